@@ -1,0 +1,35 @@
+"""Unmix Raman spectra while the scan is running.
+
+The names below are the whole Python API; every submodule is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ramand.errors import InputError
+    from ramand.flags import Flag
+    from ramand.pipeline import Pipeline, Result
+    from ramand.spectra import Spectra, read_spectra
+
+__all__ = ["Flag", "InputError", "Pipeline", "Result", "Spectra", "read_spectra"]
+
+# Imported on first use, so that `ramand --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "Flag": "flags",
+    "InputError": "errors",
+    "Pipeline": "pipeline",
+    "Result": "pipeline",
+    "Spectra": "spectra",
+    "read_spectra": "spectra",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ramand' has no attribute {name!r}")
+    return getattr(import_module(f"ramand.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,13 @@
+"""Names for the array types that cross module boundaries."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Flags = NDArray[np.uint32]
+Counts = NDArray[Any]
+"""Detector readings, in whichever real dtype they arrived."""

@@ -1,0 +1,22 @@
+"""The word on whether to trust a result."""
+
+from enum import IntFlag
+
+
+class Flag(IntFlag):
+    """Bits of a result's `flags`; 0 is clean. The values are part of the wire protocol."""
+
+    SPIKE = 1
+    """A cosmic ray was left out of the fit."""
+    MASKED = 2
+    """Pixels that were not finite, or were newly dead, were left out of the fit."""
+    SATURATED = 4
+    """Saturated pixels were left out of the fit."""
+    POOR_FIT = 8
+    """The references do not explain the spectrum to within its noise."""
+    NOT_CONVERGED = 16
+    """The solver stopped early: the answer is feasible but may not be the best."""
+    NO_DATA = 32
+    """The frame was blank or had too few usable pixels: concentrations are NaN."""
+    DARK_MISMATCH = 64
+    """The dark or background could not be scaled to this frame's exposure."""
