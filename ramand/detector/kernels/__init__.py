@@ -1,0 +1,1 @@
+"""Compiled loops of the detector model. Callers validate; these only compute."""

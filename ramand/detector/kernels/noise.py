@@ -1,0 +1,105 @@
+"""The variance of each pixel: from the detector's figures, or from the spectrum itself."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ramand.arrays import Floats
+from ramand.compiled import routine
+
+# Resampling correlates neighbours, which would hide noise from their difference.
+_LAG = 2
+# A squared difference this many times its expectation is a spike, not noise.
+_CLIP = 16.0
+# Noise-free input still has rounding errors, of float32 at worst.
+_RELATIVE_FLOOR = 1e-12
+
+
+class Noise(NamedTuple):
+    """variance = shot * signal + floor + exposure_s * floor_per_s, each (pixels,), in counts."""
+
+    known: bool
+    """If not, the arrays mean nothing and each spectrum's noise is estimated from itself."""
+    shot: Floats
+    floor: Floats
+    floor_per_s: Floats
+
+
+@routine
+def pixel_variance(
+    noise: Noise, exposure_s: float, model: Floats, residual: Floats, variance: Floats
+) -> None:
+    """Fill `variance` for a spectrum whose expected signal is `model`."""
+    if not noise.known:
+        estimate_variance(model, residual, variance)
+        return
+    shot, floor, floor_per_s = noise.shot, noise.floor, noise.floor_per_s
+    for i in range(len(model)):
+        signal = model[i] if model[i] > 0 else 0.0
+        variance[i] = shot[i] * signal + floor[i] + exposure_s * floor_per_s[i]
+
+
+@routine
+def estimate_variance(model: Floats, residual: Floats, variance: Floats) -> None:
+    """Fit variance = slope * model + floor to the roughness of the residual.
+
+    Roughness ignores a smooth misfit, so that a missing substance still shows in chi-square.
+    """
+    power = 0.0
+    for i in range(len(model)):
+        value = model[i] + residual[i]
+        power += value * value if value == value else 0.0
+    least = max(_RELATIVE_FLOOR * power / len(model), 1e-200)
+    slope, floor = 0.0, max(_typical_roughness(residual, least), least)
+    if len(model) >= 64:
+        for _ in range(3):
+            slope, floor = _regress_roughness(model, residual, slope, floor, least)
+    for i in range(len(model)):
+        variance[i] = slope * (model[i] if model[i] > 0 else 0.0) + floor
+
+
+@routine
+def _typical_roughness(residual: Floats, least: float) -> float:
+    """Half the mean squared difference, leaving out the largest until it settles."""
+    level = np.inf
+    lag = _LAG if len(residual) > 4 * _LAG else 1
+    ahead = residual[lag:]
+    for _ in range(12):
+        total, count, limit = 0.0, 0, _CLIP * level
+        for i in range(len(ahead)):
+            rough = 0.5 * (ahead[i] - residual[i]) ** 2
+            total += rough if rough < limit else 0.0
+            count += rough < limit
+        previous, level = level, total / max(count, 1)
+        if level > 0.9 * previous or level < least:
+            break
+    return level
+
+
+@routine
+def _regress_roughness(
+    model: Floats, residual: Floats, slope: float, floor: float, least: float
+) -> tuple[float, float]:
+    """One step of a gamma regression, with neither coefficient negative."""
+    s0 = s1 = s2 = t0 = t1 = 0.0
+    ahead, model_ahead = residual[_LAG:], model[_LAG:]
+    for i in range(len(ahead)):
+        rough = 0.5 * (ahead[i] - residual[i]) ** 2
+        level = 0.5 * (model[i] + model_ahead[i])
+        level = level if level > 0 else 0.0
+        expected = slope * level + floor
+        weight = (floor / expected) ** 2 if rough == rough else 0.0
+        rough = rough if rough < _CLIP * expected else _CLIP * expected
+        s0 += weight
+        s1 += weight * level
+        s2 += weight * level * level
+        t0 += weight * rough
+        t1 += weight * rough * level
+    if s0 == 0:
+        return slope, floor
+    mean = t0 / s0
+    spread = s0 * s2 - s1 * s1
+    slope = max((s0 * t1 - s1 * t0) / spread, 0.0) if spread > 1e-6 * s0 * s2 else 0.0
+    # The line may not reach zero: no pixel is to be trusted without limit.
+    floor = max(mean - slope * s1 / s0, 0.05 * mean, least)
+    return (max(mean - floor, 0.0) * s0 / s1 if slope > 0 else 0.0), floor

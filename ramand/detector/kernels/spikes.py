@@ -1,0 +1,126 @@
+"""Telling a cosmic ray or a dead pixel from a band that the model lacks.
+
+A band is blurred by the spectrograph, so it rises gradually, or has the flat top of a wide slit.
+A cosmic ray lands on the CCD after the optics: it is short, ragged, and has a sheer side.
+"""
+
+import numpy as np
+
+from ramand.arrays import Floats, Mask
+from ramand.compiled import kernel, routine
+from ramand.detector.kernels.noise import estimate_variance
+from ramand.flags import Flag
+
+_SPIKE, _MASKED, _POOR_FIT = int(Flag.SPIKE), int(Flag.MASKED), int(Flag.POOR_FIT)
+
+WIDEST_RAY = 10
+_SIGMAS = 6.0
+# A pixel that dies loses all its light, so it need not be looked for near the noise.
+_DEAD_SIGMAS = 12.0
+_NOISE_SIGMAS = 3.0
+# Shares of a feature's height. A band 3 pixels wide at half height steps by 0.49 at most.
+_SHEER, _SHOULDER, _FLAT_TOP = 0.52, 0.15, 0.9
+# So many rays at once are more likely the lines of something, on a coarse detector.
+_MOST_RAYS = 8
+
+
+@routine
+def reject_outliers(residual: Floats, weights: Floats, widest: int) -> int:
+    """Zero the `weights` (1 / variance) of spikes and dead pixels; return the flags earned."""
+    if len(residual) <= 2 * WIDEST_RAY:
+        return 0
+    ahead, jumps = residual[1:], 0
+    for i in range(len(ahead)):
+        jumps += (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
+    flags = found = 0
+    for i in range(len(ahead) if jumps else 0):
+        if (ahead[i] - residual[i]) ** 2 * min(weights[i], weights[i + 1]) > _SIGMAS**2:
+            earned = _examine(residual, weights, i, widest)
+            flags |= earned
+            found += earned != 0
+    return flags | _POOR_FIT * (found > _MOST_RAYS)
+
+
+@routine
+def _examine(residual: Floats, weights: Floats, jump: int, widest: int) -> int:
+    """Reject the feature at a jump between two pixels, if it is not light."""
+    ground = _ground(residual, jump)
+    peak = jump + (abs(residual[jump + 1] - ground) > abs(residual[jump] - ground))
+    sigma = weights[peak] ** -0.5
+    noise = _NOISE_SIGMAS * sigma
+    first, last = _run(residual, peak, ground, _SHOULDER * abs(residual[peak] - ground) + noise)
+    for i in range(first, last + 1):
+        if abs(residual[i] - ground) > abs(residual[peak] - ground):
+            peak = i
+    height = residual[peak] - ground
+    shoulder = _SHOULDER * abs(height) + noise
+    first, last = _run(residual, peak, ground, shoulder)
+    if weights[peak] == 0 or not (height > _SIGMAS * sigma or height < -_DEAD_SIGMAS * sigma):
+        return 0
+    if first == last and (height < 0 or widest == 1):
+        # At either end, a steep slope through the ground would look just the same.
+        inward = 2 if peak == 0 else peak - 2 if peak == len(residual) - 1 else -1
+        if inward >= 0 and abs(residual[inward] - ground) > shoulder:
+            return 0
+        weights[peak] = 0.0
+        return _MASKED if height < 0 else _SPIKE
+    if height < 0 or last - first >= widest:
+        return 0
+
+    lowest, steepest = height, 0.0
+    for i in range(first, last + 1):
+        lowest = min(lowest, residual[i] - ground)
+    for i in range(max(first - 1, 0), min(last + 1, len(residual) - 1)):
+        step = abs(residual[i + 1] - residual[i])
+        steepest = step if step > steepest else steepest
+    is_flat = last - first >= 2 and lowest > _FLAT_TOP * height - noise
+    # A band that has moved leaves a dip beside its bump.
+    if lowest < 0 or is_flat or steepest < _SHEER * height + noise:
+        return 0
+    # A strong ray's fringe is a small share of it, yet far above the noise.
+    start, stop = _run(residual, peak, ground, noise)
+    if stop - start >= widest:
+        start, stop = max(first - 1, 0), min(last + 1, len(residual) - 1)
+    weights[start : stop + 1] = 0.0
+    return _SPIKE
+
+
+@routine
+def _ground(residual: Floats, centre: int) -> float:
+    """The median of the residual around a pixel, found by rank since the window is small."""
+    first = min(max(centre - WIDEST_RAY, 0), len(residual) - 2 * WIDEST_RAY - 1)
+    window = residual[first : first + 2 * WIDEST_RAY + 1]
+    for value in window:
+        below = above = present = 0
+        for i in range(len(window)):
+            below += window[i] < value
+            above += window[i] > value
+            present += window[i] == window[i]
+        if value == value and 2 * below <= present and 2 * above <= present:
+            return float(value)
+    return np.nan
+
+
+@routine
+def _run(residual: Floats, pixel: int, ground: float, margin: float) -> tuple[int, int]:
+    """The first and last of the pixels around one that stand off the ground, either way."""
+    first = last = pixel
+    while first > 0 and abs(residual[first - 1] - ground) > margin:
+        first -= 1
+    while last + 1 < len(residual) and abs(residual[last + 1] - ground) > margin:
+        last += 1
+    return first, last
+
+
+@kernel
+def mark_outliers(models: Floats, residuals: Floats, widest: int, marks: Mask) -> None:
+    """Mark the spikes in (n, pixels) residuals, estimating the noise from each."""
+    weights = np.empty(residuals.shape[1])
+    for row in range(len(residuals)):
+        residual = residuals[row]
+        estimate_variance(models[row], residual, weights)
+        for i in range(len(weights)):
+            weights[i] = 1 / weights[i]
+        reject_outliers(residual, weights, widest)
+        for i in range(len(weights)):
+            marks[row, i] = weights[i] == 0

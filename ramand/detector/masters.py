@@ -1,0 +1,49 @@
+"""Turning calibration frames into the maps of a `Detector`."""
+
+import numpy as np
+
+from ramand.arrays import Floats
+from ramand.detector.model import Correction, Detector, PixelMap
+from ramand.detector.repeats import average, despike
+from ramand.errors import InputError
+from ramand.spectra import Spectra
+
+# A flat whose values are this small is a relative response already, not a frame of counts.
+_LARGEST_RESPONSE = 10.0
+_DEAD_RESPONSE = 0.01
+
+
+def master_frame(frames: Spectra, known: Detector, exposure_s: float, source: str) -> PixelMap:
+    """The mean of raw frames, without cosmic rays and without what `known` accounts for."""
+    correction = Correction(known, frames.axis)
+    signal = correction.apply(frames.counts, np.full(len(frames), exposure_s)).signal
+    # In a lone frame a hot pixel looks like a cosmic ray, and it must stay.
+    master = average(despike(signal) if len(signal) > 1 else signal)
+    if np.isnan(master).all():
+        raise InputError("every pixel is saturated or missing. Take these frames again.")
+    return PixelMap(master, frames.axis, source)
+
+
+def master_glow(frames: Spectra, known: Detector, exposure_s: float, source: str) -> PixelMap:
+    """A dark or background in counts above what `known` accounts for."""
+    glow = master_frame(frames, known, exposure_s, source)
+    bias = np.nanmedian(known.bias.along(frames.axis))
+    if bias > 0 and np.nanmedian(glow.values) < -max(0.25 * bias, 10.0):
+        raise InputError(
+            f"these frames lie below the bias of {bias:.6g} counts, as if it had been subtracted "
+            "already. Give raw frames, or correct `bias`."
+        )
+    return glow
+
+
+def master_flat(frames: Spectra, known: Detector, exposure_s: float, source: str) -> PixelMap:
+    """Each pixel's relative response; NaN for a dead one."""
+    response: Floats = average(frames.counts.astype(np.float64))
+    is_raw = np.isfinite(response).any() and np.nanmedian(response) > _LARGEST_RESPONSE
+    if is_raw:
+        response = np.asarray(master_frame(frames, known, exposure_s, source).values)
+    typical = np.nanmedian(response) if np.isfinite(response).any() else 0.0
+    if not typical > 0:
+        raise InputError("the flat holds no light above the bias and dark. Take it again.")
+    response = np.where(response > _DEAD_RESPONSE * typical, response, np.nan)
+    return PixelMap(response / np.nanmean(response) if is_raw else response, frames.axis, source)
