@@ -1,0 +1,141 @@
+"""Every key of the config. docs/config.md describes them."""
+
+import math
+import os
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+
+def _file(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("give a path, in quotes")
+    if not value.isprintable():
+        raise ValueError("a backslash in double quotes is an escape; write the path with /")
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 - never raises
+
+
+def _number_or_file(value: object, info: ValidationInfo) -> float | Path:
+    if isinstance(value, str):
+        return _file(value, info)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError("give a finite number, or a path in quotes")
+    return float(value)
+
+
+def _endpoint(value: str) -> str:
+    if not value.startswith(("tcp://", "ipc://")):
+        raise ValueError('give a ZeroMQ endpoint, such as "tcp://127.0.0.1:5555"')
+    return value
+
+
+def _name(value: str) -> str:
+    if not value.strip() or not value.isprintable():
+        raise ValueError("give a name of printable characters")
+    return value
+
+
+def _keyword(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+File = Annotated[Path, PlainValidator(_file)]
+NumberOrFile = Annotated[float | Path, PlainValidator(_number_or_file)]
+Endpoint = Annotated[str, AfterValidator(_endpoint)]
+Name = Annotated[str, AfterValidator(_name)]
+Positive = Annotated[float, Field(gt=0)]
+Keyword = BeforeValidator(_keyword)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class FeedTable(Table):
+    connect: Endpoint
+    format: Annotated[Literal["ramand"], Keyword] = "ramand"
+    scan_timeout_s: Positive = 10.0
+    max_lag_s: Positive = 2.0
+
+
+class PublishTable(Table):
+    bind: Endpoint
+
+
+class DetectorTable(Table):
+    axis: File | None = None
+    bias: NumberOrFile | None = None
+    dark: NumberOrFile | None = None
+    dark_exposure_s: Positive | None = None
+    background: NumberOrFile | None = None
+    background_exposure_s: Positive | None = None
+    flat: NumberOrFile | None = None
+    gain: Positive | None = None
+    read_noise: Annotated[float, Field(ge=0)] | None = None
+    saturation: Positive | None = None
+    bad_pixels: list[Annotated[int, Field(ge=0)]] = []
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.read_noise is not None and self.gain is None:
+            raise ValueError("read_noise is in electrons, so give gain too")
+        if isinstance(self.flat, float) and self.flat <= 0:
+            raise ValueError("flat must be above 0")
+        return self
+
+
+class AnalysisTable(Table):
+    method: Annotated[Literal["nnls", "hlp"], Keyword] = "nnls"
+    weighted: bool = True
+    baseline_order: Annotated[int, Field(ge=0, le=15)] | None = None
+    range_cm1: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    reject_spikes: bool = True
+    poor_fit_chi2: Annotated[float, Field(ge=1)] = 2.0
+    principal_components: Annotated[int, Field(ge=0, le=100)] | None = None
+    max_iterations: Annotated[int, Field(ge=1, le=1_000_000)] = 200
+
+
+class ComponentTable(Table):
+    name: Name
+    spectra: File
+    corrected: bool = False
+    exposure_s: Positive | None = None
+    concentration: Positive = 1.0
+    unit: str = ""
+    role: Annotated[Literal["analyte", "background"], Keyword] = "analyte"
+
+
+class Config(Table):
+    feed: FeedTable | None = None
+    publish: PublishTable | None = None
+    detector: DetectorTable = DetectorTable()
+    analysis: AnalysisTable = AnalysisTable()
+    component: Annotated[list[ComponentTable], Field(min_length=1)]
+
+    def files(self) -> list[Path]:
+        """Every file that the analysis reads."""
+        tables = (self.detector, self.analysis, *self.component)
+        return [value for table in tables for _, value in table if isinstance(value, Path)]
+
+    @field_validator("component")
+    @classmethod
+    def _distinct_columns(cls, components: list[ComponentTable]) -> list[ComponentTable]:
+        taken = {"seq", "x", "y", "flags", "chi2", "durbin_watson"}
+        for component in components:
+            columns = {component.name, f"{component.name}_stderr"}
+            if columns & taken:
+                raise ValueError(f"the name {component.name!r} is taken; choose another")
+            taken |= columns
+        return components

@@ -1,0 +1,195 @@
+"""Counts in, results out. The daemon, `analyze` and the Python API all take this one path."""
+
+import os
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ramand.arrays import Counts, Flags, Floats
+from ramand.assembly import Setup, assemble
+from ramand.compiled import announcing_compilation
+from ramand.config import load_config
+from ramand.detector.model import Correction
+from ramand.errors import InputError, concerning
+from ramand.flags import Flag
+from ramand.spectra.axis import as_axis, require_length, span
+from ramand.unmix.interface import Fit, Settings
+from ramand.unmix.methods import SOLVERS
+from ramand.unmix.references import Library, covered
+from ramand.unmix.reweighting import Reweighting
+
+# Enough to hide Python's overhead, and little enough to stay in the processor's cache.
+_VALUES_AT_ONCE = 1 << 18
+_AXES_REMEMBERED = 8
+# How far chi-square may stray by chance, in its own standard deviations.
+_CHANCE = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What the pipeline found in n spectra, for k components."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    concentration: Floats
+    """(n, k) in each component's unit; NaN where a frame held no data."""
+    stderr: Floats
+    """(n, k) standard error of the concentration."""
+    flags: Flags
+    """(n,) bits of `Flag`; 0 is clean."""
+    chi2: Floats
+    """(n,) reduced chi-square; near 1 for a fit as good as the noise allows."""
+    durbin_watson: Floats
+    """(n,) near 2 for a residual without structure, lower for one with."""
+
+
+class _Model:
+    """The correction and the method, laid out for one axis."""
+
+    def __init__(self, setup: Setup, axis: Floats) -> None:
+        analysis = setup.analysis
+        wanted = setup.detector.usable(axis)
+        if analysis.range_cm1 is not None:
+            wanted &= (axis >= min(analysis.range_cm1)) & (axis <= max(analysis.range_cm1))
+        if wanted.sum() < 2:
+            raise InputError(
+                f"no usable pixels are left of the spectra's {span(axis)}. "
+                "Check [analysis] range_cm1 and the detector's calibration."
+            )
+        wanted = covered(setup.references, axis, wanted)
+        self._correction = Correction(setup.detector, axis, wanted)
+        window = self._correction.window
+        library = Library.on(setup.references, axis[window], wanted[window])
+        settings = Settings(**{key.name: getattr(analysis, key.name) for key in fields(Settings)})
+        self._method = Reweighting(SOLVERS[analysis.method](library, settings), library, settings)
+        self._worst_chi2 = analysis.poor_fit_chi2 * (1 + _CHANCE * np.sqrt(2 / wanted.sum()))
+
+    def fit(self, counts: Counts, exposure_s: Floats) -> Fit:
+        fit = self._method.fit(self._correction.apply(counts, exposure_s))
+        fit.flags[fit.chi2 > self._worst_chi2] |= int(Flag.POOR_FIT)
+        return fit
+
+
+class Pipeline:
+    """Corrects and unmixes spectra. Make one with `from_config`."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._names = tuple(reference.name for reference in setup.references)
+        self._units = tuple(reference.unit for reference in setup.references)
+        self._models: dict[bytes, _Model] = {}
+        # Find the mistakes and do the compiling now, not on a scan's first frame.
+        axis = self._likely_axis()
+        with announcing_compilation():
+            for dtype in (np.uint16, np.float64):
+                self._model(axis).fit(np.arange(len(axis), dtype=dtype)[None], np.ones(1))
+
+    @classmethod
+    def from_config(cls, path: str | os.PathLike[str]) -> Self:
+        """Load a TOML config and every file that it names.
+
+        Raises:
+            InputError: the config or one of its files has a mistake.
+        """
+        config = load_config(path)
+        with concerning(path), announcing_compilation():
+            return cls(assemble(config))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The components, in the order of a result's columns."""
+        return self._names
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return self._units
+
+    def process(
+        self,
+        counts: ArrayLike,
+        exposure_s: ArrayLike | None = None,
+        *,
+        axis: ArrayLike | None = None,
+    ) -> Result:
+        """Unmix raw spectra. Each result is the same however the spectra are batched.
+
+        Args:
+            counts: (n, pixels), or (pixels,) for one spectrum. It is not changed.
+            exposure_s: one exposure, or one a spectrum. By default, that of the references.
+            axis: (pixels,) in cm-1. By default `[detector] axis`, else the axis of the first
+                reference with as many pixels.
+
+        Raises:
+            InputError: the arguments do not suit each other or the config.
+        """
+        counts = _as_counts(counts)
+        pixels = counts.shape[1]
+        exposures = self._exposures(exposure_s, len(counts))
+        chosen = self._default_axis(pixels) if axis is None else as_axis(axis)
+        require_length(chosen, pixels)
+        model, step = self._model(chosen), max(_VALUES_AT_ONCE // pixels, 1)
+        fits = [
+            model.fit(counts[first : first + step], exposures[first : first + step])
+            for first in range(0, max(len(counts), 1), step)
+        ]
+        columns = {
+            key: value if len(fits) == 1 else np.concatenate([getattr(fit, key) for fit in fits])
+            for key, value in vars(fits[0]).items()
+        }
+        return Result(self._names, self._units, **columns)
+
+    def _exposures(self, exposure_s: ArrayLike | None, count: int) -> Floats:
+        if exposure_s is None and self._setup.exposure_s is None:
+            raise InputError(
+                "the spectra state no exposure, and the references have several. Give exposure_s."
+            )
+        exposures = np.empty(count)
+        try:
+            exposures[:] = self._setup.exposure_s if exposure_s is None else exposure_s
+        except (TypeError, ValueError):
+            raise InputError(
+                f"exposure_s must be one number, or {count}: one a spectrum."
+            ) from None
+        if count and not 0 < exposures.min() <= exposures.max() < np.inf:
+            raise InputError("exposure_s must be finite and above 0.")
+        return exposures
+
+    def _likely_axis(self) -> Floats:
+        setup = self._setup
+        maps = (setup.detector.bias, setup.detector.flat, *(g.counts for g in setup.detector.glows))
+        axes = (setup.axis, *(each.axis for each in maps))
+        return next((axis for axis in axes if axis is not None), setup.references[0].axis)
+
+    def _default_axis(self, pixels: int) -> Floats:
+        if self._setup.axis is not None:
+            return self._setup.axis
+        for reference in self._setup.references:
+            if len(reference.axis) == pixels:
+                return reference.axis
+        raise InputError(
+            f"the spectra have {pixels} values and no axis, and the references' axis has "
+            f"{len(self._setup.references[0].axis)} points. Send the axis with the spectra, "
+            "or set [detector] axis."
+        )
+
+    def _model(self, axis: Floats) -> _Model:
+        key = axis.tobytes()
+        model = self._models.get(key)
+        if model is None:
+            model = _Model(self._setup, axis)
+            self._models = dict([*self._models.items(), (key, model)][-_AXES_REMEMBERED:])
+        return model
+
+
+def _as_counts(counts: ArrayLike) -> Counts:
+    try:
+        array = np.asarray(counts)
+    except ValueError:
+        raise InputError("counts must have the same number of values in every spectrum.") from None
+    if array.dtype.kind not in "uif" or array.ndim not in (1, 2):
+        raise InputError(
+            f"counts is {array.dtype} of shape {array.shape}. Give numbers of shape (n, pixels)."
+        )
+    return array if array.ndim == 2 else array[None]

@@ -1,0 +1,1 @@
+"""Unmixing: one module a method, each a `Solver` that `Reweighting` drives."""

@@ -1,0 +1,38 @@
+"""Hybrid least squares and principal component analysis.
+
+Van de Sompel et al., A Hybrid Least Squares and Principal Component Analysis Algorithm for Raman
+Spectroscopy, PLoS ONE (2012).
+"""
+
+import numpy as np
+
+from ramand.arrays import Indices
+from ramand.unmix.interface import Settings, Solver, make_basis
+from ramand.unmix.kernels.hlp import hlp
+from ramand.unmix.kernels.layout import Batch
+from ramand.unmix.references import Library
+from ramand.unmix.variation import learn_variation
+
+
+class Hlp(Solver):
+    """NNLS in which each reference may vary as its training spectra do, at a price."""
+
+    def __init__(self, library: Library, settings: Settings) -> None:
+        variations = [
+            learn_variation(library.samples(k), library.usable, settings.principal_components)
+            for k in range(len(library.means))
+        ]
+        modes = [variation.modes for variation in variations]
+        # An analyte's spectra are of one concentration, so their brightness is error to expect.
+        self.relative_error = np.array(
+            [
+                0.0 if reference.is_background else variation.brightness_sd
+                for reference, variation in zip(library.references, variations, strict=True)
+            ]
+        )
+        self.basis = make_basis(library, settings, others=np.vstack(modes))
+        self._owner = self.basis.free + np.repeat(np.arange(len(modes)), list(map(len, modes)))
+        self._max_iterations = settings.max_iterations
+
+    def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:
+        hlp(self.basis, self._owner, batch, rows, rough, self._max_iterations)

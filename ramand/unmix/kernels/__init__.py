@@ -1,0 +1,1 @@
+"""Compiled loops of the unmixing methods. Callers validate; these only compute."""

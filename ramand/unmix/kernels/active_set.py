@@ -1,0 +1,116 @@
+"""Non-negative least squares on the normal equations.
+
+Lawson and Hanson's algorithm, as in Mallick et al. (2009), section 4.2.1. It minimises
+x'Gx - 2b'x with x[free:] >= 0, and x is feasible after every step.
+"""
+
+import numpy as np
+
+from ramand.arrays import Floats, Indices
+from ramand.compiled import routine
+from ramand.unmix.kernels import cholesky
+from ramand.unmix.kernels.cholesky import Factor
+
+# Of the largest projection of the data on a term: smaller slopes are rounding error.
+_FLAT = 1e-13
+
+
+@routine
+def slope_tolerance(gram: Floats, rhs: Floats) -> float:
+    largest = 0.0
+    for j in range(len(rhs)):
+        if gram[j, j] > 0:
+            largest = max(largest, rhs[j] ** 2 / gram[j, j])
+    return float(_FLAT * np.sqrt(largest))
+
+
+@routine
+def fill_slopes(
+    gram: Floats, rhs: Floats, x: Floats, factor: Factor, size: int, slopes: Floats
+) -> None:
+    """How steeply the cost falls along each term, scaled to unit length; 0 for those in use."""
+    for j in range(len(rhs)):
+        slopes[j] = rhs[j]
+    for member in factor.members[:size]:
+        row, value = gram[member], x[member]
+        for j in range(len(rhs)):
+            slopes[j] -= value * row[j]
+    for j in range(len(rhs)):
+        slopes[j] = slopes[j] / np.sqrt(gram[j, j]) if gram[j, j] > 0 else 0.0
+    for member in factor.members[:size]:
+        slopes[member] = 0.0
+
+
+@routine
+def begin(gram: Floats, terms: Indices, x: Floats, factor: Factor) -> int:
+    """Put these terms in use, and zero any that depends on the others. Returns the size."""
+    size = 0
+    for term in terms:
+        grown = cholesky.append(factor, size, gram, term)
+        if grown == size:
+            x[term] = 0.0
+        size = grown
+    return size
+
+
+@routine
+def settle(gram: Floats, rhs: Floats, free: int, x: Floats, factor: Factor, size: int) -> int:
+    """Move x towards the optimum of the terms in use, dropping each that reaches zero."""
+    members, target = factor.members, factor.scratch
+    while True:
+        cholesky.solve(factor, size, rhs)
+        step, blocking = 1.0, -1
+        for i in range(size):
+            if members[i] >= free and target[i] <= 0:
+                now = x[members[i]]
+                reach = now / (now - target[i]) if now > 0 else 0.0
+                if reach <= step:
+                    step, blocking = reach, i
+        if blocking < 0:
+            for i in range(size):
+                x[members[i]] = target[i]
+            return size
+        for i in range(size):
+            moved = x[members[i]] + step * (target[i] - x[members[i]])
+            x[members[i]] = moved if members[i] < free else max(moved, 0.0)
+        x[members[blocking]] = 0.0
+        size = cholesky.remove(factor, size, gram, blocking)
+
+
+@routine
+def lawson_hanson(
+    gram: Floats,
+    rhs: Floats,
+    free: int,
+    candidates: Indices,
+    x: Floats,
+    factor: Factor,
+    size: int,
+    slopes: Floats,
+    max_iterations: int,
+) -> tuple[int, bool]:
+    """Improve a feasible x over `candidates`. Returns the size and whether x is optimal.
+
+    Only the candidates' rows of `gram` and its diagonal are read. `slopes` is left current for
+    every term, so the caller can see whether one outside the candidates should join.
+    """
+    tolerance = slope_tolerance(gram, rhs)
+    size = settle(gram, rhs, free, x, factor, size)
+    for _ in range(max_iterations):
+        fill_slopes(gram, rhs, x, factor, size, slopes)
+        refused = 0.0
+        while True:
+            best, steepest = -1, tolerance
+            for term in candidates:
+                if slopes[term] > steepest:
+                    best, steepest = term, slopes[term]
+            if best < 0:
+                # A steep term that could not join is too nearly collinear for normal equations.
+                return size, refused < 1e4 * tolerance
+            grown = cholesky.append(factor, size, gram, best)
+            cholesky.solve(factor, grown, rhs)
+            if grown > size and factor.scratch[size] > 0:
+                break
+            slopes[best], refused = 0.0, max(refused, steepest)
+        size = settle(gram, rhs, free, x, factor, size + 1)
+    return size, False

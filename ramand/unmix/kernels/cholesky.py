@@ -1,0 +1,128 @@
+"""A Cholesky factor of the part of a Gram matrix that a fit is using, grown a term at a time.
+
+`size`, the number of terms in use, travels beside the factor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ramand.arrays import Floats, Indices
+from ramand.compiled import kernel, routine
+
+# A term with less than this share of its power outside the others' span is rounding error.
+DEPENDENT = 2e-15
+
+
+class Factor(NamedTuple):
+    lower: Floats
+    """The diagonal holds reciprocals, so that solving needs no division."""
+    members: Indices
+    """Which term each row stands for."""
+    scratch: Floats
+
+
+@kernel
+def new_factor(terms: int) -> Factor:
+    return Factor(np.empty((terms, terms)), np.empty(terms, np.int64), np.empty(terms))
+
+
+@routine
+def append(factor: Factor, size: int, gram: Floats, term: int) -> int:
+    """Add a term, unless it depends on those in use. Returns the new size."""
+    lower, members = factor.lower, factor.members
+    pivot = gram[term, term]
+    for i in range(size):
+        value = gram[members[i], term]
+        for k in range(i):
+            value -= lower[i, k] * lower[size, k]
+        value *= lower[i, i]
+        lower[size, i] = value
+        pivot -= value * value
+    if not pivot > DEPENDENT * gram[term, term]:
+        return size
+    lower[size, size] = 1 / np.sqrt(pivot)
+    members[size] = term
+    return size + 1
+
+
+@routine
+def remove(factor: Factor, size: int, gram: Floats, position: int) -> int:
+    """Take out the term at a position. Returns the new size."""
+    kept = position
+    for later in range(position + 1, size):
+        kept = append(factor, kept, gram, factor.members[later])
+    return kept
+
+
+@routine
+def forward(lower: Floats, size: int, vector: Floats) -> None:
+    """vector = L^-1 vector"""
+    for i in range(size):
+        value = vector[i]
+        for k in range(i):
+            value -= lower[i, k] * vector[k]
+        vector[i] = value * lower[i, i]
+
+
+@routine
+def backward(lower: Floats, size: int, vector: Floats) -> None:
+    """vector = L^-T vector"""
+    for i in range(size - 1, -1, -1):
+        value = vector[i] * lower[i, i]
+        vector[i] = value
+        for k in range(i):
+            vector[k] -= lower[i, k] * value
+
+
+@routine
+def solve(factor: Factor, size: int, rhs: Floats) -> None:
+    """Put the least squares values of the terms in use into `scratch`, by position."""
+    values = factor.scratch
+    for i in range(size):
+        values[i] = rhs[factor.members[i]]
+    forward(factor.lower, size, values)
+    backward(factor.lower, size, values)
+
+
+@routine
+def variance_in_use(factor: Factor, size: int, position: int) -> float:
+    """A diagonal element of the inverse."""
+    lower, column = factor.lower, factor.scratch
+    column[position] = lower[position, position]
+    total = column[position] ** 2
+    for i in range(position + 1, size):
+        value = 0.0
+        for k in range(position, i):
+            value -= lower[i, k] * column[k]
+        column[i] = value * lower[i, i]
+        total += column[i] ** 2
+    return float(total)
+
+
+@routine
+def unexplained_power(factor: Factor, size: int, gram: Floats, term: int) -> float:
+    """How much of a term lies outside the span of those in use."""
+    column = factor.scratch
+    for i in range(size):
+        column[i] = gram[factor.members[i], term]
+    forward(factor.lower, size, column)
+    power = gram[term, term]
+    for i in range(size):
+        power -= column[i] ** 2
+    return float(power)
+
+
+@routine
+def fill_variance(factor: Factor, size: int, gram: Floats, first: int, variance: Floats) -> None:
+    """The variance of terms `first` onward: for one not in use, what it would be if it joined."""
+    variance[:] = -1.0
+    for position in range(size):
+        index = factor.members[position] - first
+        if 0 <= index < len(variance):
+            variance[index] = variance_in_use(factor, size, position)
+    for index in range(len(variance)):
+        if variance[index] < 0:
+            term = first + index
+            power = unexplained_power(factor, size, gram, term)
+            variance[index] = 1 / power if power > DEPENDENT * gram[term, term] else np.inf

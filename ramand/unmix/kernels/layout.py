@@ -1,0 +1,36 @@
+"""The arrays that kernels share."""
+
+from typing import NamedTuple
+
+from ramand.arrays import Flags, Floats
+
+
+class Basis(NamedTuple):
+    """The spectra that a fit combines: terms of free sign, then components, then any others."""
+
+    rows: Floats
+    """(terms, pixels); zero at pixels that are never fitted."""
+    free: int
+    components: int
+    gram: Floats
+    """rows @ rows.T, which serves every spectrum whose weights are uniform."""
+
+
+class Batch(NamedTuple):
+    """The state of the fits of n spectra. A solver reads the first three and writes the rest."""
+
+    signal: Floats
+    """(n, pixels); NaN where unusable."""
+    weights: Floats
+    """(n, pixels) 1 / variance; 0 where left out."""
+    uniform: Floats
+    """(n,) the weight that all pixels share, or 0 if they differ."""
+    coefficients: Floats
+    """(n, terms); on entry, the previous pass's."""
+    variance: Floats
+    """(n, components)"""
+    fitted_terms: Floats
+    """(n,) degrees of freedom used."""
+    penalty: Floats
+    """(n,) what a prior adds to chi-square."""
+    flags: Flags

@@ -1,0 +1,99 @@
+"""Reference spectra: as measured, and laid out on a detector's axis."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramand.arrays import Floats, Mask
+from ramand.detector.repeats import average
+from ramand.errors import InputError
+from ramand.spectra.axis import resample, span
+
+log = logging.getLogger(__name__)
+
+# Squared sines of the angle between two references.
+_IDENTICAL = 1e-14
+_NEARLY_IDENTICAL = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """One or many corrected spectra of a component, in counts a second at unit concentration."""
+
+    name: str
+    spectra: Floats
+    axis: Floats
+    unit: str = ""
+    is_background: bool = False
+
+    def mean_on(self, axis: Floats) -> Floats:
+        return resample(average(self.spectra), self.axis, axis)
+
+
+@dataclass(frozen=True, eq=False)
+class Library:
+    """References on the pixels of a fit. Every spectrum is zero where `usable` is not set."""
+
+    references: Sequence[Reference]
+    axis: Floats
+    usable: Mask
+    means: Floats
+    """(components, pixels)"""
+
+    @classmethod
+    def on(cls, references: Sequence[Reference], axis: Floats, usable: Mask) -> "Library":
+        means = np.where(usable, [reference.mean_on(axis) for reference in references], 0)
+        _require_distinct([reference.name for reference in references], means)
+        return cls(references, axis, usable, means)
+
+    def samples(self, component: int) -> Floats:
+        """All the spectra of a component, (n, pixels)."""
+        reference = self.references[component]
+        spectra = resample(reference.spectra, reference.axis, self.axis)
+        return np.where(self.usable & np.isfinite(spectra), spectra, self.means[component])
+
+
+def covered(references: Sequence[Reference], axis: Floats, wanted: Mask) -> Mask:
+    """The wanted pixels that every reference covers. Warns of a range lost, and refuses none."""
+    remaining = wanted.copy()
+    for reference in references:
+        remaining &= np.isfinite(reference.mean_on(axis))
+        if remaining.sum() < 2:
+            raise InputError(
+                f"component {reference.name!r} covers {span(reference.axis)}, which leaves "
+                f"nothing to fit of the spectra's {span(axis[wanted])}. "
+                "Give references that overlap the spectra and each other, in cm-1."
+            )
+    if np.ptp(axis[remaining]) < 0.99 * np.ptp(axis[wanted]):
+        log.warning(
+            "fitting only the overlap with the references, %s, of the spectra's %s",
+            span(axis[remaining]),
+            span(axis[wanted]),
+        )
+    return remaining
+
+
+def _require_distinct(names: list[str], means: Floats) -> None:
+    norms = np.linalg.norm(means, axis=1)
+    if not norms.all():
+        raise InputError(
+            f"component {names[int(norms.argmin())]!r} is zero wherever it is fitted. "
+            "Check its file and `corrected`."
+        )
+    units = means / norms[:, None]
+    cosines = np.triu(units @ units.T, 1)
+    alike = []
+    for j, k in np.argwhere(1 - cosines**2 < _NEARLY_IDENTICAL):
+        pair = f"{names[j]!r} and {names[k]!r}"
+        if np.sum((units[j] - np.sign(cosines[j, k]) * units[k]) ** 2) < _IDENTICAL:
+            raise InputError(
+                f"components {pair} have the same spectrum, so no fit can tell them apart. "
+                "Remove one."
+            )
+        alike.append(pair)
+    if alike:
+        log.warning(
+            "references are nearly alike, so errors will be large: %s", "; ".join(alike[:5])
+        )

@@ -1,0 +1,65 @@
+"""How the spectra of one component vary."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ramand.arrays import Floats, Mask
+
+# Each costs time in every fit, and the later ones are more noise than shape.
+MOST_MODES = 20
+# Pure noise has no singular value above sqrt(n) + sqrt(pixels); this allows for its estimate.
+_MARGIN = 1.08
+_VALUES_FOR_A_VARIANCE = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Variation:
+    modes: Floats
+    """(p, pixels) principal components of shape, each scaled to its standard deviation."""
+    brightness_sd: float = 0.0
+    """Relative to the mean, and beyond what noise explains."""
+
+
+def learn_variation(samples: Floats, usable: Mask, count: int | None = None) -> Variation:
+    """Split the variation of (n, pixels) spectra into brightness and shape.
+
+    A fitted weight then means brightness relative to the mean spectrum. With no `count`, the modes
+    are those that stand above the spectra's own noise.
+    """
+    spectra = samples[:, usable]
+    n, pixels = spectra.shape
+    if n < 2 or pixels < 8:
+        return Variation(np.empty((0, len(usable))))
+    mean = spectra.mean(axis=0)
+    gauge = mean / (mean @ mean)
+    brightness = spectra @ gauge
+    deviations = spectra - brightness[:, None] * mean
+    noise, loudness = _noise_rms(deviations, least=1e-7 * np.sqrt(np.mean(mean**2)))
+    _, singular, directions = np.linalg.svd(deviations / noise, full_matrices=False)
+    if count is None:
+        whitened = np.linalg.svdvals(deviations / noise / loudness[:, None])
+        edge = _MARGIN * (np.sqrt(n - 1) + np.sqrt(pixels))
+        count = min(int((whitened > edge).sum()), MOST_MODES)
+    count = min(count, n - 1, pixels)
+    spread = singular[:count] / np.sqrt((brightness @ brightness) * (n - 1) / n)
+    modes = np.zeros((count, len(usable)))
+    modes[:, usable] = spread[:, None] * directions[:count] * noise
+    excess = brightness.var(ddof=1) - np.sum((gauge * noise) ** 2)
+    return Variation(modes, float(np.sqrt(max(excess, 0))))
+
+
+def _noise_rms(deviations: Floats, least: float) -> tuple[Floats, Floats]:
+    """The noise of each pixel, and of each spectrum relative to that.
+
+    It comes from second differences, which bands and baselines barely enter.
+    """
+    n = len(deviations)
+    # Two pixels apart, because resampled spectra have correlated neighbours.
+    curvature = deviations[:, 4:] - 2 * deviations[:, 2:-2] + deviations[:, :-4]
+    roughness = np.pad(curvature**2 * n / (6 * (n - 1)), ((0, 0), (2, 2)), mode="reflect")
+    reach = _VALUES_FOR_A_VARIANCE // (2 * n)
+    padded = np.pad(roughness.mean(axis=0), reach, mode="reflect")
+    variance = np.convolve(padded, np.ones(2 * reach + 1), mode="valid") / (2 * reach + 1)
+    variance = np.maximum(variance, least**2)
+    return np.sqrt(variance), np.sqrt(np.maximum((roughness / variance).mean(axis=1), 0.25))
