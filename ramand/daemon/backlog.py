@@ -1,0 +1,88 @@
+"""The queue between receiving and solving."""
+
+import asyncio
+from collections import deque
+from dataclasses import replace
+
+from ramand.protocol.events import Block, Event, Gap
+
+MAX_BYTES = 128 << 20
+_FRAMES_AT_ONCE = 512
+
+
+class Backlog:
+    """Events in order. When the solver falls behind, the oldest frames become `shed` gaps."""
+
+    def __init__(self, max_lag_s: float, max_bytes: int = MAX_BYTES) -> None:
+        self._max_lag_s = max_lag_s
+        self._max_bytes = max_bytes
+        self._overtaken: deque[Event] = deque()
+        """What was ahead of the newest shed frame. It holds no frames."""
+        self._waiting: deque[Event] = deque()
+        self._bytes = 0
+        self._changed = asyncio.Event()
+        self._closed = False
+        self.frames = 0
+
+    def add(self, events: list[Event], now: float) -> None:
+        for event in events:
+            self._waiting.append(event)
+            if isinstance(event, Block):
+                self._bytes += event.counts.nbytes
+                self.frames += len(event)
+        self._shed(now)
+        if events:
+            self._changed.set()
+
+    def close(self) -> None:
+        """No more will be added."""
+        self._closed = True
+        self._changed.set()
+
+    async def take(self) -> Event | None:
+        """The next event, with as many frames as have arrived, up to a bound; None at the end."""
+        while not (self._overtaken or self._waiting):
+            if self._closed:
+                return None
+            self._changed.clear()
+            await self._changed.wait()
+        if self._overtaken:
+            return self._overtaken.popleft()
+        if not isinstance(self._waiting[0], Block):
+            return self._waiting.popleft()
+        blocks: list[Block] = []
+        count = 0
+        while self._waiting and isinstance(block := self._waiting[0], Block):
+            if blocks and (count + len(block) > _FRAMES_AT_ONCE or not block.continues(blocks[-1])):
+                break
+            self._remove_first(block)
+            blocks.append(block)
+            count += len(block)
+        return Block.joined(blocks)
+
+    def _remove_first(self, block: Block) -> None:
+        self._waiting.popleft()
+        self._bytes -= block.counts.nbytes
+        self.frames -= len(block)
+
+    def _shed(self, now: float) -> None:
+        while self.frames:
+            oldest = self._waiting[0]
+            if not isinstance(oldest, Block):
+                self._overtaken.append(self._waiting.popleft())
+            elif self._bytes > self._max_bytes or now - oldest.received > self._max_lag_s:
+                self._remove_first(oldest)
+                self._note(oldest.as_gap("shed", "the solver could not keep up"))
+            else:
+                return
+
+    def _note(self, gap: Gap) -> None:
+        last = self._overtaken[-1] if self._overtaken else None
+        if (
+            isinstance(last, Gap)
+            and (last.scan, last.reason) == (gap.scan, gap.reason)
+            and last.first + last.count == gap.first
+        ):
+            self._overtaken[-1] = replace(last, count=last.count + gap.count)
+        else:
+            self._overtaken.append(gap)

@@ -1,0 +1,77 @@
+"""The subscription to the instrument."""
+
+import asyncio
+from collections.abc import Callable
+
+import zmq
+
+from ramand.daemon.polling import Monitor, Reader
+from ramand.protocol.feed import MAX_MESSAGE_BYTES
+from ramand.protocol.wire import Parts
+from ramand.sockets import Context, connect, open_socket
+
+# Only a cushion: the loop empties this queue into the backlog, where shedding is accounted for.
+_QUEUED_MESSAGES = 8192
+_RETRY_EXPECTED_S = 0.1
+
+
+class FeedSocket:
+    """A SUB socket that comes back after anything a sender does to it.
+
+    After a message over the size limit or a garbled handshake, libzmq drops the connection and
+    never tries again. That shows as a disconnection with no retry, and takes a new socket.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        endpoint: str,
+        on_messages: Callable[[list[Parts]], None],
+        on_refusal: Callable[[str], None],
+    ) -> None:
+        self._context = context
+        self._endpoint = endpoint
+        self._on_messages = on_messages
+        self._on_refusal = on_refusal
+        self._renewal: asyncio.TimerHandle | None = None
+        self.connected = False
+        self._open()
+
+    def close(self) -> None:
+        self._cancel_renewal()
+        self._monitor.close()
+        self._reader.close()
+
+    def _open(self) -> None:
+        socket = open_socket(self._context, zmq.SUB)
+        socket.rcvhwm, socket.maxmsgsize = _QUEUED_MESSAGES, MAX_MESSAGE_BYTES
+        socket.subscribe(b"")
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+        self._monitor = Monitor(socket, events, self._on_event)
+        connect(socket, self._endpoint)
+        self._reader = Reader(socket, self._on_messages)
+
+    def _on_event(self, event: int) -> None:
+        self._cancel_renewal()
+        self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+        if event == zmq.EVENT_DISCONNECTED:
+            self._renew_soon()
+
+    def _renew_soon(self) -> None:
+        self._renewal = asyncio.get_running_loop().call_later(_RETRY_EXPECTED_S, self._renew)
+
+    def _renew(self) -> None:
+        if self._reader.has_more:  # good frames from before the bad one
+            self._renew_soon()
+            return
+        self._on_refusal(
+            f"the sender broke off, or sent a part over {MAX_MESSAGE_BYTES >> 20} MiB "
+            "or something other than ZeroMQ; reconnecting"
+        )
+        self.close()
+        self._open()
+
+    def _cancel_renewal(self) -> None:
+        if self._renewal is not None:
+            self._renewal.cancel()
+            self._renewal = None

@@ -1,0 +1,88 @@
+"""Reading plain ZeroMQ sockets from the event loop.
+
+Awaiting each message through zmq.asyncio costs three times as much as this, and under a backlog
+never lets another task run.
+"""
+
+import asyncio
+from collections.abc import Callable
+
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+from ramand.protocol.wire import Parts
+from ramand.sockets import Socket
+
+_MESSAGES_AT_ONCE = 256
+_BYTES_AT_ONCE = 8 << 20
+# One more than any message has: enough to see that there are too many, without keeping them.
+_PARTS_KEPT = 4
+
+# As plain integers, since arithmetic on enums would show in the cost of a frame.
+_EVENTS, _POLLIN, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
+
+
+class Reader:
+    """Hands a socket's messages to a callback, a bounded batch at each turn of the loop."""
+
+    def __init__(self, socket: Socket, on_messages: Callable[[list[Parts]], None]) -> None:
+        self._socket = socket
+        self._on_messages = on_messages
+        self._loop = asyncio.get_running_loop()
+        self._descriptor = socket.fileno()
+        self._scheduled = False
+        self._loop.add_reader(self._descriptor, self._read)
+        self.check()
+
+    def check(self) -> None:
+        """Call after any other use of the socket: its descriptor signals only edges."""
+        if not self._scheduled and self.has_more:
+            self._scheduled = True
+            self._loop.call_soon(self._read_scheduled)
+
+    @property
+    def has_more(self) -> bool:
+        return not self._socket.closed and bool(int(self._socket.get(_EVENTS)) & _POLLIN)
+
+    def close(self) -> None:
+        self._loop.remove_reader(self._descriptor)
+        self._socket.close()
+
+    def _read_scheduled(self) -> None:
+        self._scheduled = False
+        self._read()
+
+    def _read(self) -> None:
+        messages: list[Parts] = []
+        receive, size = self._socket.recv, 0
+        while len(messages) < _MESSAGES_AT_ONCE and size < _BYTES_AT_ONCE and self.has_more:
+            part = receive(_NOBLOCK, copy=False)
+            parts = [part.bytes]
+            while part.more:
+                part = receive(_NOBLOCK, copy=False)
+                if len(parts) < _PARTS_KEPT:
+                    parts.append(part.bytes)
+            size += len(parts[-1])
+            messages.append(parts)
+        if messages:
+            self._on_messages(messages)
+            self.check()
+
+
+class Monitor:
+    """Hands a socket's connection events to a callback. Close it before the socket."""
+
+    def __init__(self, socket: Socket, events: int, on_event: Callable[[int], None]) -> None:
+        self._watched = socket
+        self._on_event = on_event
+        # Its own address: the default is made of a descriptor, which the next socket may reuse.
+        address = f"inproc://monitor-{id(self)}-{asyncio.get_running_loop().time()}"
+        self._reader = Reader(socket.get_monitor_socket(events, address), self._deliver)
+
+    def close(self) -> None:
+        self._watched.disable_monitor()
+        self._reader.close()
+
+    def _deliver(self, messages: list[Parts]) -> None:
+        for parts in messages:
+            self._on_event(parse_monitor_message(list(parts))["event"])

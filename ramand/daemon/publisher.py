@@ -1,0 +1,41 @@
+"""The socket that results go out on."""
+
+from collections.abc import Callable
+
+import zmq
+
+from ramand.daemon.polling import Reader
+from ramand.protocol.published import Numbering
+from ramand.protocol.wire import Body, Parts
+from ramand.sockets import Context, bind, open_socket
+
+# For each subscriber. One that falls further behind misses messages, and slows nobody else.
+_QUEUED_MESSAGES = 10_000
+_LINGER_MS = 500
+_LONGEST_SUBSCRIPTION = 1024
+
+
+class Publisher:
+    """An XPUB socket, so that a newcomer can be greeted with a status at once."""
+
+    def __init__(self, context: Context, endpoint: str, on_newcomer: Callable[[], None]) -> None:
+        self._socket = open_socket(context, zmq.XPUB, linger_ms=_LINGER_MS)
+        self._socket.sndhwm, self._socket.maxmsgsize = _QUEUED_MESSAGES, _LONGEST_SUBSCRIPTION
+        self._socket.xpub_verbose = True
+        self.endpoint = bind(self._socket, endpoint)
+        self._numbering = Numbering()
+        self._on_newcomer = on_newcomer
+        self._reader = Reader(self._socket, self._on_subscriptions)
+
+    def publish(self, topic: str, body: Body) -> None:
+        head, payload = self._numbering.pack(topic, body)
+        self._socket.send(head, zmq.SNDMORE)
+        self._socket.send(payload)
+        self._reader.check()
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def _on_subscriptions(self, messages: list[Parts]) -> None:
+        if any(parts[0] and b"\x01status".startswith(parts[0]) for parts in messages):
+            self._on_newcomer()

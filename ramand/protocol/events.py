@@ -1,0 +1,136 @@
+"""What happens in a scan, in the order that it happened."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from ramand.arrays import Counts, Floats
+from ramand.protocol.feed import DTYPES, Frame, Start
+
+
+@dataclass
+class Account:
+    """What became of the frames: sent = analysed + rejected + shed + lost."""
+
+    analysed: int = 0
+    rejected: int = 0
+    shed: int = 0
+    lost: int = 0
+    repeated: int = 0
+    """Second copies, which are outside the sum."""
+
+    def add(self, fate: str, count: int) -> None:
+        setattr(self, fate, getattr(self, fate) + count)
+
+    def as_map(self) -> dict[str, int]:
+        return {"sent": self.analysed + self.rejected + self.shed + self.lost, **asdict(self)}
+
+
+@dataclass(eq=False)
+class Scan:
+    """One run of frames under a name. A restart under the same name is another run."""
+
+    start: Start
+    run: int
+    account: Account = field(default_factory=Account)
+
+    @property
+    def name(self) -> str:
+        return self.start.scan
+
+
+Opening = Literal["started", "joined", "restarted", "resumed"]
+Closing = Literal["ended", "aborted", "interrupted"]
+
+
+@dataclass(frozen=True)
+class Opened:
+    scan: Scan
+    how: Opening
+
+
+@dataclass(frozen=True)
+class Closed:
+    scan: Scan
+    how: Closing
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Frames `first` to `first + count - 1` will get no result."""
+
+    scan: Scan
+    first: int
+    count: int
+    reason: Literal["lost", "rejected", "shed"]
+    cause: str = ""
+
+
+@dataclass(frozen=True)
+class Repeated:
+    scan: Scan
+    seq: int
+
+
+@dataclass(frozen=True)
+class Found:
+    """A frame that was counted as lost has come after all."""
+
+    scan: Scan
+    seq: int
+
+
+@dataclass(eq=False)
+class Block:
+    """Consecutive frames of one scan, dtype and length, as columns."""
+
+    scan: Scan
+    axis: Floats | None
+    received: float
+    """When the first of them arrived, on the caller's clock."""
+    seq: Sequence[int]
+    time: Sequence[float]
+    exposure_s: Sequence[float | None]
+    x: Sequence[float | None]
+    y: Sequence[float | None]
+    counts: Counts
+
+    @classmethod
+    def of(cls, scan: Scan, frames: list[Frame], received: float) -> "Block":
+        _, seq, time, exposure_s, dtype, data, x, y = zip(*frames, strict=True)
+        counts = np.frombuffer(b"".join(data), DTYPES[dtype[0]]).reshape(len(frames), -1)
+        return cls(scan, scan.start.axis, received, seq, time, exposure_s, x, y, counts)
+
+    def __len__(self) -> int:
+        return len(self.seq)
+
+    def continues(self, other: "Block") -> bool:
+        return (
+            self.scan is other.scan
+            and self.axis is other.axis
+            and self.seq[0] == other.seq[-1] + 1
+            and self.counts.dtype == other.counts.dtype
+            and self.counts.shape[1] == other.counts.shape[1]
+            and (self.exposure_s[0] is None) == (other.exposure_s[0] is None)
+        )
+
+    @classmethod
+    def joined(cls, blocks: list["Block"]) -> "Block":
+        """One block from several, each of which continues the one before."""
+        first = blocks[0]
+        if len(blocks) == 1:
+            return first
+        seq, time, exposure_s, x, y = (
+            [value for block in blocks for value in getattr(block, column)]
+            for column in ("seq", "time", "exposure_s", "x", "y")
+        )
+        counts = np.concatenate([block.counts for block in blocks])
+        return cls(first.scan, first.axis, first.received, seq, time, exposure_s, x, y, counts)
+
+    def as_gap(self, reason: Literal["rejected", "shed"], cause: str) -> Gap:
+        return Gap(self.scan, self.seq[0], len(self), reason, cause)
+
+
+Event = Opened | Closed | Gap | Repeated | Found | Block

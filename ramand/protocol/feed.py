@@ -1,0 +1,194 @@
+"""The messages that an instrument sends: `start`, `frame` and `end`."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ramand.arrays import Counts, Floats
+from ramand.errors import InputError
+from ramand.protocol.wire import Body, MalformedError, Parts, describe, pack, unpack
+from ramand.spectra.axis import as_axis
+
+DTYPES = {
+    name: np.dtype(name).newbyteorder("<")
+    for name in ("uint16", "uint32", "int32", "float32", "float64")
+}
+
+MAX_MESSAGE_BYTES = 16 << 20
+MAX_PIXELS = 65_536
+MAX_SEQ = 1 << 40
+MAX_NAME_CHARACTERS = 256
+MAX_GEOMETRY_VALUES = 1024
+MAX_GEOMETRY_DEPTH = 8
+
+_NUMBERS = (float, int)
+
+
+class Start(NamedTuple):
+    scan: str
+    axis: Floats | None = None
+    geometry: Body | None = None
+    frames: int | None = None
+
+
+class Frame(NamedTuple):
+    scan: str
+    seq: int
+    time: float
+    exposure_s: float | None
+    """None if the sender does not know it."""
+    dtype: str
+    data: bytes
+    x: float | None = None
+    y: float | None = None
+
+
+class BadFrame(NamedTuple):
+    """A frame that says where it belongs but cannot be analysed."""
+
+    scan: str
+    seq: int
+    time: float
+    cause: str
+
+
+class End(NamedTuple):
+    scan: str
+    frames: int
+
+
+Message = Start | Frame | BadFrame | End
+
+
+def encode(message: Start | Frame | End) -> Parts:
+    body = {key: value for key, value in message._asdict().items() if value is not None}
+    if isinstance(message, Start) and message.axis is not None:
+        body["axis"] = message.axis.tolist()
+    if isinstance(message, Frame):
+        body["exposure_s"] = message.exposure_s
+    return pack(type(message).__name__.lower(), body)
+
+
+def on_the_wire(counts: Counts) -> tuple[str, Counts]:
+    """Counts in a dtype that the wire has, and its name."""
+    name = counts.dtype.name if counts.dtype.name in DTYPES else "float64"
+    return name, np.ascontiguousarray(counts, DTYPES[name])
+
+
+def decode(parts: Parts) -> Message | None:
+    """Returns None for an unknown topic.
+
+    Raises:
+        MalformedError: the message cannot even be placed in a scan.
+    """
+    topic = parts[0]
+    if topic == b"frame":
+        return _frame(unpack(parts))
+    if topic == b"start":
+        return _start(unpack(parts))
+    if topic == b"end":
+        body = unpack(parts)
+        return End(_scan(body), _count(body, "frames"))
+    if len(parts) != 2:
+        unpack(parts)
+    return None
+
+
+def _start(body: Body) -> Start:
+    axis, geometry = body.get("axis"), body.get("geometry")
+    if axis is not None:
+        if not (
+            type(axis) is list
+            and len(axis) <= MAX_PIXELS
+            and all(type(value) in _NUMBERS for value in axis)
+        ):
+            raise MalformedError(f"axis must be a list of at most {MAX_PIXELS} numbers")
+        try:
+            axis = as_axis(axis)
+        except InputError as error:
+            raise MalformedError(str(error)) from None
+    if geometry is not None and not (type(geometry) is dict and _is_plain(geometry)):
+        raise MalformedError(
+            f"geometry must be a map of at most {MAX_GEOMETRY_VALUES} finite numbers and short "
+            f"strings, at most {MAX_GEOMETRY_DEPTH} deep"
+        )
+    frames = None if body.get("frames") is None else _count(body, "frames")
+    return Start(_scan(body), axis, geometry, frames)
+
+
+def _is_plain(geometry: Body) -> bool:
+    """Whether it is small and can be passed on as msgpack or JSON."""
+    level: list[Any] = [geometry]
+    seen = 0
+    for _ in range(MAX_GEOMETRY_DEPTH + 1):
+        seen += len(level)
+        if seen > MAX_GEOMETRY_VALUES:
+            return False
+        below: list[Any] = []
+        for value in level:
+            if type(value) is dict:
+                below += [*value, *value.values()]
+            elif type(value) is list:
+                below += value
+            elif not (
+                value is None
+                or (type(value) is str and len(value) <= MAX_NAME_CHARACTERS)
+                or (type(value) in (int, float, bool) and math.isfinite(value))
+            ):
+                return False
+        level = below
+    return not level
+
+
+def _frame(body: Body) -> Frame | BadFrame:
+    scan, seq, time = _scan(body), _count(body, "seq"), -math.inf
+    try:
+        time = _number(body, "time")
+        exposure_s = None if body.get("exposure_s", 0) is None else _number(body, "exposure_s")
+        if exposure_s is not None and exposure_s <= 0:
+            raise MalformedError(f"exposure_s must be above 0, not {exposure_s}")
+        dtype, data = body.get("dtype"), body.get("data")
+        if type(dtype) is not str or dtype not in DTYPES:
+            raise MalformedError(f"dtype must be one of {', '.join(DTYPES)}, not {describe(dtype)}")
+        if type(data) is not bytes:
+            raise MalformedError(f"data must be msgpack bin, not {describe(data)}")
+        pixels, rest = divmod(len(data), DTYPES[dtype].itemsize)
+        if rest or not 2 <= pixels <= MAX_PIXELS:
+            raise MalformedError(
+                f"data must hold 2 to {MAX_PIXELS} whole values of {dtype}, not {len(data)} bytes"
+            )
+        return Frame(
+            scan, seq, time, exposure_s, dtype, data, _position(body, "x"), _position(body, "y")
+        )
+    except MalformedError as error:
+        return BadFrame(scan, seq, time, str(error))
+
+
+def _scan(body: Body) -> str:
+    scan = body.get("scan")
+    if type(scan) is not str or len(scan) > MAX_NAME_CHARACTERS:
+        raise MalformedError(
+            f"scan must be a string of at most {MAX_NAME_CHARACTERS} characters, "
+            f"not {describe(scan)}"
+        )
+    return scan
+
+
+def _count(body: Body, key: str) -> int:
+    value = body.get(key)
+    if type(value) is not int or not 0 <= value <= MAX_SEQ:
+        raise MalformedError(f"{key} must be an integer from 0 to 2^40, not {describe(value)}")
+    return value
+
+
+def _number(body: Body, key: str) -> float:
+    value: Any = body.get(key)
+    if type(value) not in _NUMBERS or not math.isfinite(value):
+        raise MalformedError(f"{key} must be a finite number, not {describe(value)}")
+    return float(value)
+
+
+def _position(body: Body, key: str) -> float | None:
+    value = body.get(key)
+    return None if value is None or value != value else _number(body, key)
