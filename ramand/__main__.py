@@ -1,0 +1,3 @@
+from ramand.cli import main
+
+main(prog_name="ramand")

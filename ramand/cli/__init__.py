@@ -1,0 +1,39 @@
+"""The `ramand` command.
+
+Each command imports what it needs when it runs, so that `--help` does not wait for NumPy.
+"""
+
+from typing import Any
+
+import click
+
+from ramand.cli import analyze, demo, feeds, run, watch
+from ramand.errors import InputError
+from ramand.text import printable
+
+
+class _Mistake(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _Mistake(printable(str(error))) from None
+        except KeyboardInterrupt:
+            ctx.exit(130)
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[demo.demo, run.run, watch.watch, analyze.analyze, feeds.simulate, feeds.replay],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+@click.version_option(package_name="ramand")
+def main() -> None:
+    """Unmix Raman spectra while the scan is running. Start with `ramand demo`."""

@@ -1,0 +1,89 @@
+"""`ramand simulate` and `ramand replay`"""
+
+import itertools
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ramand.cli import options
+from ramand.errors import concerning
+
+if TYPE_CHECKING:
+    from ramand.drivers.sender import Sender
+
+
+@click.command()
+@options.scene
+@options.frames
+@options.seed
+@options.bind
+@options.rate
+@click.option("--scans", type=click.IntRange(min=0), default=1, help="How many; 0 for no end.")
+@click.option("--pixels", type=click.IntRange(64, 65_536), default=1024, help="Width of the CCD.")
+@click.option("--truth", type=options.PATH, help="Also write the true concentrations to this CSV.")
+@click.option(
+    "--write",
+    "folder",
+    type=options.PATH,
+    metavar="FOLDER",
+    help="Instead of publishing, write the calibration, references, scan and a config here.",
+)
+def simulate(
+    scene: str,
+    frames: int | None,
+    seed: int,
+    bind: str,
+    rate_hz: float,
+    scans: int,
+    pixels: int,
+    truth: Path | None,
+    folder: Path | None,
+) -> None:
+    """Publish the feed of a simulated spectrometer."""
+    from ramand.drivers.sender import open_sender
+    from ramand.drivers.simulator import files
+    from ramand.drivers.simulator.instrument import SimulatedInstrument
+
+    instrument = SimulatedInstrument(scene, seed, frames, pixels)
+    if folder is not None:
+        with concerning(folder):
+            files.require_unused(folder)
+            config = files.write_setup(instrument, folder, feed=bind)
+            files.write_scan(instrument, folder / "scan.npz")
+        click.echo(f"Wrote {config} and the files that it names.", err=True)
+    if truth is not None:
+        files.write_truth(instrument, truth)
+    if folder is not None:
+        return
+    with open_sender(bind, lossless=False) as sender:
+        _wait(sender)
+        for repeat in range(scans) if scans else itertools.count():
+            start = instrument.start(f"{scene}-{repeat + 1}")
+            sender.send_scan(start, instrument.scan(repeat), rate_hz)
+
+
+@click.command()
+@click.argument("source", metavar="FILE", type=options.PATH)
+@options.bind
+@options.rate
+@options.exposure
+@click.option("--scan", "name", help="The scan's name.  [default: the file's]")
+def replay(
+    source: Path, bind: str, rate_hz: float, exposure_s: float | None, name: str | None
+) -> None:
+    """Publish the spectra in a file as a feed."""
+    from ramand.cli.progress import with_progress
+    from ramand.drivers.sender import open_sender
+    from ramand.protocol.feed import Start
+    from ramand.spectra import open_spectra
+
+    with open_spectra(source) as file, open_sender(bind, lossless=True) as sender:
+        _wait(sender)
+        blocks = with_progress(file.blocks(exposure_s=exposure_s), file.count, "Replaying")
+        sender.send_scan(Start(name or source.stem, file.axis, frames=file.count), blocks, rate_hz)
+
+
+def _wait(sender: "Sender") -> None:
+    click.echo(f"Waiting for a subscriber on {sender.endpoint}", err=True)
+    sender.wait_for_subscriber()

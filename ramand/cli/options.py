@@ -1,0 +1,47 @@
+"""Argument types and options that commands share."""
+
+from pathlib import Path
+
+import click
+
+from ramand.errors import InputError
+
+# Not checked here: the reader's own message says more.
+PATH = click.Path(path_type=Path, readable=False)
+POSITIVE = click.FloatRange(min=0, max=1e9, min_open=True)
+
+scene = click.option(
+    "--scene", type=click.Choice(["raster"]), default="raster", help="What to simulate."
+)
+frames = click.option(
+    "--frames", type=click.IntRange(min=1), help="Frames in a scan.  [default: the scene's]"
+)
+seed = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, help="The same seed gives the same frames."
+)
+bind = click.option(
+    "--bind", default="tcp://127.0.0.1:5555", metavar="ENDPOINT", help="Where to publish the feed."
+)
+rate = click.option(
+    "--rate-hz",
+    type=click.FloatRange(min=0),
+    default=1000,
+    help="Frames a second; 0 for as fast as possible.",
+)
+exposure = click.option(
+    "--exposure-s",
+    type=POSITIVE,
+    help="Exposure of the spectra.  [default: the file's, else the references']",
+)
+output = click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    required=True,
+    help="The file to write; its extension is its format.",
+)
+
+
+def refuse_to_overwrite(output: Path, *inputs: Path) -> None:
+    if output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
+        raise InputError(f"{output} is also an input. Give -o another name.")

@@ -1,0 +1,23 @@
+"""A progress bar on standard error, shown only on a terminal."""
+
+from collections.abc import Iterable, Iterator, Sized
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+Block = TypeVar("Block", bound=Sized)
+
+
+def progress_bar() -> Progress:
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    return Progress(*columns, console=console, disable=not console.is_terminal)
+
+
+def with_progress(blocks: Iterable[Block], total: int, label: str) -> Iterator[Block]:
+    with progress_bar() as progress:
+        task = progress.add_task(label, total=total)
+        for block in blocks:
+            yield block
+            progress.advance(task, len(block))

@@ -1,0 +1,116 @@
+"""Published messages, for a terminal."""
+
+import json
+import math
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from ramand.flags import Flag
+from ramand.protocol.wire import Body
+from ramand.subscription import Received
+from ramand.text import printable
+
+_STALE_AFTER_S = 2.5
+_MOST_ROWS = 12
+_BAR_CELLS = 24
+
+
+def json_line(topic: str, body: Body) -> str:
+    return json.dumps({"topic": topic, **_finite(body)}, default=repr)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {str(key): _finite(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def live_readout(messages: Iterable[Received | None]) -> Iterator[Received | None]:
+    """Pass messages through, redrawing on a terminal and printing once a second elsewhere."""
+    readout, console = Readout(), Console()
+    period_s, drawn = (0.1 if console.is_terminal else 1.0), 0.0
+    with Live(console=console, auto_refresh=False, transient=True) as live:
+        for message in messages:
+            if message is not None:
+                readout.update(*message)
+            if time.monotonic() - drawn >= period_s:
+                drawn = time.monotonic()
+                if console.is_terminal:
+                    live.update(readout.render(), refresh=True)
+                else:
+                    console.print(readout.render())
+            yield message
+
+
+class Readout:
+    """The newest result and the daemon's health."""
+
+    def __init__(self) -> None:
+        self._status: Body = {}
+        self._results: Body = {}
+        self._highest: dict[str, float] = {}
+        self._heard = -math.inf
+
+    def update(self, topic: str, body: Body) -> None:
+        self._heard = time.monotonic()
+        if topic == "status":
+            self._status = body
+        elif topic == "results":
+            self._results = body
+            for name, values in body["concentration"].items():
+                self._highest[name] = max(self._highest.get(name, 0.0), *values)
+
+    def render(self) -> Group:
+        if not self._status:
+            return Group(Text("Waiting for the daemon...", "yellow"))
+        return Group(*self._health(), *(self._newest() if self._results else []))
+
+    def _health(self) -> list[Text]:
+        status, counters = self._status, self._status["counters"]
+        if time.monotonic() - self._heard > _STALE_AFTER_S:
+            state = Text("NO WORD FROM THE DAEMON", "bold white on red")
+        else:
+            state = Text(printable(status["state"]), "bold green" if status["scans"] else "bold")
+        latency = status["latency_ms"]
+        pace = f"  {status['rate_hz']:,.0f} frames/s"
+        pace += f"  latency {latency['median']:.1f} ms" if latency else ""
+        pace += "" if status["feed_connected"] else "  no feed"
+        account = Text(f"{counters['analysed']:,} analysed")
+        for fate in ("rejected", "shed", "lost", "malformed"):
+            account.append(f"  {counters[fate]:,} {fate}", "red" if counters[fate] else "dim")
+        return [state + Text(pace, "not bold default"), account]
+
+    def _newest(self) -> list[Text | Table]:
+        results = self._results
+        flags = Flag(results["flags"][-1])
+        title = f"{printable(results['scan'])}  frame {results['seq'][-1]}  "
+        verdict = Text(
+            (flags.name or "clean").lower().replace("|", ", "), "yellow" if flags else ""
+        )
+        table = Table(box=None, show_header=False, pad_edge=False)
+        table.add_column(style="bold")
+        table.add_column(justify="right", min_width=10)
+        table.add_column(min_width=14)
+        newest = {name: values[-1] for name, values in results["concentration"].items()}
+        names = list(newest)
+        if len(names) > _MOST_ROWS:
+            names = sorted(names, key=lambda name: -newest[name])[:_MOST_ROWS]
+        for name in names:
+            unit = self._status["units"].get(name, "")
+            share = newest[name] / (self._highest[name] or 1)
+            table.add_row(
+                Text(printable(name)),
+                f"{newest[name]:.4g}",
+                Text(f"± {results['stderr'][name][-1]:.2g} {printable(unit)}"),
+                Text("█" * round(_BAR_CELLS * share) if share > 0 else "", "cyan"),
+            )
+        return [Text(title) + verdict, table]

@@ -1,0 +1,1 @@
+"""Things that produce a feed."""

@@ -1,0 +1,1 @@
+"""A simulated instrument. Its samples vary physically, and know nothing of any solver."""

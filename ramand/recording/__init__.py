@@ -1,0 +1,1 @@
+"""Storing results and frames, and exporting them."""
