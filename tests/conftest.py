@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ramand.drivers.simulator.files import write_setup
+from ramand.drivers.simulator.instrument import SimulatedInstrument
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def simulated(tmp_path_factory):
+    """A simulated instrument and the config that it wrote."""
+    instrument = SimulatedInstrument(frames=1200)
+    return instrument, write_setup(instrument, tmp_path_factory.mktemp("simulated"))

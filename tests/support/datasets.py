@@ -1,0 +1,72 @@
+"""The public data sets, read in place from RAMAND_DATA. docs/data.md cites them."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+DATA = Path(os.environ.get("RAMAND_DATA", ROOT.parent / "shared" / "data"))
+
+SUGARS_DETECTOR = {"bias": 505, "gain": 1.56, "read_noise": 10.0, "saturation": 65535}
+
+
+def data_path(relative):
+    path = DATA / relative
+    if not path.exists():
+        reason = f"{path} is absent; set RAMAND_DATA to the folder of public data"
+        if os.environ.get("CI") == "true":
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return path
+
+
+def load(relative):
+    with np.load(data_path(relative)) as archive:
+        return dict(archive)
+
+
+class Sugars:
+    """Mixtures of four sugars in water, with pipetted truth."""
+
+    def __init__(self, exposure_s):
+        relative = f"sugars/sugars_{ {0.5: '0p5', 5: '5'}[exposure_s] }s.npz"
+        self.path, data = data_path(relative), load(relative)
+        self.exposure_s = exposure_s
+        self.counts, self.axis, self.well = data["counts"], data["wavenumber"], data["well"]
+        self.truth, self.names = data["fraction"], data["components"].tolist()
+        self.mixed = self.truth.max(axis=1) < 1
+        self.pure = {name: self.counts[self.truth[:, k] == 1] for k, name in enumerate(self.names)}
+
+    def setup(self, **analysis):
+        """Arguments for `write_config`."""
+        return {
+            "references": self.pure,
+            "axis": self.axis,
+            "component": {"exposure_s": self.exposure_s, "corrected": False},
+            "detector": SUGARS_DETECTOR,
+            "analysis": {"baseline_order": 3, **analysis},
+        }
+
+    def rmse(self, concentration):
+        return np.sqrt(np.mean((concentration - self.truth)[self.mixed, :4] ** 2))
+
+    def scatter_of_repeats(self, concentration):
+        wells = np.unique(self.well[self.mixed])
+        return np.sqrt(np.mean([concentration[self.well == w, :4].var(0, ddof=1) for w in wells]))
+
+
+def wasatch_library(axis):
+    """The 80 compounds on an axis, by name, each with a peak of 1."""
+    data = load("library-wasatch/library.npz")
+    spectra = (np.interp(axis, data["wavenumber"], row) for row in data["intensity"])
+    return {str(name): row / row.max() for name, row in zip(data["name"], spectra, strict=True)}
+
+
+def cartilage(seed=0, training=476):
+    """The chondro map's axis, its training spectra and the held-out ones without gaps."""
+    data = load("map-chondro/chondro.npz")
+    spectra = np.random.default_rng(seed).permutation(data["counts"].astype(float))
+    held_out = spectra[training:]
+    return data["wavenumber"], spectra[:training], held_out[np.isfinite(held_out).all(axis=1)]

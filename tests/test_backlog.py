@@ -1,0 +1,45 @@
+import numpy as np
+
+from ramand.daemon.backlog import Backlog
+from ramand.protocol.events import Block, Closed, Opened, Scan
+from ramand.protocol.feed import Frame, Start
+
+SCAN = Scan(Start("s"), run=1)
+
+
+def block(first, count, received=0.0):
+    data = np.zeros(50, "<u2").tobytes()
+    frames = [Frame("s", seq, 0.0, 1.0, "uint16", data) for seq in range(first, first + count)]
+    return Block.of(SCAN, frames, received)
+
+
+async def drained(backlog):
+    backlog.close()
+    events = []
+    while (event := await backlog.take()) is not None:
+        events.append(event)
+    return events
+
+
+async def test_takes_what_has_arrived_up_to_a_bound():
+    backlog = Backlog(max_lag_s=1)
+    backlog.add([block(0, 1)], now=0)
+    assert len(await backlog.take()) == 1
+    backlog.add([block(1 + 200 * n, 200) for n in range(3)], now=0)
+    assert [(each.seq[0], len(each)) for each in await drained(backlog)] == [(1, 400), (401, 200)]
+
+
+async def test_sheds_the_oldest_by_size_and_keeps_the_order():
+    backlog = Backlog(max_lag_s=1, max_bytes=1500)
+    opened, closed = Opened(SCAN, "started"), Closed(SCAN, "ended")
+    backlog.add([opened, block(0, 10), block(10, 10), block(20, 10), closed], now=0)
+    first, gap, kept, last = await drained(backlog)
+    assert (first, last) == (opened, closed)
+    assert (gap.reason, gap.first, gap.count, kept.seq[0]) == ("shed", 0, 20, 20)
+
+
+async def test_sheds_what_has_waited_too_long():
+    backlog = Backlog(max_lag_s=1)
+    backlog.add([block(0, 5, received=0), block(5, 5, received=1)], now=1.5)
+    gap, kept = await drained(backlog)
+    assert (gap.count, len(kept), backlog.frames) == (5, 5, 0)

@@ -1,0 +1,104 @@
+import signal
+
+import numpy as np
+import pytest
+
+from ramand import Pipeline
+from ramand.protocol.feed import DTYPES, MAX_MESSAGE_BYTES
+from tests.support.configs import AXIS, UNIT_GAIN, banded_spectra, named
+from tests.support.processes import Feed, frame, message, rig
+
+SHAPES = 1000 * banded_spectra(2)
+COUNTS = ([2, 3] @ SHAPES).round().astype("<u2")
+
+
+@pytest.fixture
+def live(tmp_path):
+    with rig(tmp_path, named(SHAPES), detector=UNIT_GAIN, feed={"scan_timeout_s": 1.5}) as live:
+        yield live
+
+
+def test_a_scan_in_every_dtype_equals_the_api(live):
+    geometry = {"kind": "raster", "width": 5, "height": 1}
+    live.feed.send(
+        message("start", scan="s", axis=AXIS[::-1].tolist(), geometry=geometry, frames=5),
+        *(
+            frame(i, COUNTS[::-1].astype(dtype), x=i, time=i + 0.5)
+            for i, dtype in enumerate(DTYPES)
+        ),
+        message("end", scan="s", frames=5),
+    )
+    subscriber = live.subscriber
+    ended = subscriber.until("scan", state="ended")
+    assert ended["geometry"] == geometry
+    assert ended["account"]["sent"] == ended["account"]["analysed"] == 5
+    expected = Pipeline.from_config(live.config).process(COUNTS[::-1], axis=AXIS[::-1])
+    assert subscriber.column("concentration", "c1").tolist() == [expected.concentration[0, 1]] * 5
+    assert subscriber.column("stderr", "c0").tolist() == [expected.stderr[0, 0]] * 5
+    assert subscriber.column("x").tolist() == (subscriber.column("time") - 0.5).tolist()
+    assert subscriber.column("y").tolist() == [None] * 5
+    assert [body["counter"] for body in subscriber.heard["results"]] == list(range(5))
+
+
+def test_bad_messages_are_counted_and_logged_and_the_next_frame_is_served(live):
+    live.feed.send(
+        *[[b"frame", b"\xc1junk"]] * 500,
+        message("weather"),
+        frame(0, COUNTS, dtype="int8"),
+        frame(1, COUNTS[:100]),
+        frame(3, COUNTS),
+        frame(3, COUNTS),
+        message("end", scan="s", frames=5),
+    )
+    account = live.subscriber.until("scan", state="ended")["account"]
+    assert account == {"sent": 5, "analysed": 1, "rejected": 2, "shed": 0, "lost": 2, "repeated": 1}
+    gaps = live.subscriber.heard["gap"]
+    assert [(gap["first"], gap["reason"]) for gap in gaps] == [
+        (0, "rejected"),
+        (1, "rejected"),
+        (2, "lost"),
+        (4, "lost"),
+    ]
+    assert "100 values" in gaps[1]["cause"]
+    counters = live.subscriber.until("status")["counters"]
+    assert (counters["malformed"], counters["ignored"]) == (500, 1)
+    assert 1 <= sum(entry["event"] == "malformed message" for entry in live.daemon.log) <= 15
+
+
+def test_frames_are_served_after_an_oversize_message(live):
+    live.feed.send(frame(0, COUNTS), [b"frame", bytes(MAX_MESSAGE_BYTES + 1)])
+    live.feed.await_subscriber()
+    live.feed.send(frame(2, COUNTS), message("end", scan="s", frames=3))
+    account = live.subscriber.until("scan", state="ended")["account"]
+    assert (account["analysed"], account["lost"]) == (2, 1)
+    assert live.subscriber.until("status")["counters"]["malformed"] == 1
+
+
+def test_the_feed_may_go_and_come_back(live):
+    live.feed.send(frame(0, COUNTS))
+    live.subscriber.until("results")
+    live.feed.socket.close(linger=0)
+    live.subscriber.until("status", feed_connected=False)
+    feed = Feed(live.context, live.feed.endpoint)
+    feed.await_subscriber()
+    feed.send(frame(1, COUNTS))
+    assert live.subscriber.until("results")["seq"] == [1]
+    assert live.subscriber.until("status")["counters"]["malformed"] == 0
+
+
+def test_a_silent_scan_is_aborted_and_status_goes_on(live):
+    live.feed.send(frame(0, COUNTS))
+    assert live.subscriber.until("status", state="scanning")["latency_ms"]["max"] > 0
+    assert live.subscriber.until("scan", state="aborted")["account"]["analysed"] == 1
+    assert live.subscriber.until("status")["state"] == "idle"
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_stops_it_cleanly(live, number):
+    live.feed.send(*(frame(seq, COUNTS) for seq in range(2000)))
+    live.subscriber.until("results")
+    assert live.daemon.stop(number) == 0
+    account = live.subscriber.until("scan", state="interrupted")["account"]
+    live.subscriber.until("status", state="stopped")
+    np.testing.assert_array_equal(live.subscriber.column("seq"), np.arange(account["sent"]))
+    assert live.daemon.log[-1]["event"] == "stopped"
