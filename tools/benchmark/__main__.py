@@ -1,0 +1,7 @@
+from tools.benchmark import install, solvers, stream
+from tools.report import command
+
+command(
+    "Measure speed and memory on simulated frames, beside peers.",
+    [solvers.nnls, solvers.hlp, stream.soak, install.install],
+)()
