@@ -1,9 +1,18 @@
 """Keeping users' text from being taken for anything else."""
 
+import re
+
+# Control characters, line separators, direction overrides and lone surrogates.
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def has_controls(text: str) -> bool:
+    return _CONTROLS.search(text) is not None
+
 
 def printable(text: str) -> str:
     """For a terminal or a log: control characters are spelled out."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def spreadsheet_cell(text: str) -> str:

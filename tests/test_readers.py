@@ -59,6 +59,15 @@ def test_a_decimal_comma_is_never_a_separator(read):
     assert (spectra.axis[0], spectra.counts[0, 0]) == (1001.4, 0.435)
 
 
+@pytest.mark.parametrize("cell", ["4 327,75", "4.327,75", "4,327.75", "\uff14327.75"])
+def test_numbers_spelled_other_ways(read, cell):
+    assert read(f"400\t{cell}\n401\t{cell}\n402\t7\n").counts.tolist() == [[4327.75, 4327.75, 7]]
+
+
+def test_a_column_of_remarks_is_passed_over(read):
+    assert read("shift,a,note\n1,5,ok\n2,6,\n3,7,ok\n").counts.tolist() == [[5, 6, 7]]
+
+
 def test_missing_cells_are_nan(read):
     np.testing.assert_array_equal(
         read("1,5,6\n2,NA,7\n3,,8\n4,9,1\n").counts[0], [5, np.nan, np.nan, 9]
@@ -72,6 +81,8 @@ def test_missing_cells_are_nan(read):
         ("1,5\n2,six\n3,7\n4,8\n", "line 2: 'six' is not a number"),
         ("1,5\n2,6,6\n3,7\n4,8\n", "line 2 has 3 cells"),
         ("1,5\n2,6\nagain\n3,7\n", "line 3: 'again' interrupts"),
+        ("shift,a,b\nNA,5,6\n2,6,7\n3,7,8\n", "line 2: the axis has 'NA'"),
+        ("#REF!\t5.5\n2\t6\n3\t7\n", "line 1: the axis has '#REF!'"),
         ("1,5\n3,6\n2,7\n", "rise or fall"),
         ("Wavelength (nm),counts\n800,5\n801,6\n", "wavelength"),
         ("pixel,counts\n0,5\n1,6\n", "not a Raman shift"),

@@ -17,11 +17,13 @@ from pydantic import (
     model_validator,
 )
 
+from ramand.text import has_controls
+
 
 def _file(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str) or not value.strip():
         raise ValueError("give a path, in quotes")
-    if not value.isprintable():
+    if has_controls(value):
         raise ValueError("a backslash in double quotes is an escape; write the path with /")
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 - never raises
@@ -42,8 +44,8 @@ def _endpoint(value: str) -> str:
 
 
 def _name(value: str) -> str:
-    if not value.strip() or not value.isprintable():
-        raise ValueError("give a name of printable characters")
+    if not value.strip() or has_controls(value):
+        raise ValueError("give a name, without control characters")
     return value
 
 

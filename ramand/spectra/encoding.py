@@ -31,8 +31,8 @@ def _encoding(head: bytes) -> str:
         if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
             return "utf-16-le" if odd > even else "utf-16-be"
         raise InputError("this is not a text file. Export it as delimited text or .npz.")
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # A stray byte does not make UTF-8 something else, and a code page is rarely valid UTF-8.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    return "utf-8" if valid >= invalid else "cp1252"

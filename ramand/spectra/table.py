@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 400
 _SAMPLE_CHARACTERS = 400_000
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"})
-_PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\x1a": None, "\0": None})
+_PLAIN = str.maketrans({"\u2212": "-", "\x1a": None, "\0": None})
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([ .,])\d{3}(\1\d{3})*((?!\1)(?P<mark>[.,])\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -26,7 +28,8 @@ class Dialect:
 
     def split(self, line: str) -> list[str]:
         """A line's cells, trimmed, without the empty ones at its end."""
-        line = line.translate(_PLAIN)
+        if not (line.isascii() and line[-2:].rstrip().isprintable()):
+            line = unicodedata.normalize("NFKC", line).translate(_PLAIN)
         if '"' in line:
             try:
                 cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
@@ -41,12 +44,17 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """The cell's value: NaN if it is marked as missing, None if it is text."""
-        if self.decimal == ",":
-            if "." in cell:
+        other = "," if self.decimal == "." else "."
+        if " " in cell or other in cell:
+            # Groups of thousands, where the cell leaves no doubt that they are.
+            match = _THOUSANDS.fullmatch(cell)
+            if not match or match["mark"] != (
+                self.decimal if match["mark"] or other in cell else None
+            ):
                 return None
-            cell = cell.replace(",", ".")
+            cell = cell.replace(other, "").replace(" ", "")
         try:
-            return None if "_" in cell else float(cell)
+            return None if "_" in cell else float(cell.replace(",", "."))
         except ValueError:
             return math.nan if cell.lower() in _MISSING else None
 
@@ -60,6 +68,20 @@ class Row:
     @property
     def numbers(self) -> int:
         return sum(value is not None and value == value for value in self.values)
+
+    @property
+    def has_fractions(self) -> bool:
+        """Headings may hold whole numbers, but these mark a row of data."""
+        return any(value is not None and value % 1 > 0 for value in self.values)
+
+    @property
+    def is_prose(self) -> bool:
+        """Whether it is words, or begins with them, rather than data with a bad cell."""
+        return (
+            None in self.values
+            and not self.is_data
+            and (self.numbers == 0 or self.values[0] is None)
+        )
 
     @property
     def is_data(self) -> bool:
@@ -88,8 +110,13 @@ def sniff(lines: Iterable[str]) -> tuple[Dialect, int]:
         dialect: [row for row in rows(sample, dialect) if row.numbers >= 2 and row.is_data]
         for dialect in candidates
     }
+    score = {each: sum(2 - (None in row.values) for row in tables[each]) for each in candidates}
+    # A few damaged lines must not hand the file to a less likely delimiter.
+    delimiter = next(
+        each for each in candidates if score[each] >= 0.8 * max(score.values())
+    ).delimiter
     dialect = max(
-        candidates, key=lambda each: sum(2 - (None in row.values) for row in tables[each])
+        (each for each in candidates if each.delimiter == delimiter), key=score.__getitem__
     )
     table = tables[dialect]
     if not table:

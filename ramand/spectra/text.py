@@ -22,6 +22,8 @@ _SHIFT = re.compile(r"wave ?number|raman.?shift|^shift|cm\W{0,2}(1|¹)|cm⁻¹|1
 _WAVELENGTH = re.compile(r"^wave ?length|^wl$|^nm$|[(\[]nm[)\]]", re.IGNORECASE)
 _INDEX = re.compile(r"(pixels?|index|seq|id|no\.?|#)$", re.IGNORECASE)
 _VENDOR_STAGE = re.compile(r"dark|raw( data.*)?|reference|processed", re.IGNORECASE)
+# In place of a number: a spreadsheet's error, a missing value, or a number with a word stuck on.
+_DAMAGED = re.compile(r"^#[A-Z/0]+[!?]?$|^(nan|n/?a)$|\d[.,]\d+$", re.IGNORECASE)
 _PER_SPECTRUM = ("x", "y", "exposure_s")
 
 
@@ -64,6 +66,8 @@ def _spill(source: Iterator[Row], width: int, store: IO[bytes]) -> _Table:
     for first in source:
         if first.is_data and 2 * len(first.cells) > width:
             break
+        if len(first.cells) == width and first.has_fractions and _DAMAGED.search(first.cells[0]):
+            break
         if len(first.cells) >= width - 1 or len(heading) < width - 1:
             heading = first.cells
     width = max(width, len(first.cells), len(heading) if _SHIFT.search(" ".join(heading)) else 0)
@@ -73,7 +77,7 @@ def _spill(source: Iterator[Row], width: int, store: IO[bytes]) -> _Table:
     for row in chain([first], source):
         if row.cells[0].startswith("#") and row is not first:
             continue
-        if None in row.values and (row.numbers == 0 or (row.values[0] is None and not row.is_data)):
+        if row is not first and row.is_prose:
             footer = footer or row
             continue
         if footer is not None:
@@ -104,6 +108,11 @@ def _leading_labels(row: Row) -> int:
 def _axis_is_a_row(table: _Table) -> bool:
     count, width = table.shape
     labels = _leading_labels(table.first)
+    for cell in table.first.cells[:labels]:
+        if _DAMAGED.search(cell) or (not cell and (width == 2 or len(table.heading) == width)):
+            raise InputError(
+                f"line {table.first.line}: the axis has {cell!r} for a value. Mend it."
+            )
     if labels:
         return not _SHIFT.search(table.first.cells[0]) or not is_monotonic(
             table.take(slice(1, None), 0)
@@ -128,6 +137,8 @@ def _in_rows(table: _Table) -> SpectraFile:
     if count == 0:
         raise InputError("it has an axis but no spectrum. Put a row of counts below the axis.")
     axis = as_axis(table.take(slice(1), slice(labels, None))[0])
+    if names and names[0] and not names[-1]:
+        raise InputError(f"line {table.first.line}: the axis begins with an empty cell. Mend it.")
     known = {name: names.index(name) for name in _PER_SPECTRUM if name in names}
     if names == ["", ""]:
         known = {"x": 0, "y": 1}
@@ -157,6 +168,9 @@ def _in_columns(table: _Table) -> SpectraFile:
         for column, value in enumerate(table.first.values):
             if value is None:
                 table.words[column] = (table.first.line, table.first.cells[column])
+    # A column of remarks is no spectrum.
+    remarks = [c for c in columns if c in table.words and np.isnan(table.take(body, c)).all()]
+    columns = [column for column in columns if column not in remarks] or columns
     table.require_numbers([axis_column, *columns])
     axis = table.take(body, axis_column)
     if not is_monotonic(axis):
