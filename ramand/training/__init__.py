@@ -1,0 +1,1 @@
+"""Making a calibration model from mixtures of known concentrations."""
