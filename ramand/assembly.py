@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ramand.arrays import Floats
+from ramand.config.references import reference_spectra
 from ramand.config.schema import AnalysisTable, ComponentTable, Config, DetectorTable
 from ramand.detector.masters import master_flat, master_frame, master_glow
 from ramand.detector.model import Correction, Detector, Glow, PixelMap
@@ -14,6 +15,7 @@ from ramand.detector.repeats import despike
 from ramand.errors import InputError, concerning
 from ramand.flags import Flag
 from ramand.spectra import Spectra, read_spectra
+from ramand.unmix.calibration import CalibrationModel, load_model
 from ramand.unmix.references import Reference
 
 log = logging.getLogger(__name__)
@@ -29,19 +31,45 @@ class Setup:
     axis: Floats | None = None
     exposure_s: float | None = 1.0
     """Assumed of spectra that state none: the references', if they agree."""
+    model: CalibrationModel | None = None
+    """Takes the place of the references."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.model.names if self.model else tuple(each.name for each in self.references)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return self.model.units if self.model else tuple(each.unit for each in self.references)
+
+    @property
+    def known_axes(self) -> list[Floats]:
+        """What spectra that come without an axis may be on."""
+        return [self.model.detector_axis] if self.model else [each.axis for each in self.references]
 
 
 def assemble(config: Config) -> Setup:
-    files = []
-    for component in config.component:
-        with concerning(f"component {component.name!r}"):
-            spectra = read_spectra(component.spectra)
-            files.append((component, spectra, _exposures(spectra, component.exposure_s)))
+    axis = None
+    if config.detector.axis is not None:
+        with concerning("[detector] axis"):
+            axis = read_spectra(config.detector.axis).axis
+    if config.analysis.model is not None:
+        with concerning("[analysis] model"):
+            model = load_model(config.analysis.model)
+        detector = assemble_detector(config.detector, model.exposure_s)
+        return Setup((), config.analysis, detector, axis, model.exposure_s, model)
+
+    if not config.component and config.library is None:
+        raise InputError("no [[component]] is given. Add one for each reference, or a [library].")
+    files = [
+        (component, spectra, _exposures(spectra, component.exposure_s))
+        for component, spectra in reference_spectra(config)
+    ]
     stated = np.concatenate([np.empty(0), *(each for *_, each in files if each is not None)])
     usual_s = float(stated[0]) if len(stated) else 1.0
     agree = bool(np.allclose(stated, usual_s, rtol=1e-3, atol=0))
 
-    detector = _detector(config.detector, usual_s)
+    detector = assemble_detector(config.detector, usual_s)
     references = []
     for component, spectra, exposure_s in files:
         with concerning(f"component {component.name!r}"):
@@ -49,10 +77,6 @@ def assemble(config: Config) -> Setup:
                 raise InputError("the references' exposures differ, so give its exposure_s too.")
             exposure_s = np.full(len(spectra), usual_s) if exposure_s is None else exposure_s
             references.append(_reference(component, spectra, exposure_s, detector))
-    axis = None
-    if config.detector.axis is not None:
-        with concerning("[detector] axis"):
-            axis = read_spectra(config.detector.axis).axis
     return Setup(tuple(references), config.analysis, detector, axis, usual_s if agree else None)
 
 
@@ -78,10 +102,18 @@ def _reference(
         raise InputError(f"every value in {component.spectra} is saturated or missing.")
     rates = despike(signal / exposure_s[:, None]) / component.concentration
     is_background = component.role == "background"
-    return Reference(component.name, rates, spectra.axis, component.unit, is_background)
+    return Reference(
+        component.name,
+        rates,
+        spectra.axis,
+        component.unit,
+        is_background,
+        float(exposure_s.mean()),
+        component.concentration,
+    )
 
 
-def _detector(table: DetectorTable, usual_s: float) -> Detector:
+def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
     """Each calibration is cleared of the ones before it, so nothing is subtracted twice."""
     detector = Detector(
         gain_e_per_count=table.gain,

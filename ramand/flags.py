@@ -20,3 +20,7 @@ class Flag(IntFlag):
     """The frame was blank or had too few usable pixels: concentrations are NaN."""
     DARK_MISMATCH = 64
     """The dark or background could not be scaled to this frame's exposure."""
+    UNKNOWN = 128
+    """The spectrum holds a substance that the library lacks."""
+    UNLIKE_TRAINING = 256
+    """The spectrum is unlike those that the calibration model was trained on."""

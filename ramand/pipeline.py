@@ -7,24 +7,23 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramand.arrays import Counts, Flags, Floats
+from ramand.arrays import Counts, Flags, Floats, Mask
 from ramand.assembly import Setup, assemble
 from ramand.compiled import announcing_compilation
 from ramand.config import load_config
 from ramand.detector.model import Correction
 from ramand.errors import InputError, concerning
-from ramand.flags import Flag
+from ramand.spectra import Spectra
 from ramand.spectra.axis import as_axis, require_length, span
-from ramand.unmix.interface import Fit, Settings
-from ramand.unmix.methods import SOLVERS
+from ramand.unmix.calibration import Calibration
+from ramand.unmix.interface import Fit, Method, Settings
+from ramand.unmix.methods import make_method
 from ramand.unmix.references import Library, covered
 from ramand.unmix.reweighting import Reweighting
 
 # Enough to hide Python's overhead, and little enough to stay in the processor's cache.
 _VALUES_AT_ONCE = 1 << 18
 _AXES_REMEMBERED = 8
-# How far chi-square may stray by chance, in its own standard deviations.
-_CHANCE = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +42,10 @@ class Result:
     """(n,) reduced chi-square; near 1 for a fit as good as the noise allows."""
     durbin_watson: Floats
     """(n,) near 2 for a residual without structure, lower for one with."""
+    detected: Mask
+    """(n, k) whether a component is there, at the configured false-alarm rate."""
+    detection_limit: Floats
+    """(n, k) the concentration that would be detected 95 times in 100."""
 
 
 class _Model:
@@ -58,18 +61,19 @@ class _Model:
                 f"no usable pixels are left of the spectra's {span(axis)}. "
                 "Check [analysis] range_cm1 and the detector's calibration."
             )
-        wanted = covered(setup.references, axis, wanted)
-        self._correction = Correction(setup.detector, axis, wanted)
-        window = self._correction.window
-        library = Library.on(setup.references, axis[window], wanted[window])
         settings = Settings(**{key.name: getattr(analysis, key.name) for key in fields(Settings)})
-        self._method = Reweighting(SOLVERS[analysis.method](library, settings), library, settings)
-        self._worst_chi2 = analysis.poor_fit_chi2 * (1 + _CHANCE * np.sqrt(2 / wanted.sum()))
+        if setup.model is None:
+            wanted = covered(setup.references, axis, wanted)
+        self.correction = Correction(setup.detector, axis, wanted)
+        self.axis, usable = axis[self.correction.window], wanted[self.correction.window]
+        self.method: Method = (
+            make_method(analysis.method, Library.on(setup.references, self.axis, usable), settings)
+            if setup.model is None
+            else Calibration(setup.model, self.axis, usable, settings)
+        )
 
     def fit(self, counts: Counts, exposure_s: Floats) -> Fit:
-        fit = self._method.fit(self._correction.apply(counts, exposure_s))
-        fit.flags[fit.chi2 > self._worst_chi2] |= int(Flag.POOR_FIT)
-        return fit
+        return self.method.fit(self.correction.apply(counts, exposure_s))
 
 
 class Pipeline:
@@ -77,8 +81,7 @@ class Pipeline:
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._names = tuple(reference.name for reference in setup.references)
-        self._units = tuple(reference.unit for reference in setup.references)
+        self._names, self._units = setup.names, setup.units
         self._models: dict[bytes, _Model] = {}
         # Find the mistakes and do the compiling now, not on a scan's first frame.
         axis = self._likely_axis()
@@ -124,12 +127,8 @@ class Pipeline:
         Raises:
             InputError: the arguments do not suit each other or the config.
         """
-        counts = _as_counts(counts)
-        pixels = counts.shape[1]
-        exposures = self._exposures(exposure_s, len(counts))
-        chosen = self._default_axis(pixels) if axis is None else as_axis(axis)
-        require_length(chosen, pixels)
-        model, step = self._model(chosen), max(_VALUES_AT_ONCE // pixels, 1)
+        model, counts, exposures = self._prepare(counts, exposure_s, axis)
+        step = max(_VALUES_AT_ONCE // counts.shape[1], 1)
         fits = [
             model.fit(counts[first : first + step], exposures[first : first + step])
             for first in range(0, max(len(counts), 1), step)
@@ -139,6 +138,32 @@ class Pipeline:
             for key, value in vars(fits[0]).items()
         }
         return Result(self._names, self._units, **columns)
+
+    def extract_unknown(
+        self,
+        counts: ArrayLike,
+        exposure_s: ArrayLike | None = None,
+        *,
+        axis: ArrayLike | None = None,
+    ) -> Spectra:
+        """The part of each spectrum that no mixture of the references explains.
+
+        The arguments are those of `process`. The spectra that come back are corrected, for an
+        exposure of 1 s, and cover the fitted range. Each takes some tens of milliseconds.
+        """
+        model, counts, exposures = self._prepare(counts, exposure_s, axis)
+        if not isinstance(model.method, Reweighting):
+            raise InputError("a calibration model has no references to tell an unknown from.")
+        unknown = model.method.unknown(model.correction.apply(counts, exposures))
+        return Spectra(unknown, model.axis.copy(), exposure_s=np.ones(len(counts)))
+
+    def _prepare(
+        self, counts: ArrayLike, exposure_s: ArrayLike | None, axis: ArrayLike | None
+    ) -> tuple[_Model, Counts, Floats]:
+        counts = _as_counts(counts)
+        chosen = self._default_axis(counts.shape[1]) if axis is None else as_axis(axis)
+        require_length(chosen, counts.shape[1])
+        return self._model(chosen), counts, self._exposures(exposure_s, len(counts))
 
     def _exposures(self, exposure_s: ArrayLike | None, count: int) -> Floats:
         if exposure_s is None and self._setup.exposure_s is None:
@@ -160,17 +185,17 @@ class Pipeline:
         setup = self._setup
         maps = (setup.detector.bias, setup.detector.flat, *(g.counts for g in setup.detector.glows))
         axes = (setup.axis, *(each.axis for each in maps))
-        return next((axis for axis in axes if axis is not None), setup.references[0].axis)
+        return next((axis for axis in axes if axis is not None), setup.known_axes[0])
 
     def _default_axis(self, pixels: int) -> Floats:
         if self._setup.axis is not None:
             return self._setup.axis
-        for reference in self._setup.references:
-            if len(reference.axis) == pixels:
-                return reference.axis
+        for axis in self._setup.known_axes:
+            if len(axis) == pixels:
+                return axis
         raise InputError(
             f"the spectra have {pixels} values and no axis, and the references' axis has "
-            f"{len(self._setup.references[0].axis)} points. Send the axis with the spectra, "
+            f"{len(self._setup.known_axes[0])} points. Send the axis with the spectra, "
             "or set [detector] axis."
         )
 

@@ -1,3 +1,8 @@
+import os
+
+# Threads only slow small problems down, and the tests run processes side by side.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings

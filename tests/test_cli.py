@@ -49,7 +49,7 @@ def test_analyze_writes_a_row_a_spectrum_and_no_formula(tmp_path):
         'µ, "b"_stderr',
         "flags",
     ]
-    assert np.array(first, float)[[0, 1, 2, 3, 5]] == pytest.approx([0, 1.5, 2, 1, 1.5])
+    assert np.array(first[:6], float)[[0, 1, 2, 3, 5]] == pytest.approx([0, 1.5, 2, 1, 1.5])
     assert (second[3], second[7]) == ("", "32")
 
 

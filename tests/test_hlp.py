@@ -108,5 +108,7 @@ def test_recovers_every_simulated_drop_with_honest_error_bars(simulated):
     truth = instrument.truth().concentration[:, 0]
     scores = ((result.concentration[:, 0] - truth) / result.stderr[:, 0])[truth > 0]
     assert len(np.unique(truth)) == 9
+    assert result.detected[truth > 0, 0].mean() > 0.99
+    assert result.detected[truth == 0, 0].sum() <= 2  # variable tissue does not light up
     assert np.sqrt(np.mean(scores**2)) == pytest.approx(1, abs=0.2)
     assert np.mean(result.flags & ~np.uint32(Flag.SPIKE) != 0) < 0.02

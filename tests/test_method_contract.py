@@ -17,10 +17,26 @@ from tests.support.configs import (
 
 SHAPES = 2000 * banded_spectra(5)
 TRUTH = np.random.default_rng(1).uniform(0.3, 1, (40, 3))
-FIELDS = ("concentration", "stderr", "flags", "chi2", "durbin_watson")
+FIELDS = (
+    "concentration",
+    "stderr",
+    "flags",
+    "chi2",
+    "durbin_watson",
+    "detected",
+    "detection_limit",
+)
 
 
-@pytest.fixture(params=list(SOLVERS))
+VARIANTS = {
+    **{method: {"method": method} for method in SOLVERS},
+    "combinatorial": {"nnls_algorithm": "combinatorial", "weighted": False},
+    "block-pivoting": {"nnls_algorithm": "block-pivoting"},
+    "l1": {"method": "sparse", "sparse_search": "l1"},
+}
+
+
+@pytest.fixture(params=VARIANTS)
 def build(request):
     def build(scale=1.0, detector=UNIT_GAIN):
         rng = np.random.default_rng(2)
@@ -30,7 +46,7 @@ def build(request):
             {"a": scale * SHAPES[0], "b": scale * SHAPES[1], "tissue": scale * tissue},
             each={"tissue": {"role": "background"}},
             detector=detector,
-            analysis={"method": request.param, "baseline_order": 1},
+            analysis={**VARIANTS[request.param], "baseline_order": 1},
         )
 
     return build
@@ -56,6 +72,18 @@ def test_finds_the_truth_within_its_error_bars(build, counts):
     assert abs(scores[:, :2]).max() < 4.5
     assert np.nanmax(result.stderr[:, :2]) < 0.02
     assert result.flags[[0, 3, 5, 7]].tolist() == [0, Flag.SPIKE, Flag.MASKED, Flag.NO_DATA]
+
+
+def test_detects_what_is_there_and_no_more(build, rng):
+    pipeline, blanks = build(), np.tile(SHAPES[1] + SHAPES[2], (300, 1))
+    result = pipeline.process(shot_and_read_noise(blanks, rng))
+    assert result.detected[:, 0].sum() <= 1
+    assert result.detected[:, 1:].all()
+    limit = np.median(result.detection_limit[:, 0])
+    at_limit = pipeline.process(shot_and_read_noise(blanks + limit * SHAPES[0], rng))
+    assert at_limit.detected[:, 0].mean() > 0.88
+    below = pipeline.process(shot_and_read_noise(blanks + limit / 2 * SHAPES[0], rng))
+    assert below.detected[:, 0].mean() < 0.5
 
 
 def test_leaves_its_input_alone_and_repeats_itself(build, counts):

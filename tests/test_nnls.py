@@ -14,6 +14,7 @@ from tests.support.configs import (
     shot_and_read_noise,
 )
 
+ALGORITHMS = ["lawson-hanson", "combinatorial", "block-pivoting"]
 PLAIN = {"weighted": False, "reject_spikes": False}
 
 
@@ -63,12 +64,13 @@ def test_nearly_collinear_references_give_the_optimum_or_say_so(rng, difference,
 
 
 def test_an_iteration_cap_leaves_a_feasible_flagged_answer(rng):
-    references = banded_spectra(30)
-    result = solve(references.T, rng.uniform(1, 2, 30) @ references, max_iterations=1, **PLAIN)
+    references = banded_spectra(50)
+    result = solve(references.T, rng.uniform(1, 2, 50) @ references, max_iterations=1, **PLAIN)
     assert result.flags[0] & Flag.NOT_CONVERGED
     assert (result.concentration >= 0).all()
 
 
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
 @given(
     seed=st.integers(0, 2**32),
     pixels=st.integers(3, 90),
@@ -76,11 +78,11 @@ def test_an_iteration_cap_leaves_a_feasible_flagged_answer(rng):
     exponent=st.integers(-12, 12),
     signed=st.booleans(),
 )
-def test_agrees_with_scipy(seed, pixels, components, exponent, signed):
+def test_agrees_with_scipy(algorithm, seed, pixels, components, exponent, signed):
     rng = np.random.default_rng(seed)
     matrix = rng.uniform(-signed, 1, (pixels, components)) * 10 ** rng.uniform(-3, 3, components)
     signal = rng.normal(0.5, 1, pixels) * 10.0**exponent
-    result = solve(matrix, signal, **PLAIN)
+    result = solve(matrix, signal, nnls_algorithm=algorithm, **PLAIN)
     (amounts,), norms = result.concentration, np.linalg.norm(matrix, axis=0)
     expected, residual = nnls(matrix / norms, signal / 10.0**exponent)
     assert (amounts >= 0).all()
@@ -100,6 +102,23 @@ def test_weighted_fit_agrees_with_iterated_scipy(seed, components):
     result = make_pipeline(named(references), detector=UNIT_GAIN).process(signal)
     expected = oracles.reweighted_nnls(references.T, signal, lambda model: model + 100, refits=8)
     assert (abs(result.concentration - expected) < 0.15 * result.stderr).all()
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_algorithms_agree_on_a_batch(rng, weighted):
+    references = 1000 * banded_spectra(20)
+    signals = shot_and_read_noise(rng.uniform(-2, 1, (200, 20)).clip(0) @ references, rng)
+    signals[::7, 100] = np.nan
+    analysis = {"weighted": weighted, "baseline_order": 2}
+    first, *others = (
+        make_pipeline(
+            named(references), detector=UNIT_GAIN, analysis=analysis | {"nnls_algorithm": name}
+        ).process(signals)
+        for name in ALGORITHMS
+    )
+    for other in others:
+        np.testing.assert_allclose(other.concentration, first.concentration, atol=1e-8)
+        np.testing.assert_allclose(other.stderr, first.stderr, rtol=1e-6)
 
 
 def test_a_baseline_is_free_in_sign_and_is_not_a_component(rng):

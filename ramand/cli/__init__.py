@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ramand.cli import analyze, demo, feeds, run, watch
+from ramand.cli import analyze, compare, demo, feeds, run, train, watch
 from ramand.errors import InputError
 from ramand.text import printable
 
@@ -31,7 +31,16 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[demo.demo, run.run, watch.watch, analyze.analyze, feeds.simulate, feeds.replay],
+    commands=[
+        demo.demo,
+        run.run,
+        watch.watch,
+        analyze.analyze,
+        compare.compare,
+        train.train,
+        feeds.simulate,
+        feeds.replay,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="ramand")

@@ -13,7 +13,10 @@ from ramand.errors import InputError
 @click.argument("source", metavar="INPUT", type=options.PATH)
 @options.output
 @options.exposure
-def analyze(config: Path, source: Path, output: Path, exposure_s: float | None) -> None:
+@options.save_unknown
+def analyze(
+    config: Path, source: Path, output: Path, exposure_s: float | None, save_unknown: Path | None
+) -> None:
     """Unmix the spectra in a file, as the daemon would."""
     from ramand.cli.logs import log_as_notes
     from ramand.cli.progress import with_progress
@@ -21,6 +24,7 @@ def analyze(config: Path, source: Path, output: Path, exposure_s: float | None) 
     from ramand.pipeline import Pipeline
     from ramand.recording.csv_export import write_csv
     from ramand.recording.offline import analysed
+    from ramand.recording.unknowns import UnknownFolder
     from ramand.spectra import open_spectra
 
     log_as_notes()
@@ -35,5 +39,6 @@ def analyze(config: Path, source: Path, output: Path, exposure_s: float | None) 
                 "--exposure-s sets it.",
                 err=True,
             )
+        unknowns = None if save_unknown is None else UnknownFolder(save_unknown)
         blocks = with_progress(file.blocks(exposure_s=exposure_s), file.count, "Unmixing")
-        write_csv(output, analysed(pipeline, blocks, source))
+        write_csv(output, analysed(pipeline, blocks, source, unknowns))

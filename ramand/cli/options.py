@@ -40,6 +40,13 @@ output = click.option(
     required=True,
     help="The file to write; its extension is its format.",
 )
+plot = click.option("--plot", type=PATH, help="Also draw it, as a .png, .svg or .pdf.")
+save_unknown = click.option(
+    "--save-unknown",
+    type=PATH,
+    metavar="FOLDER",
+    help="With method sparse: save each unknown substance's spectrum here, as a reference.",
+)
 
 
 def refuse_to_overwrite(output: Path, *inputs: Path) -> None:

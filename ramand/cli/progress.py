@@ -1,11 +1,12 @@
 """A progress bar on standard error, shown only on a terminal."""
 
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+Item = TypeVar("Item")
 Block = TypeVar("Block", bound=Sized)
 
 
@@ -13,6 +14,11 @@ def progress_bar() -> Progress:
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     return Progress(*columns, console=console, disable=not console.is_terminal)
+
+
+def steps(items: Sequence[Item], label: str) -> Iterator[Item]:
+    with progress_bar() as progress:
+        yield from progress.track(items, description=label)
 
 
 def with_progress(blocks: Iterable[Block], total: int, label: str) -> Iterator[Block]:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Table
@@ -19,6 +20,7 @@ from ramand.text import printable
 _STALE_AFTER_S = 2.5
 _MOST_ROWS = 12
 _BAR_CELLS = 24
+_SKETCH_CELLS = 64
 
 
 def json_line(topic: str, body: Body) -> str:
@@ -57,6 +59,7 @@ class Readout:
     def __init__(self) -> None:
         self._status: Body = {}
         self._results: Body = {}
+        self._unknown: list[Text] = []
         self._highest: dict[str, float] = {}
         self._heard = -math.inf
 
@@ -64,6 +67,8 @@ class Readout:
         self._heard = time.monotonic()
         if topic == "status":
             self._status = body
+        elif topic == "unknown":
+            self._unknown = [_sketch(body)]
         elif topic == "results":
             self._results = body
             for name, values in body["concentration"].items():
@@ -72,7 +77,7 @@ class Readout:
     def render(self) -> Group:
         if not self._status:
             return Group(Text("Waiting for the daemon...", "yellow"))
-        return Group(*self._health(), *(self._newest() if self._results else []))
+        return Group(*self._health(), *(self._newest() if self._results else []), *self._unknown)
 
     def _health(self) -> list[Text]:
         status, counters = self._status, self._status["counters"]
@@ -103,7 +108,8 @@ class Readout:
         newest = {name: values[-1] for name, values in results["concentration"].items()}
         names = list(newest)
         if len(names) > _MOST_ROWS:
-            names = sorted(names, key=lambda name: -newest[name])[:_MOST_ROWS]
+            found = (name for name in names if results["detected"][name][-1])
+            names = sorted(found, key=lambda name: -newest[name])[:_MOST_ROWS]
         for name in names:
             unit = self._status["units"].get(name, "")
             share = newest[name] / (self._highest[name] or 1)
@@ -112,5 +118,20 @@ class Readout:
                 f"{newest[name]:.4g}",
                 Text(f"± {results['stderr'][name][-1]:.2g} {printable(unit)}"),
                 Text("█" * round(_BAR_CELLS * share) if share > 0 else "", "cyan"),
+                style=None if results["detected"][name][-1] else "dim",
             )
         return [Text(title) + verdict, table]
+
+
+def _sketch(unknown: Body) -> Text:
+    """An extracted spectrum in one line of blocks."""
+    order = np.argsort(unknown["axis"])
+    axis, counts = np.take(unknown["axis"], order), np.take(unknown["counts_per_s"], order)
+    heights = [part.max() for part in np.array_split(counts, min(_SKETCH_CELLS, len(counts)))]
+    blocks = "".join(" ▁▂▃▄▅▆▇█"[round(8 * height / (max(heights) or 1))] for height in heights)
+    strongest = axis[counts.argmax()]
+    return Text(
+        f"Unknown substance in frame {unknown['seq']}, strongest at {strongest:.0f} cm-1\n"
+        f"{axis[0]:.0f} {blocks} {axis[-1]:.0f}",
+        "yellow",
+    )

@@ -43,8 +43,6 @@ def _explain(error: ErrorDetails) -> str:
     match error["type"]:
         case "extra_forbidden":
             return f"unknown key {place}. {_suggest(str(key), parents)}"
-        case "missing" | "too_short" if key == "component":
-            return "no [[component]] is given. Add one for each reference spectrum."
         case "list_type" if key == "component":
             return "write [[component]] with double brackets."
         case "missing":

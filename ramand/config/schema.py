@@ -99,7 +99,9 @@ class DetectorTable(Table):
 
 
 class AnalysisTable(Table):
-    method: Annotated[Literal["nnls", "hlp"], Keyword] = "nnls"
+    method: Annotated[
+        Literal["cls", "nnls", "hlp", "hla", "glrt", "sparse", "calibration"], Keyword
+    ] = "nnls"
     weighted: bool = True
     baseline_order: Annotated[int, Field(ge=0, le=15)] | None = None
     range_cm1: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
@@ -107,6 +109,20 @@ class AnalysisTable(Table):
     poor_fit_chi2: Annotated[float, Field(ge=1)] = 2.0
     principal_components: Annotated[int, Field(ge=0, le=100)] | None = None
     max_iterations: Annotated[int, Field(ge=1, le=1_000_000)] = 200
+    false_alarm_rate: Annotated[float, Field(ge=1e-15, lt=0.5)] = 1e-4
+    nnls_algorithm: Annotated[
+        Literal["auto", "lawson-hanson", "combinatorial", "block-pivoting"], Keyword
+    ] = "auto"
+    sparse_search: Annotated[Literal["auto", "l0", "l1"], Keyword] = "auto"
+    max_components: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    unknown_correlation: Annotated[float, Field(ge=0, le=1)] = 0.99
+    model: File | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.method == "calibration") != (self.model is not None):
+            raise ValueError('method = "calibration" and model, from `ramand train`, go together')
+        return self
 
 
 class ComponentTable(Table):
@@ -119,24 +135,43 @@ class ComponentTable(Table):
     role: Annotated[Literal["analyte", "background"], Keyword] = "analyte"
 
 
+class LibraryTable(Table):
+    spectra: File
+    corrected: bool = True
+    exposure_s: Positive | None = None
+    concentration: Positive = 1.0
+    unit: str = ""
+    blur_fwhm_cm1: Positive | None = None
+
+
+def reserved_columns() -> set[str]:
+    return {"seq", "x", "y", "flags", "chi2", "durbin_watson"}
+
+
+def columns_of(name: str) -> set[str]:
+    """A component's columns in an export, which no other may share."""
+    return {name, f"{name}_stderr", f"{name}_detected", f"{name}_limit"}
+
+
 class Config(Table):
     feed: FeedTable | None = None
     publish: PublishTable | None = None
     detector: DetectorTable = DetectorTable()
     analysis: AnalysisTable = AnalysisTable()
-    component: Annotated[list[ComponentTable], Field(min_length=1)]
+    component: list[ComponentTable] = []
+    library: LibraryTable | None = None
 
     def files(self) -> list[Path]:
         """Every file that the analysis reads."""
-        tables = (self.detector, self.analysis, *self.component)
+        tables = (self.detector, self.analysis, self.library or Table(), *self.component)
         return [value for table in tables for _, value in table if isinstance(value, Path)]
 
     @field_validator("component")
     @classmethod
     def _distinct_columns(cls, components: list[ComponentTable]) -> list[ComponentTable]:
-        taken = {"seq", "x", "y", "flags", "chi2", "durbin_watson"}
+        taken = reserved_columns()
         for component in components:
-            columns = {component.name, f"{component.name}_stderr"}
+            columns = columns_of(component.name)
             if columns & taken:
                 raise ValueError(f"the name {component.name!r} is taken; choose another")
             taken |= columns

@@ -15,6 +15,7 @@ from ramand.daemon.backlog import Backlog
 from ramand.daemon.feed import FeedSocket
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.publisher import Publisher
+from ramand.daemon.spotter import Spotter
 from ramand.daemon.throttle import ThrottledLog
 from ramand.errors import InputError, concerning
 from ramand.pipeline import Pipeline, Result
@@ -54,6 +55,7 @@ class Daemon:
                 self._publisher = Publisher(context, self._publish_table.bind, self._report)
             stack.callback(self._publisher.close)
             self._ledger = Ledger(self._publisher.publish, ThrottledLog())
+            self._spotter = Spotter(self._publisher.publish)
             with concerning("[feed] connect"):
                 self._feed = FeedSocket(
                     context, self._feed_table.connect, self._receive, self._ledger.malformed
@@ -68,10 +70,11 @@ class Daemon:
     async def _serve(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._work())
-            ticker = tasks.create_task(self._tick())
+            chores = [tasks.create_task(self._tick()), tasks.create_task(self._spotter.run())]
             with closing(self._feed):
                 await self._stop.wait()
-            ticker.cancel()
+            for chore in chores:
+                chore.cancel()
             self._tracker.interrupt()
             self._pass_on(time.monotonic())
             self._backlog.close()
@@ -110,6 +113,7 @@ class Daemon:
                 self._ledger.enter(event.as_gap("rejected", str(error)))
             else:
                 self._ledger.analysed(event, result)
+                self._spotter.offer(self._pipeline, event, result)
 
     def _solve(self, block: Block) -> Result:
         exposure_s: Any = None if block.exposure_s[0] is None else block.exposure_s

@@ -144,3 +144,7 @@ class Correction:
         for only_at_s in self._only_at_s:
             flags[abs(exposure_s / only_at_s - 1) > _SAME_EXPOSURE] |= int(Flag.DARK_MISMATCH)
         return Frames(signal, exposure_s, flags, self.noise)
+
+    def restore(self, signal: Floats, exposure_s: float) -> Floats:
+        """The raw counts of the window that `apply` would turn into `signal`."""
+        return signal / self._inverse_flat + self._offset + exposure_s * self._offset_per_s

@@ -1,13 +1,20 @@
 """The bodies of the messages that the daemon publishes."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ramand.arrays import Counts
 from ramand.protocol.events import Block, Closed, Gap, Opened
 from ramand.protocol.wire import Body, Parts, pack
 
 if TYPE_CHECKING:  # a subscriber should not wait for Numba
     from ramand.pipeline import Result
+    from ramand.spectra import Spectra
+
+MANY_COMPONENTS = 32
 
 
 class Numbering:
@@ -22,7 +29,20 @@ class Numbering:
         return pack(topic, {"counter": counter, **body})
 
 
+def worth_listing(result: "Result") -> Sequence[int]:
+    """The components to report: all of a few, and of many those that are not zero throughout."""
+    if len(result.names) <= MANY_COMPONENTS:
+        return range(len(result.names))
+    listed: list[int] = np.flatnonzero((abs(result.concentration) > 0).any(axis=0)).tolist()
+    return listed
+
+
 def results_body(block: Block, result: "Result") -> Body:
+    listed = worth_listing(result)
+
+    def by_name(values: Counts) -> Body:
+        return {result.names[k]: values[:, k].tolist() for k in listed}
+
     return {
         "scan": block.scan.name,
         "run": block.scan.run,
@@ -31,10 +51,22 @@ def results_body(block: Block, result: "Result") -> Body:
         "x": block.x,
         "y": block.y,
         "flags": result.flags.tolist(),
-        "concentration": dict(zip(result.names, result.concentration.T.tolist(), strict=True)),
-        "stderr": dict(zip(result.names, result.stderr.T.tolist(), strict=True)),
+        "concentration": by_name(result.concentration),
+        "stderr": by_name(result.stderr),
+        "detected": by_name(result.detected),
+        "detection_limit": by_name(result.detection_limit),
         "chi2": result.chi2.tolist(),
         "durbin_watson": result.durbin_watson.tolist(),
+    }
+
+
+def unknown_body(block: Block, row: int, unknown: "Spectra") -> Body:
+    return {
+        "scan": block.scan.name,
+        "run": block.scan.run,
+        "seq": block.seq[row],
+        "axis": unknown.axis.tolist(),
+        "counts_per_s": unknown.counts[0].tolist(),
     }
 
 

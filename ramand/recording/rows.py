@@ -20,8 +20,12 @@ class Rows:
         for k, name in enumerate(result.names):
             columns[name] = result.concentration[:, k]
             columns[f"{name}_stderr"] = result.stderr[:, k]
-        return columns | {
+        columns |= {
             "flags": result.flags.astype(int),
             "chi2": result.chi2,
             "durbin_watson": result.durbin_watson,
         }
+        for k, name in enumerate(result.names):
+            columns[f"{name}_detected"] = result.detected[:, k].astype(int)
+            columns[f"{name}_limit"] = result.detection_limit[:, k]
+        return columns

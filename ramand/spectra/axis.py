@@ -57,3 +57,17 @@ def resample(values: Floats, axis: Floats, onto: Floats) -> Floats:
     result: Floats = values[..., below] + share * (values[..., above] - values[..., below])
     result[..., (onto < axis[0] - slack) | (onto > axis[-1] + slack)] = np.nan
     return result
+
+
+def blur(values: Floats, axis: Floats, fwhm_cm1: float) -> Floats:
+    """Convolve (..., pixels) with a Gaussian point spread, on an axis that may be uneven."""
+    widths = abs(np.gradient(axis))
+    reach = min(int(2 * fwhm_cm1 / widths.min()) + 1, len(axis) - 1)
+    total, weight = np.zeros(values.shape), np.zeros(len(axis))
+    for shift in range(-reach, reach + 1):
+        here = slice(max(-shift, 0), len(axis) - max(shift, 0))
+        there = slice(here.start + shift, here.stop + shift)
+        share = widths[there] * 0.5 ** ((2 * (axis[there] - axis[here]) / fwhm_cm1) ** 2)
+        total[..., here] += share * values[..., there]
+        weight[here] += share
+    return total / weight

@@ -124,12 +124,12 @@ def sniff(lines: Iterable[str]) -> tuple[Dialect, int]:
             "found no table of numbers. Give a column of Raman shifts and a column for each "
             "spectrum, separated by commas, semicolons, tabs or spaces."
         )
-    _refuse_grouped_digits(table, dialect)
+    refuse_grouped_digits(table, dialect)
     widths = Counter(len(row.cells) for row in table)
     return dialect, max(widths, key=lambda width: (widths[width] * width, width))
 
 
-def _refuse_grouped_digits(table: list[Row], dialect: Dialect) -> None:
+def refuse_grouped_digits(table: list[Row], dialect: Dialect) -> None:
     """`1,234` among whole numbers could be a thousand times what it seems."""
     cells = [(row, cell) for row in table for cell in row.cells]
     marked = [(row, cell) for row, cell in cells if dialect.decimal in cell]

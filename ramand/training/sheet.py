@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 
 from ramand.errors import InputError
-from ramand.spectra.table import Dialect, Row, _refuse_grouped_digits, rows
+from ramand.spectra.table import Dialect, Row, refuse_grouped_digits, rows
 
 _DIALECTS = [Dialect(delimiter, decimal) for delimiter in "\t;|, " for decimal in ".,"]
 _MOST_TITLE_ROWS = 50
@@ -49,7 +49,7 @@ def find_sheet(lines: list[str]) -> Sheet:
         if len(row.cells) == len(table[place].cells) == row.numbers:
             raise InputError(f"line {row.line} has numbers above the headings. Put them first.")
     sheet = _cut(table[place:], dialect)
-    _refuse_grouped_digits(sheet.rows, dialect)
+    refuse_grouped_digits(sheet.rows, dialect)
     return sheet
 
 

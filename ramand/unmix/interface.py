@@ -1,11 +1,14 @@
 """What a method provides, and what comes of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
 
-from ramand.arrays import Flags, Floats, Indices
+from ramand.arrays import Flags, Floats, Indices, Mask
+from ramand.detector.model import Frames
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.references import Library
 
@@ -19,6 +22,22 @@ class Settings:
     reject_spikes: bool = True
     principal_components: int | None = None
     max_iterations: int = 200
+    poor_fit_chi2: float = 2.0
+    false_alarm_rate: float = 1e-4
+    nnls_algorithm: str = "auto"
+    sparse_search: str = "auto"
+    max_components: int | None = None
+    unknown_correlation: float = 0.99
+
+    @cached_property
+    def detection_sigmas(self) -> float:
+        """A blank exceeds this many standard errors at the false-alarm rate."""
+        return -NormalDist().inv_cdf(self.false_alarm_rate)
+
+    @cached_property
+    def limit_sigmas(self) -> float:
+        """An amount of this many standard errors is detected 95 times in 100."""
+        return self.detection_sigmas + NormalDist().inv_cdf(0.95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +49,14 @@ class Fit:
     chi2: Floats
     durbin_watson: Floats
     flags: Flags
+    detected: Mask
+    detection_limit: Floats
+
+
+class Method(Protocol):
+    """Anything that turns corrected spectra into results."""
+
+    def fit(self, frames: Frames) -> Fit: ...
 
 
 class Solver(Protocol):
@@ -38,6 +65,8 @@ class Solver(Protocol):
     basis: Basis
     relative_error: float | Floats = 0.0
     """For each component, an error in proportion to its amount that no fit can see."""
+    selects: bool = False
+    """Whether the fit itself sets to zero each analyte that it does not detect."""
 
     def __init__(self, library: Library, settings: Settings) -> None: ...
 
@@ -47,12 +76,22 @@ class Solver(Protocol):
         A rough fit is certain to be repeated, so only its coefficients matter.
         """
 
+    def judge(self, batch: Batch) -> None:
+        """Add any flags of the method's own to the final fits."""
+        return
+
 
 def make_basis(library: Library, settings: Settings, others: Floats | None = None) -> Basis:
     """The baseline, the components' mean spectra, and a method's own further rows."""
     free = _baseline(library, settings.baseline_order)
     rows = np.vstack([free, library.means, *([] if others is None else [others])])
     return Basis(rows, len(free), len(library.means), rows @ rows.T)
+
+
+def analyte_terms(basis: Basis, library: Library) -> Mask:
+    marks = np.zeros(len(basis.rows), np.bool_)
+    marks[basis.free : basis.free + basis.components] = library.is_analyte
+    return marks
 
 
 def _baseline(library: Library, order: int | None) -> Floats:

@@ -1,7 +1,24 @@
-"""The methods, by their names in the config."""
+"""The methods that fit references, by their names in the config."""
 
+from ramand.unmix.cls import Cls
+from ramand.unmix.glrt import Glrt
+from ramand.unmix.hla import Hla
 from ramand.unmix.hlp import Hlp
-from ramand.unmix.interface import Solver
+from ramand.unmix.interface import Method, Settings, Solver
 from ramand.unmix.nnls import Nnls
+from ramand.unmix.references import Library
+from ramand.unmix.reweighting import Reweighting
+from ramand.unmix.sparse import Sparse
 
-SOLVERS: dict[str, type[Solver]] = {"nnls": Nnls, "hlp": Hlp}
+SOLVERS: dict[str, type[Solver]] = {
+    "cls": Cls,
+    "nnls": Nnls,
+    "hlp": Hlp,
+    "hla": Hla,
+    "glrt": Glrt,
+    "sparse": Sparse,
+}
+
+
+def make_method(name: str, library: Library, settings: Settings) -> Method:
+    return Reweighting(SOLVERS[name](library, settings), library, settings)

@@ -2,17 +2,32 @@
 
 from ramand.arrays import Indices
 from ramand.unmix.interface import Settings, Solver, make_basis
+from ramand.unmix.kernels.block_pivoting import block_pivoting
+from ramand.unmix.kernels.combinatorial import combinatorial
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.kernels.nnls import nnls
 from ramand.unmix.references import Library
 
+# With fewer terms a factorisation costs too little to share; with more, spectra rarely have the
+# same terms in use, and Lawson-Hanson needs only a few rows of the Gram matrix.
+_WORTH_SHARING = range(13, 41)
+
 
 class Nnls(Solver):
-    """The non-negative mixture of the references' mean spectra that fits best."""
+    """The non-negative mixture of the references' mean spectra that fits best.
+
+    The three algorithms reach the same optimum.
+    """
 
     def __init__(self, library: Library, settings: Settings) -> None:
         self.basis = make_basis(library, settings)
+        self._algorithm = settings.nnls_algorithm
+        if self._algorithm == "auto" and len(self.basis.rows) in _WORTH_SHARING:
+            self._algorithm = "combinatorial"
         self._max_iterations = settings.max_iterations
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:
-        nnls(self.basis, batch, rows, rough, self._max_iterations)
+        if self._algorithm == "combinatorial":
+            rows = combinatorial(self.basis, batch, rows, rough, self._max_iterations)
+        algorithm = block_pivoting if self._algorithm == "block-pivoting" else nnls
+        algorithm(self.basis, batch, rows, rough, self._max_iterations)

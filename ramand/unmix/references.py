@@ -27,6 +27,9 @@ class Reference:
     axis: Floats
     unit: str = ""
     is_background: bool = False
+    exposure_s: float = 1.0
+    concentration: float = 1.0
+    """Like `exposure_s`, of the measurement that the spectra were scaled from."""
 
     def mean_on(self, axis: Floats) -> Floats:
         return resample(average(self.spectra), self.axis, axis)
@@ -47,6 +50,10 @@ class Library:
         means = np.where(usable, [reference.mean_on(axis) for reference in references], 0)
         _require_distinct([reference.name for reference in references], means)
         return cls(references, axis, usable, means)
+
+    @property
+    def is_analyte(self) -> Mask:
+        return np.array([not reference.is_background for reference in self.references])
 
     def samples(self, component: int) -> Floats:
         """All the spectra of a component, (n, pixels)."""

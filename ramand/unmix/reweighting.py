@@ -6,13 +6,17 @@ weights settle, so a result never depends on what else is in the batch.
 
 import numpy as np
 
+from ramand.arrays import Floats
 from ramand.detector.model import Frames
+from ramand.flags import Flag
 from ramand.unmix.interface import Fit, Settings, Solver
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.kernels.review import review, start
 from ramand.unmix.references import Library
 
 _MAX_PASSES = 6
+# How far chi-square may stray by chance, in its own standard deviations.
+_CHANCE = 5.0
 
 
 class Reweighting:
@@ -22,8 +26,28 @@ class Reweighting:
         self._solver = solver
         self._usable = int(library.usable.sum())
         self._settings = settings
+        self._worst_chi2 = settings.poor_fit_chi2 * (1 + _CHANCE * np.sqrt(2 / self._usable))
+        self._tested = np.where(library.is_analyte & solver.selects, 0, settings.detection_sigmas)
 
     def fit(self, frames: Frames) -> Fit:
+        return self._report(frames, *self._converge(frames))
+
+    def unknown(self, frames: Frames) -> Floats:
+        """What the references cannot account for in each spectrum, in counts a second."""
+        from ramand.unmix.unknown import extract  # SciPy is slow to import, and rarely needed
+
+        batch, *_ = self._converge(frames)
+        unknown = np.full_like(frames.signal, np.nan)
+        for row in np.flatnonzero(frames.flags & Flag.NO_DATA == 0):
+            signal, weights = frames.signal[row], batch.weights[row]
+            if frames.noise.known:  # the fitted model lacks the unknown, and so its shot noise
+                weights = np.fmin(weights, 1 / frames.noise.of(signal, frames.exposure_s[row]))
+            counts = extract(self._solver.basis, signal, weights)
+            unknown[row] = counts / frames.exposure_s[row]
+        return unknown
+
+    def _converge(self, frames: Frames) -> tuple[Batch, Floats, Floats]:
+        """The final fits, with their reduced chi-squares and Durbin-Watson statistics."""
         basis, settings = self._solver.basis, self._settings
         count = len(frames.signal)
         uniform, fitted_terms, penalty = np.zeros((3, count))
@@ -58,16 +82,25 @@ class Reweighting:
                 chi2,
                 durbin_watson,
             )
+        batch.flags[chi2 > self._worst_chi2] |= int(Flag.POOR_FIT)
+        self._solver.judge(batch)
+        return batch, chi2, durbin_watson
 
-        amounts = batch.coefficients[:, basis.free : basis.free + basis.components]
-        per_s = 1 / frames.exposure_s[:, None]
+    def _report(self, frames: Frames, batch: Batch, chi2: Floats, durbin_watson: Floats) -> Fit:
+        basis, per_s = self._solver.basis, 1 / frames.exposure_s[:, None]
+        amounts = batch.coefficients[:, basis.free : basis.free + basis.components] * per_s
+        amounts[np.isnan(batch.variance)] = np.nan
         # Misfit that the noise does not explain, such as a noisy reference, widens the error bars.
         widening = (np.fmax if frames.noise.known else np.maximum)(chi2, 1)[:, None]
-        variance = batch.variance * widening + (self._solver.relative_error * amounts) ** 2
+        sigma = np.sqrt(batch.variance * widening) * per_s
+        with np.errstate(invalid="ignore"):
+            detected = amounts > self._tested * sigma
         return Fit(
-            concentration=np.where(np.isnan(batch.variance), np.nan, amounts * per_s),
-            stderr=np.sqrt(variance) * per_s,
+            concentration=amounts,
+            stderr=np.hypot(sigma, self._solver.relative_error * amounts),
             chi2=chi2,
             durbin_watson=durbin_watson,
             flags=frames.flags | batch.flags,
+            detected=detected,
+            detection_limit=self._settings.limit_sigmas * sigma,
         )

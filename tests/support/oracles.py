@@ -1,7 +1,10 @@
 """The papers' equations, written plainly with NumPy and SciPy. Nothing here imports ramand."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy.optimize import nnls
+from scipy.stats import norm, poisson
 
 
 def polynomials(pixels, order):
@@ -44,3 +47,56 @@ def hlp_alternating(means, modes, signal, noise_variance, iterations=100, non_ne
         w = nnls(spectra, signal)[0] if non_negative else np.linalg.lstsq(spectra, signal)[0]
         c = hlp_best_c(means, modes, signal, noise_variance, w)
     return w, c
+
+
+def fisher_weight(electrons, read_noise):
+    """The exact information about a Poisson mean that is read with Gaussian noise."""
+    information = []
+    for mean in electrons:
+        reach = 8 * np.sqrt(mean + read_noise**2)
+        counts = np.arange(max(int(mean - reach), 0), mean + reach + 10)
+        readings, step = np.linspace(mean - reach, mean + reach + 10, 400, retstep=True)
+        joint = poisson.pmf(counts, mean) * norm.pdf(readings[:, None], counts, read_noise)
+        slope = joint @ (counts / mean - 1)
+        information.append(step * np.sum(slope**2 / np.maximum(joint.sum(axis=1), 1e-300)))
+    return np.array(information)
+
+
+def hla(analyte, components, signals):
+    """Berger's calibration vector: the analyte less its projections on the background's rows."""
+    basis = np.linalg.qr(components.T).Q
+    residual = analyte - basis @ (basis.T @ analyte)
+    return signals @ residual / (residual @ residual)
+
+
+def backward_elimination(matrix, signal, price):
+    """Mallick's test, with a new NNLS for each reference left out. Inputs are whitened."""
+    kept = np.flatnonzero(nnls(matrix, signal)[0]).tolist()
+
+    def chi2(columns):
+        return np.sum(
+            (signal - matrix[:, columns] @ np.linalg.lstsq(matrix[:, columns], signal)[0]) ** 2
+        )
+
+    while kept:
+        rises = [chi2([k for k in kept if k != gone]) - chi2(kept) for gone in kept]
+        if min(rises) > price:
+            break
+        del kept[np.argmin(rises)]
+        if kept:
+            kept = np.array(kept)[nnls(matrix[:, kept], signal)[0] > 0].tolist()
+    return kept
+
+
+def best_subset(matrix, signal, price, most):
+    """Wu's model 5 by exhaustive search, with a price for each reference. Inputs are whitened."""
+    subsets = [
+        list(s) for size in range(most + 1) for s in combinations(range(matrix.shape[1]), size)
+    ]
+
+    def cost(subset):
+        return (
+            nnls(matrix[:, subset], signal)[1] ** 2 if subset else signal @ signal
+        ) + price * len(subset)
+
+    return min(subsets, key=cost)

@@ -24,6 +24,10 @@ class Noise(NamedTuple):
     floor: Floats
     floor_per_s: Floats
 
+    def of(self, signal: Floats, exposure_s: float) -> Floats:
+        """The variance, for callers outside kernels."""
+        return self.shot * np.maximum(signal, 0) + self.floor + exposure_s * self.floor_per_s
+
 
 @routine
 def pixel_variance(

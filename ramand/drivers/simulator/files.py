@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ramand.atomic import replacing
 from ramand.drivers.simulator.instrument import REFERENCE_NM, SimulatedInstrument
 from ramand.errors import InputError
-from ramand.recording.atomic import replacing
 
 _HEADING = "# Written by `ramand simulate`. The files that it names are simulated."
 

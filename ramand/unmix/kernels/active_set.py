@@ -54,26 +54,38 @@ def begin(gram: Floats, terms: Indices, x: Floats, factor: Factor) -> int:
 
 
 @routine
-def settle(gram: Floats, rhs: Floats, free: int, x: Floats, factor: Factor, size: int) -> int:
-    """Move x towards the optimum of the terms in use, dropping each that reaches zero."""
+def advance(free: int, x: Floats, factor: Factor, size: int) -> int:
+    """Move x towards the solution in the factor's scratch, as far as it stays feasible.
+
+    Returns the position of the term that reached zero first, or -1 if x got there.
+    """
     members, target = factor.members, factor.scratch
+    step, blocking = 1.0, -1
+    for i in range(size):
+        if members[i] >= free and target[i] <= 0:
+            now = x[members[i]]
+            reach = now / (now - target[i]) if now > 0 else 0.0
+            if reach <= step:
+                step, blocking = reach, i
+    if blocking < 0:
+        for i in range(size):
+            x[members[i]] = target[i]
+        return -1
+    for i in range(size):
+        moved = x[members[i]] + step * (target[i] - x[members[i]])
+        x[members[i]] = moved if members[i] < free else max(moved, 0.0)
+    x[members[blocking]] = 0.0
+    return blocking
+
+
+@routine
+def settle(gram: Floats, rhs: Floats, free: int, x: Floats, factor: Factor, size: int) -> int:
+    """Move x to the optimum of the terms in use, dropping each that reaches zero on the way."""
     while True:
         cholesky.solve(factor, size, rhs)
-        step, blocking = 1.0, -1
-        for i in range(size):
-            if members[i] >= free and target[i] <= 0:
-                now = x[members[i]]
-                reach = now / (now - target[i]) if now > 0 else 0.0
-                if reach <= step:
-                    step, blocking = reach, i
+        blocking = advance(free, x, factor, size)
         if blocking < 0:
-            for i in range(size):
-                x[members[i]] = target[i]
             return size
-        for i in range(size):
-            moved = x[members[i]] + step * (target[i] - x[members[i]])
-            x[members[i]] = moved if members[i] < free else max(moved, 0.0)
-        x[members[blocking]] = 0.0
         size = cholesky.remove(factor, size, gram, blocking)
 
 

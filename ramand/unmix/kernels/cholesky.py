@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices
+from ramand.arrays import Floats, Indices, Mask
 from ramand.compiled import kernel, routine
 
 # A term with less than this share of its power outside the others' span is rounding error.
@@ -44,6 +44,16 @@ def append(factor: Factor, size: int, gram: Floats, term: int) -> int:
     lower[size, size] = 1 / np.sqrt(pivot)
     members[size] = term
     return size + 1
+
+
+@routine
+def refactor(factor: Factor, gram: Floats, wanted: Mask) -> int:
+    """Start again with the wanted terms. Returns the size."""
+    size = 0
+    for term in range(len(wanted)):
+        if wanted[term]:
+            size = append(factor, size, gram, term)
+    return size
 
 
 @routine

@@ -1,4 +1,6 @@
-"""Weighted non-negative least squares over a batch."""
+"""Weighted non-negative least squares over a batch, by Lawson and Hanson's algorithm."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,53 +19,69 @@ _FEW = 15
 _ROWS_AT_ONCE = 3
 
 
+class Work(NamedTuple):
+    normal: Normal
+    factor: Factor
+    slopes: Floats
+
+
+@kernel
+def new_work(terms: int) -> Work:
+    return Work(new_normal(terms), new_factor(terms), np.empty(terms))
+
+
 @kernel
 def nnls(basis: Basis, batch: Batch, rows: Indices, rough: bool, max_iterations: int) -> None:
-    terms = len(basis.rows)
-    normal, factor, slopes = new_normal(terms), new_factor(terms), np.empty(terms)
+    work = new_work(len(basis.rows))
     for row in rows:
-        size = fit_non_negative(basis, batch, row, normal, factor, slopes, max_iterations)
-        batch.fitted_terms[row] = size
-        if not rough:
-            fill_variance(factor, size, normal.gram, basis.free, batch.variance[row])
+        size, known = prepare(basis, batch, row, work, False)
+        size, _ = optimise(basis, batch, row, work, size, known, max_iterations)
+        conclude(basis, batch, row, work, size, rough)
 
 
 @routine
-def fit_non_negative(
-    basis: Basis,
-    batch: Batch,
-    row: int,
-    normal: Normal,
-    factor: Factor,
-    slopes: Floats,
-    max_iterations: int,
-) -> int:
-    """Fit one spectrum, starting from its last fit. Returns the size of `factor`.
+def prepare(basis: Basis, batch: Batch, row: int, work: Work, whole: bool) -> tuple[int, int]:
+    """Set up a spectrum's fit from its last one. Returns the terms in use and the rows known."""
+    x, order = batch.coefficients[row], work.normal.order
+    in_use = _put_in_use_first(x, basis.free, order)
+    is_small = len(x) <= _FEW
+    if is_small and in_use == basis.free:  # no earlier fit: guess that everything is present
+        in_use = len(x)
+    known = len(x) if whole or is_small else in_use
+    set_up(work.normal, basis, batch, row, known)
+    return begin(work.normal.gram, order[:in_use], x, work.factor), known
+
+
+@routine
+def optimise(
+    basis: Basis, batch: Batch, row: int, work: Work, size: int, known: int, max_iterations: int
+) -> tuple[int, int]:
+    """Reach the optimum. Returns the terms in use and the rows known.
 
     With a large library most references stay at zero, so Gram rows are computed only for a
     working set, which grows until no reference outside it would lower the cost.
     """
-    x, (gram, rhs, order) = batch.coefficients[row], normal
-    terms = len(x)
-    in_use = _put_in_use_first(x, basis.free, order)
-    known = terms if terms <= _FEW else in_use
-    if in_use == basis.free:  # no earlier fit: guess that every known term is present
-        in_use = known
-    set_up(normal, basis, batch, row, known)
-    size = begin(gram, order[:in_use], x, factor)
+    x, ((gram, rhs, order), factor, slopes) = batch.coefficients[row], work
     while True:
         size, converged = lawson_hanson(
             gram, rhs, basis.free, order[:known], x, factor, size, slopes, max_iterations
         )
-        if known == terms or not converged:
+        if known == len(x) or not converged:
             break
         wanted = _promote_steepest(order, known, slopes, slope_tolerance(gram, rhs))
         if wanted == known:
             break
-        extend(normal, basis, batch, row, known, wanted)
+        extend(work.normal, basis, batch, row, known, wanted)
         known = wanted
     batch.flags[row] = 0 if converged else _NOT_CONVERGED
-    return size
+    return size, known
+
+
+@routine
+def conclude(basis: Basis, batch: Batch, row: int, work: Work, size: int, rough: bool) -> None:
+    batch.fitted_terms[row] = size
+    if not rough:
+        fill_variance(work.factor, size, work.normal.gram, basis.free, batch.variance[row])
 
 
 @routine

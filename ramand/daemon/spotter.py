@@ -1,0 +1,50 @@
+"""Extracting unknown substances beside the stream, never in its way."""
+
+import asyncio
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ramand.flags import Flag
+from ramand.pipeline import Pipeline, Result
+from ramand.protocol.events import Block
+from ramand.protocol.published import unknown_body
+from ramand.protocol.wire import Body
+
+_REST_S = 1.0
+
+
+class _Candidate(NamedTuple):
+    chi2: float
+    pipeline: Pipeline
+    block: Block
+    row: int
+
+
+class Spotter:
+    """Of the frames flagged since the last extraction, it takes the one that fits worst."""
+
+    def __init__(self, publish: Callable[[str, Body], None]) -> None:
+        self._publish = publish
+        self._worst: _Candidate | None = None
+        self._offered = asyncio.Event()
+
+    def offer(self, pipeline: Pipeline, block: Block, result: Result) -> None:
+        flagged = result.flags & int(Flag.UNKNOWN)
+        if flagged.any():
+            row = int(np.where(flagged, result.chi2, 0).argmax())
+            if self._worst is None or result.chi2[row] > self._worst.chi2:
+                self._worst = _Candidate(result.chi2[row], pipeline, block, row)
+                self._offered.set()
+
+    async def run(self) -> None:
+        while await self._offered.wait():
+            assert self._worst is not None
+            (_, pipeline, block, row), self._worst = self._worst, None
+            self._offered.clear()
+            unknown = await asyncio.to_thread(
+                pipeline.extract_unknown, block.counts[row], block.exposure_s[row], axis=block.axis
+            )
+            self._publish("unknown", unknown_body(block, row, unknown))
+            await asyncio.sleep(_REST_S)

@@ -1,0 +1,13 @@
+"""Optional dependencies."""
+
+from importlib.util import find_spec
+
+from ramand.errors import InputError
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    """Call before importing an extra's modules, so that their absence comes with the remedy."""
+    if missing := [module for module in modules if find_spec(module) is None]:
+        raise InputError(
+            f'this needs {" and ".join(missing)}. In ramand\'s folder: pip install ".[{extra}]"'
+        )

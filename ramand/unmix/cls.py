@@ -1,0 +1,17 @@
+"""Classical least squares: Mallick et al. (2009), section 4.1."""
+
+from ramand.arrays import Indices
+from ramand.unmix.interface import Settings, Solver, make_basis
+from ramand.unmix.kernels.cls import cls
+from ramand.unmix.kernels.layout import Batch
+from ramand.unmix.references import Library
+
+
+class Cls(Solver):
+    """Least squares without bounds. Weighted, it is CWLS; with a cubic baseline, LS-3P."""
+
+    def __init__(self, library: Library, settings: Settings) -> None:
+        self.basis = make_basis(library, settings)
+
+    def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:
+        cls(self.basis, batch, rows, rough)

@@ -1,0 +1,20 @@
+"""Weighted least squares without bounds."""
+
+from ramand.arrays import Indices
+from ramand.compiled import kernel
+from ramand.unmix.kernels.active_set import begin, settle
+from ramand.unmix.kernels.layout import Basis, Batch
+from ramand.unmix.kernels.nnls import conclude, new_work
+from ramand.unmix.kernels.normal import set_up
+
+
+@kernel
+def cls(basis: Basis, batch: Batch, rows: Indices, rough: bool) -> None:
+    terms = len(basis.rows)
+    work = new_work(terms)
+    gram, rhs, order = work.normal
+    for row in rows:
+        x = batch.coefficients[row]
+        set_up(work.normal, basis, batch, row, terms)
+        size = settle(gram, rhs, terms, x, work.factor, begin(gram, order, x, work.factor))
+        conclude(basis, batch, row, work, size, rough)
