@@ -1,0 +1,1 @@
+"""Measuring the methods against each other on a user's own spectra."""
