@@ -3,5 +3,5 @@ from tools.report import command
 
 command(
     "Measure speed and memory on simulated frames, beside peers.",
-    [solvers.nnls, solvers.hlp, stream.soak, install.install],
+    [solvers.nnls, solvers.hlp, solvers.algorithms, stream.soak, install.install],
 )()

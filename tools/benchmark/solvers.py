@@ -63,3 +63,21 @@ def hlp():
         ours, theirs = race((pipeline.process, frames), (papers_loop(training, 5), frames[:10]))
         rows.append([components, ours, theirs, theirs / ours])
     table(["Components", "ramand, µs", "NumPy, µs", "Ratio"], rows)
+
+
+def algorithms():
+    """The three NNLS algorithms and GLRT, weighted, with up to five components present."""
+    choices = [
+        {"nnls_algorithm": each} for each in ("lawson-hanson", "combinatorial", "block-pivoting")
+    ]
+    choices += [{}, {"method": "glrt"}]
+    rows = []
+    for components in (6, 14, 30, 67):
+        references, frames = workloads.mixtures(components, count=512)
+        pipelines = [
+            make_pipeline(references, detector=workloads.DETECTOR, analysis=a) for a in choices
+        ]
+        times = race(*((pipeline.process, frames) for pipeline in pipelines))
+        rows.append([components, *times, times[-1] / times[-2]])
+    headings = ["Components", "Lawson-Hanson, µs", "Combinatorial", "Block pivoting", "Default"]
+    table([*headings, "GLRT", "GLRT / default"], rows)

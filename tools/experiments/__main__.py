@@ -1,4 +1,18 @@
-from tools.experiments import measured
+from tools.experiments import bounds, li, mallick, measured, van_de_sompel, wu
 from tools.report import command
 
-command("Measure the methods' accuracy.", [measured.sugars])()
+command(
+    "Repeat the papers' experiments, and redraw docs/figures.",
+    [
+        measured.sugars,
+        mallick.mallick,
+        mallick.alarms,
+        van_de_sompel.dilution,
+        van_de_sompel.phantom,
+        wu.wu,
+        wu.unknown,
+        li.li,
+        bounds.flavours,
+        bounds.weights,
+    ],
+)()
