@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from ramand.cli import options
-from ramand.errors import InputError
 
 
 @click.command()
@@ -17,28 +16,30 @@ from ramand.errors import InputError
 def analyze(
     config: Path, source: Path, output: Path, exposure_s: float | None, save_unknown: Path | None
 ) -> None:
-    """Unmix the spectra in a file, as the daemon would."""
+    """Unmix the spectra in a file or a recording, as the daemon would.
+
+    Writes a table (.csv), NeXus (.h5, .hdf5, .nxs) or maps (.tif, .tiff, .png).
+    """
     from ramand.cli.logs import log_as_notes
     from ramand.cli.progress import with_progress
     from ramand.config import load_config
     from ramand.pipeline import Pipeline
-    from ramand.recording.csv_export import write_csv
+    from ramand.recording.export import check_output, export_results
     from ramand.recording.offline import analysed
+    from ramand.recording.sources import open_source
     from ramand.recording.unknowns import UnknownFolder
-    from ramand.spectra import open_spectra
 
     log_as_notes()
-    if output.suffix.lower() not in (".csv", ""):
-        raise InputError(f"{output}: results are written as CSV. End the name with .csv.")
+    check_output(output, of_recording=False)
     options.refuse_to_overwrite(output, config, source, *load_config(config).files())
-    with open_spectra(source) as file:
+    with open_source(source, exposure_s) as scan:
         pipeline = Pipeline.from_config(config)
-        if exposure_s is None and file.exposure_s is None:
+        if not scan.states_exposure:
             click.echo(
                 "Note: the file states no exposure, so the references' is assumed. "
                 "--exposure-s sets it.",
                 err=True,
             )
         unknowns = None if save_unknown is None else UnknownFolder(save_unknown)
-        blocks = with_progress(file.blocks(exposure_s=exposure_s), file.count, "Unmixing")
-        write_csv(output, analysed(pipeline, blocks, source, unknowns))
+        blocks = with_progress(analysed(pipeline, scan, unknowns), scan.count, "Unmixing")
+        export_results(output, scan.start, blocks)

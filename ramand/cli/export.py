@@ -1,0 +1,31 @@
+"""`ramand export`"""
+
+from pathlib import Path
+
+import click
+
+from ramand.cli import options
+
+
+@click.command()
+@click.argument("source", metavar="RECORDING", type=options.PATH)
+@options.output
+def export(source: Path, output: Path) -> None:
+    """Write a recording in another format.
+
+    \b
+    .csv             the results, a row a spectrum
+    .h5 .hdf5 .nxs   results, maps and raw frames, in the NeXus layout
+    .tif .tiff       the maps, as a stack for ImageJ
+    .png             the maps, as a figure
+    .npz             the raw frames, as a spectra file
+    .zip             the config and files that were last in force
+    """
+    from ramand.cli.logs import log_as_notes
+    from ramand.recording.export import export_recording
+    from ramand.recording.reader import open_recording
+
+    log_as_notes()
+    options.refuse_to_overwrite(output, source, Path(f"{source}-wal"))
+    with open_recording(source) as recording:
+        export_recording(output, recording)
