@@ -7,15 +7,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ramand.client import AsyncClient, Client
     from ramand.errors import InputError
     from ramand.flags import Flag
     from ramand.pipeline import Pipeline, Result
     from ramand.spectra import Spectra, read_spectra
 
-__all__ = ["Flag", "InputError", "Pipeline", "Result", "Spectra", "read_spectra"]
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "Flag",
+    "InputError",
+    "Pipeline",
+    "Result",
+    "Spectra",
+    "read_spectra",
+]
 
 # Imported on first use, so that `ramand --help` does not wait for NumPy and Numba.
 _HOMES = {
+    "AsyncClient": "client",
+    "Client": "client",
     "Flag": "flags",
     "InputError": "errors",
     "Pipeline": "pipeline",

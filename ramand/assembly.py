@@ -15,6 +15,7 @@ from ramand.detector.repeats import despike
 from ramand.errors import InputError, concerning
 from ramand.flags import Flag
 from ramand.spectra import Spectra, read_spectra
+from ramand.spectra.axis import require_length
 from ramand.unmix.calibration import CalibrationModel, load_model
 from ramand.unmix.references import Reference
 
@@ -46,6 +47,18 @@ class Setup:
     def known_axes(self) -> list[Floats]:
         """What spectra that come without an axis may be on."""
         return [self.model.detector_axis] if self.model else [each.axis for each in self.references]
+
+    def axis_for(self, pixels: int, given: Floats | None) -> Floats:
+        matching = (axis for axis in self.known_axes if len(axis) == pixels)
+        axis = next((each for each in (given, self.axis, *matching) if each is not None), None)
+        if axis is None:
+            raise InputError(
+                f"the spectra have {pixels} values and no axis, and the references' axis has "
+                f"{len(self.known_axes[0])} points. Send the axis with the spectra, "
+                "or set [detector] axis."
+            )
+        require_length(axis, pixels)
+        return axis
 
 
 def assemble(config: Config) -> Setup:

@@ -14,9 +14,9 @@ from ramand.config import load_config
 from ramand.detector.model import Correction
 from ramand.errors import InputError, concerning
 from ramand.spectra import Spectra
-from ramand.spectra.axis import as_axis, require_length, span
+from ramand.spectra.axis import as_axis, span
 from ramand.unmix.calibration import Calibration
-from ramand.unmix.interface import Fit, Method, Settings
+from ramand.unmix.interface import Decomposition, Fit, Method, Settings
 from ramand.unmix.methods import make_method
 from ramand.unmix.references import Library, covered
 from ramand.unmix.reweighting import Reweighting
@@ -161,8 +161,7 @@ class Pipeline:
         self, counts: ArrayLike, exposure_s: ArrayLike | None, axis: ArrayLike | None
     ) -> tuple[_Model, Counts, Floats]:
         counts = _as_counts(counts)
-        chosen = self._default_axis(counts.shape[1]) if axis is None else as_axis(axis)
-        require_length(chosen, counts.shape[1])
+        chosen = self._setup.axis_for(counts.shape[1], None if axis is None else as_axis(axis))
         return self._model(chosen), counts, self._exposures(exposure_s, len(counts))
 
     def _exposures(self, exposure_s: ArrayLike | None, count: int) -> Floats:
@@ -187,18 +186,6 @@ class Pipeline:
         axes = (setup.axis, *(each.axis for each in maps))
         return next((axis for axis in axes if axis is not None), setup.known_axes[0])
 
-    def _default_axis(self, pixels: int) -> Floats:
-        if self._setup.axis is not None:
-            return self._setup.axis
-        for axis in self._setup.known_axes:
-            if len(axis) == pixels:
-                return axis
-        raise InputError(
-            f"the spectra have {pixels} values and no axis, and the references' axis has "
-            f"{len(self._setup.known_axes[0])} points. Send the axis with the spectra, "
-            "or set [detector] axis."
-        )
-
     def _model(self, axis: Floats) -> _Model:
         key = axis.tobytes()
         model = self._models.get(key)
@@ -206,6 +193,15 @@ class Pipeline:
             model = _Model(self._setup, axis)
             self._models = dict([*self._models.items(), (key, model)][-_AXES_REMEMBERED:])
         return model
+
+
+def decompose(pipeline: Pipeline, counts: Counts, exposure_s: ArrayLike | None, axis: Floats | None) -> Decomposition:
+    """What the fit of one spectrum is made of. Not a method, since it is not public."""
+    model, counts, exposures = pipeline._prepare(counts, exposure_s, axis)
+    frames = model.correction.apply(counts, exposures)
+    if isinstance(model.method, Reweighting):
+        return model.method.decompose(frames, model.axis)
+    return Decomposition(model.axis, frames.signal[0], np.isfinite(frames.signal[0]))
 
 
 def _as_counts(counts: ArrayLike) -> Counts:

@@ -16,7 +16,7 @@ def block(first, count, received=0.0):
 async def drained(backlog):
     backlog.close()
     events = []
-    while (event := await backlog.take()) is not None:
+    while (event := await backlog.take(400)) is not None:
         events.append(event)
     return events
 
@@ -24,8 +24,8 @@ async def drained(backlog):
 async def test_takes_what_has_arrived_up_to_a_bound():
     backlog = Backlog(max_lag_s=1)
     backlog.add([block(0, 1)], now=0)
-    assert len(await backlog.take()) == 1
-    backlog.add([block(1 + 200 * n, 200) for n in range(3)], now=0)
+    assert len(await backlog.take(400)) == 1
+    backlog.add([block(1 + 150 * n, 150) for n in range(4)], now=0)
     assert [(each.seq[0], len(each)) for each in await drained(backlog)] == [(1, 400), (401, 200)]
 
 

@@ -88,7 +88,7 @@ def test_the_feed_may_go_and_come_back(live):
 
 def test_a_silent_scan_is_aborted_and_status_goes_on(live):
     live.feed.send(frame(0, COUNTS))
-    assert live.subscriber.until("status", state="scanning")["latency_ms"]["max"] > 0
+    assert live.subscriber.until("status", lambda body: body["latency_ms"])["state"] == "scanning"
     assert live.subscriber.until("scan", state="aborted")["account"]["analysed"] == 1
     assert live.subscriber.until("status")["state"] == "idle"
 

@@ -14,7 +14,7 @@ from ramand.cli import main
 from ramand.config.loading import tables
 from tests.support.configs import banded_spectra, named
 from tests.support.datasets import ROOT
-from tests.support.processes import background, free_endpoint, rig, run
+from tests.support.processes import ANY_PORT, background, frame, message, free_endpoint, rig, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -40,6 +40,24 @@ def test_the_protocol_pages_sender_and_subscriber(tmp_path):
         subprocess.run([*python, sender, endpoint], check=True)
         answered = [int(line.split()[0]) for line in listening.stdout if "c0" in line]
     assert answered == list(range(100))
+
+
+def test_the_control_pages_client(tmp_path):
+    shapes = banded_spectra(2)
+    with rig(tmp_path, named(shapes), control=ANY_PORT) as live:
+        live.feed.send(frame(0, shapes[0]))
+        live.subscriber.until("results")
+        arguments = (
+            examples("docs/control.md", "python")[0],
+            *map(live.daemon.ready.get, ("publish", "control")),
+        )
+        with background(
+            *arguments, program=[sys.executable, "-c"], stdout=subprocess.PIPE
+        ) as client:
+            assert client.stdout.readline().strip() == live.daemon.ready["model"]
+            assert client.stdout.readline().startswith("[0] {'c0'")
+            live.feed.send(message("end", scan="s", frames=1))
+            assert client.wait() == 0
 
 
 def test_the_readmes_files_configs_and_python(tmp_path, monkeypatch):

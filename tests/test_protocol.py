@@ -175,3 +175,17 @@ def test_any_values_are_served_or_refused(topic, changes):
     except MalformedError:
         return
     assert isinstance(events[0], Opened)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b"\x91" * 5000 + b"\0",
+        b"\xdd\0\xf0\0\0" + b"\x90" * 0xF00000,
+        b"\xdc\xff\xff" + b"\x94\x90\x90\x90\x90" * 0xFFFF,
+    ],
+    ids=["deep", "long", "many"],
+)
+def test_a_body_that_would_unpack_to_far_more_is_refused(body):
+    with pytest.raises(MalformedError, match="not msgpack"):
+        decode([b"frame", body])

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ramand.cli import analyze, compare, demo, feeds, run, train, watch
+from ramand.cli import analyze, compare, ctl, demo, export, feeds, run, train, watch
 from ramand.errors import InputError
 from ramand.text import printable
 
@@ -35,11 +35,14 @@ class _Commands(click.Group):
         demo.demo,
         run.run,
         watch.watch,
+        ctl.ctl,
         analyze.analyze,
+        export.export,
         compare.compare,
         train.train,
         feeds.simulate,
         feeds.replay,
+        ctl.keygen,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )

@@ -16,11 +16,12 @@ from rich.console import Console
 from rich.table import Table
 
 from ramand.arrays import Floats
-from ramand.cli.readout import live_readout
+from ramand.cli.readout import heard, live_readout
+from ramand.client import Client
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
+from ramand.protocol.catch_up import Received
 from ramand.protocol.wire import Body
-from ramand.subscription import Received, subscribe
 
 
 def demonstrate(scene: str, frames: int | None, seed: int, rate_hz: float, headless: bool) -> None:
@@ -31,7 +32,7 @@ def demonstrate(scene: str, frames: int | None, seed: int, rate_hz: float, headl
         feed = _free_endpoint()
         config = write_setup(instrument, folder, feed, publish="tcp://127.0.0.1:*")
         daemon = stack.enter_context(_child("run", config, log=folder / "daemon.log"))
-        messages = stack.enter_context(subscribe(daemon.ready()["publish"]))
+        messages = heard(stack.enter_context(Client(daemon.ready()["publish"])))
         daemon.await_topic(messages, "status")
         click.echo("Ready.", err=True)
         arguments = ["--scene", scene, "--seed", seed, "--frames", instrument.scene.frames]

@@ -2,7 +2,7 @@
 
 import itertools
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     metavar="FOLDER",
     help="Instead of publishing, write the calibration, references, scan and a config here.",
 )
+@options.access
 def simulate(
     scene: str,
     frames: int | None,
@@ -39,11 +40,14 @@ def simulate(
     pixels: int,
     truth: Path | None,
     folder: Path | None,
+    **access: Any,
 ) -> None:
     """Publish the feed of a simulated spectrometer."""
     from ramand.drivers.sender import open_sender
     from ramand.drivers.simulator import files
     from ramand.drivers.simulator.instrument import SimulatedInstrument
+    from ramand.protocol.events import blocks_of
+    from ramand.security import Access
 
     instrument = SimulatedInstrument(scene, seed, frames, pixels)
     if folder is not None:
@@ -56,11 +60,11 @@ def simulate(
         files.write_truth(instrument, truth)
     if folder is not None:
         return
-    with open_sender(bind, lossless=False) as sender:
+    with open_sender(bind, Access(**access), lossless=False) as sender:
         _wait(sender)
         for repeat in range(scans) if scans else itertools.count():
             start = instrument.start(f"{scene}-{repeat + 1}")
-            sender.send_scan(start, instrument.scan(repeat), rate_hz)
+            sender.send_scan(start, blocks_of(start, instrument.scan(repeat)), rate_hz)
 
 
 @click.command()
@@ -69,19 +73,28 @@ def simulate(
 @options.rate
 @options.exposure
 @click.option("--scan", "name", help="The scan's name.  [default: the file's]")
+@options.access
 def replay(
-    source: Path, bind: str, rate_hz: float, exposure_s: float | None, name: str | None
+    source: Path,
+    bind: str,
+    rate_hz: float,
+    exposure_s: float | None,
+    name: str | None,
+    **access: Any,
 ) -> None:
-    """Publish the spectra in a file as a feed."""
+    """Publish a recording, or the spectra in a file, as a feed."""
     from ramand.cli.progress import with_progress
     from ramand.drivers.sender import open_sender
-    from ramand.protocol.feed import Start
-    from ramand.spectra import open_spectra
+    from ramand.recording.sources import open_source
+    from ramand.security import Access
 
-    with open_spectra(source) as file, open_sender(bind, lossless=True) as sender:
+    with (
+        open_source(source, exposure_s) as scan,
+        open_sender(bind, Access(**access), lossless=True) as sender,
+    ):
         _wait(sender)
-        blocks = with_progress(file.blocks(exposure_s=exposure_s), file.count, "Replaying")
-        sender.send_scan(Start(name or source.stem, file.axis, frames=file.count), blocks, rate_hz)
+        start = scan.start._replace(scan=name or scan.start.scan)
+        sender.send_scan(start, with_progress(scan.blocks, scan.count, "Replaying"), rate_hz)
 
 
 def _wait(sender: "Sender") -> None:

@@ -1,10 +1,14 @@
 """Argument types and options that commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import click
 
 from ramand.errors import InputError
+
+Command = TypeVar("Command", bound=Callable[..., Any])
 
 # Not checked here: the reader's own message says more.
 PATH = click.Path(path_type=Path, readable=False)
@@ -47,6 +51,26 @@ save_unknown = click.option(
     metavar="FOLDER",
     help="With method sparse: save each unknown substance's spectrum here, as a reference.",
 )
+
+
+def credentials(command: Command) -> Command:
+    """For a command that connects to a daemon."""
+    own = click.option("--key", type=PATH, help="For CURVE: this client's .key_secret file.")
+    theirs = click.option("--server-key", type=PATH, help="For CURVE: the daemon's .key file.")
+    return theirs(own(command))
+
+
+def access(command: Command) -> Command:
+    """For a command that binds a feed."""
+    for option in (
+        click.option("--insecure", is_flag=True, help="Bind beyond this machine without CURVE."),
+        click.option(
+            "--allowed-keys", type=PATH, metavar="FOLDER", help="For CURVE: who may subscribe."
+        ),
+        click.option("--key", type=PATH, help="For CURVE: this sender's .key_secret file."),
+    ):
+        command = option(command)
+    return command
 
 
 def refuse_to_overwrite(output: Path, *inputs: Path) -> None:

@@ -12,19 +12,27 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from ramand.client import Client
 from ramand.flags import Flag
+from ramand.protocol.catch_up import Received
 from ramand.protocol.wire import Body
-from ramand.subscription import Received
 from ramand.text import printable
 
+_QUIET_S = 0.25
 _STALE_AFTER_S = 2.5
 _MOST_ROWS = 12
 _BAR_CELLS = 24
 _SKETCH_CELLS = 64
 
 
-def json_line(topic: str, body: Body) -> str:
-    return json.dumps({"topic": topic, **_finite(body)}, default=repr)
+def as_json(body: Body) -> str:
+    return json.dumps(_finite(body), default=repr)
+
+
+def heard(client: Client) -> Iterator[Received | None]:
+    """Every message, and None at each quiet moment, so that a caller can act."""
+    while True:
+        yield client.receive(_QUIET_S)
 
 
 def _finite(value: Any) -> Any:
@@ -84,7 +92,10 @@ class Readout:
         if time.monotonic() - self._heard > _STALE_AFTER_S:
             state = Text("NO WORD FROM THE DAEMON", "bold white on red")
         else:
-            state = Text(printable(status["state"]), "bold green" if status["scans"] else "bold")
+            state = Text(
+                printable(status["state"]),
+                "bold green" if status["state"] == "scanning" else "bold",
+            )
         latency = status["latency_ms"]
         pace = f"  {status['rate_hz']:,.0f} frames/s"
         pace += f"  latency {latency['median']:.1f} ms" if latency else ""
@@ -92,6 +103,9 @@ class Readout:
         account = Text(f"{counters['analysed']:,} analysed")
         for fate in ("rejected", "shed", "lost", "malformed"):
             account.append(f"  {counters[fate]:,} {fate}", "red" if counters[fate] else "dim")
+        if (recording := status["recording"]) is not None:
+            account.append(f"  {recording['stored']:,} stored", "dim")
+            account.append(f"  {printable(recording['trouble'] or '')}", "red")
         return [state + Text(pace, "not bold default"), account]
 
     def _newest(self) -> list[Text | Table]:

@@ -1,5 +1,6 @@
 """`ramand run`"""
 
+import signal
 from pathlib import Path
 
 import click
@@ -13,22 +14,22 @@ from ramand.errors import InputError, concerning
 def run(config: Path) -> None:
     """Run the daemon: frames in, concentrations out.
 
-    It serves until SIGTERM or Ctrl-C.
+    It serves until SIGTERM or Ctrl-C, and reads its config again on SIGHUP.
     """
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
     import asyncio
 
     from ramand.cli.logs import log_as_service
-    from ramand.config import load_config
+    from ramand.daemon.models import Model
     from ramand.daemon.service import Daemon
-    from ramand.pipeline import Pipeline
 
     log_as_service()
-    tables = load_config(config)
-    if tables.feed is None or tables.publish is None:
-        raise InputError(
-            f'{config}: the daemon needs [feed] with connect = "tcp://127.0.0.1:5555" and '
-            '[publish] with bind = "tcp://127.0.0.1:5556", or other endpoints. Add them.'
-        )
-    pipeline = Pipeline.from_config(config)
+    model = Model.load(config)
+    feed, publish = model.config.feed, model.config.publish
     with concerning(config):
-        asyncio.run(Daemon(pipeline, tables.feed, tables.publish).run())
+        if feed is None or publish is None:
+            raise InputError(
+                'the daemon needs [feed] with connect = "tcp://127.0.0.1:5555" and '
+                '[publish] with bind = "tcp://127.0.0.1:5556", or other endpoints. Add them.'
+            )
+        asyncio.run(Daemon(model, feed, publish).run())

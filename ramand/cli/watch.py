@@ -1,6 +1,7 @@
 """`ramand watch`"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,9 +10,10 @@ from ramand.cli import options
 
 @click.command()
 @click.argument("endpoint")
-@click.option("--json", "as_json", is_flag=True, help="Print every message as a line of JSON.")
+@click.option("--json", is_flag=True, help="Print every message as a line of JSON.")
 @options.save_unknown
-def watch(endpoint: str, as_json: bool, save_unknown: Path | None) -> None:
+@options.credentials
+def watch(endpoint: str, json: bool, save_unknown: Path | None, **keys: Any) -> None:
     """Show a daemon's results in the terminal.
 
     ENDPOINT is the daemon's [publish] bind, such as tcp://127.0.0.1:5556.
@@ -19,15 +21,15 @@ def watch(endpoint: str, as_json: bool, save_unknown: Path | None) -> None:
     import numpy as np
 
     from ramand.cli.logs import log_as_notes
-    from ramand.cli.readout import json_line, live_readout
+    from ramand.cli.readout import as_json, heard, live_readout
+    from ramand.client import Client
     from ramand.recording.unknowns import UnknownFolder
-    from ramand.subscription import subscribe
 
     log_as_notes()
     unknowns = None if save_unknown is None else UnknownFolder(save_unknown)
-    with subscribe(endpoint) as messages:
-        for topic, body in filter(None, messages if as_json else live_readout(messages)):
+    with Client(endpoint, **keys) as client:
+        for topic, body in filter(None, client if json else live_readout(heard(client))):
             if topic == "unknown" and unknowns is not None:
                 unknowns.save(np.array(body["axis"]), np.array(body["counts_per_s"]), body["seq"])
-            if as_json:
-                click.echo(json_line(topic, body))
+            if json:
+                click.echo(as_json({"topic": topic, **body}))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -38,14 +39,15 @@ def reference_spectra(config: Config) -> Iterator[tuple[ComponentTable, Spectra]
         yield ComponentTable.model_construct(name=name, **keys), spectra
 
 
+def library_files(folder: Path) -> list[Path]:
+    paths = sorted(folder.iterdir())
+    return [p for p in paths if p.suffix.lower() in _SUFFIXES and not p.name.startswith(".")]
+
+
 def _entries(library: LibraryTable) -> Iterator[tuple[str, Spectra]]:
     """In a folder each file is a substance; in a file, each spectrum."""
     if library.spectra.is_dir():
-        paths = [
-            path
-            for path in sorted(library.spectra.iterdir())
-            if path.suffix.lower() in _SUFFIXES and not path.name.startswith(".")
-        ]
+        paths = library_files(library.spectra)
         if not paths:
             raise InputError(f"{library.spectra} holds no {', '.join(_SUFFIXES)} file.")
         yield from ((path.stem, read_spectra(path)) for path in paths)

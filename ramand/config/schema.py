@@ -43,6 +43,13 @@ def _endpoint(value: str) -> str:
     return value
 
 
+def _host_and_port(value: str) -> str:
+    host, _, port = value.rpartition(":")
+    if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
+        raise ValueError('give a host and a port, such as "127.0.0.1:9555"')
+    return value
+
+
 def _name(value: str) -> str:
     if not value.strip() or has_controls(value):
         raise ValueError("give a name, without control characters")
@@ -69,11 +76,26 @@ class FeedTable(Table):
     connect: Endpoint
     format: Annotated[Literal["ramand"], Keyword] = "ramand"
     scan_timeout_s: Positive = 10.0
-    max_lag_s: Positive = 2.0
+    max_lag_s: Positive = 1.0
+    server_key: File | None = None
 
 
 class PublishTable(Table):
     bind: Endpoint
+
+
+class RecordTable(Table):
+    directory: File
+
+
+class SecurityTable(Table):
+    key: File | None = None
+    allowed_keys: File | None = None
+    insecure: bool = False
+
+
+class MetricsTable(Table):
+    bind: Annotated[str, AfterValidator(_host_and_port)]
 
 
 class DetectorTable(Table):
@@ -156,6 +178,10 @@ def columns_of(name: str) -> set[str]:
 class Config(Table):
     feed: FeedTable | None = None
     publish: PublishTable | None = None
+    control: PublishTable | None = None
+    record: RecordTable | None = None
+    security: SecurityTable = SecurityTable()
+    metrics: MetricsTable | None = None
     detector: DetectorTable = DetectorTable()
     analysis: AnalysisTable = AnalysisTable()
     component: list[ComponentTable] = []

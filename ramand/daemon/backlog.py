@@ -7,7 +7,6 @@ from dataclasses import replace
 from ramand.protocol.events import Block, Event, Gap
 
 MAX_BYTES = 128 << 20
-_FRAMES_AT_ONCE = 512
 
 
 class Backlog:
@@ -39,8 +38,8 @@ class Backlog:
         self._closed = True
         self._changed.set()
 
-    async def take(self) -> Event | None:
-        """The next event, with as many frames as have arrived, up to a bound; None at the end."""
+    async def take(self, most: int) -> Event | None:
+        """The next event, with as many frames as have arrived, up to `most`; None at the end."""
         while not (self._overtaken or self._waiting):
             if self._closed:
                 return None
@@ -53,8 +52,12 @@ class Backlog:
         blocks: list[Block] = []
         count = 0
         while self._waiting and isinstance(block := self._waiting[0], Block):
-            if blocks and (count + len(block) > _FRAMES_AT_ONCE or not block.continues(blocks[-1])):
+            if count == most or (blocks and not block.continues(blocks[-1])):
                 break
+            if count + len(block) > most:
+                self._waiting[0] = block.between(most - count, len(block))
+                block = block.between(0, most - count)
+                self._waiting.appendleft(block)
             self._remove_first(block)
             blocks.append(block)
             count += len(block)

@@ -8,6 +8,7 @@ import zmq
 from ramand.daemon.polling import Monitor, Reader
 from ramand.protocol.feed import MAX_MESSAGE_BYTES
 from ramand.protocol.wire import Parts
+from ramand.security import Credentials
 from ramand.sockets import Context, connect, open_socket
 
 # Only a cushion: the loop empties this queue into the backlog, where shedding is accounted for.
@@ -25,11 +26,13 @@ class FeedSocket:
     def __init__(
         self,
         context: Context,
+        credentials: Credentials,
         endpoint: str,
         on_messages: Callable[[list[Parts]], None],
         on_refusal: Callable[[str], None],
     ) -> None:
         self._context = context
+        self._credentials = credentials
         self._endpoint = endpoint
         self._on_messages = on_messages
         self._on_refusal = on_refusal
@@ -46,6 +49,7 @@ class FeedSocket:
         socket = open_socket(self._context, zmq.SUB)
         socket.rcvhwm, socket.maxmsgsize = _QUEUED_MESSAGES, MAX_MESSAGE_BYTES
         socket.subscribe(b"")
+        self._credentials.apply(socket)
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
         self._monitor = Monitor(socket, events, self._on_event)
         connect(socket, self._endpoint)
@@ -66,7 +70,7 @@ class FeedSocket:
             return
         self._on_refusal(
             f"the sender broke off, or sent a part over {MAX_MESSAGE_BYTES >> 20} MiB "
-            "or something other than ZeroMQ; reconnecting"
+            "or something other than ZeroMQ, or refused our key; reconnecting"
         )
         self.close()
         self._open()

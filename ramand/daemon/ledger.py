@@ -6,27 +6,36 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ramand.daemon.recorder import Recorder
 from ramand.daemon.throttle import ThrottledLog
-from ramand.pipeline import Result
+from ramand.errors import InputError
 from ramand.protocol.events import Account, Block, Closed, Found, Gap, Opened, Repeated, Scan
 from ramand.protocol.published import gap_body, results_body, scan_body
+from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
+
+_SCANS_REMEMBERED, _SCANS_LISTED = 64, 4
 
 
 class Ledger:
     """Takes events in the feed's order, so a scan's account is whole when it closes."""
 
-    def __init__(self, publish: Callable[[str, Body], None], log: ThrottledLog) -> None:
-        self._publish = publish
-        self._log = log
+    def __init__(self, publish: Callable[[str, Body], None], recorder: Recorder | None) -> None:
+        self.publish = publish
+        self._recorder = recorder
+        self._log = ThrottledLog()
+        self._scans: dict[int, Scan] = {}
         self._total = Account()
-        self._others = Counter(malformed=0, ignored=0, restarts=0)
+        self._others = Counter(malformed=0, ignored=0, restarts=0, refused=0)
         self._latencies_s: list[float] = []
         self._since = (time.monotonic(), 0)
         self._recent: Body = {"rate_hz": 0.0, "latency_ms": None}
 
-    def analysed(self, block: Block, result: Result) -> None:
-        self._publish("results", results_body(block, result))
+    def analysed(self, block: Block, rows: Rows, setup: bytes) -> None:
+        self.publish("results", results_body(block.scan, rows))
+        if self._recorder is not None:
+            self._recorder.add_results(block.scan, rows, setup)
+        block.scan.next_seq = max(block.scan.next_seq, block.seq[-1] + 1)
         self._count(block.scan, "analysed", len(block))
         self._latencies_s.append(time.monotonic() - block.received)
 
@@ -35,7 +44,8 @@ class Ledger:
         match event:
             case Gap(first=first, count=count, reason=reason, cause=cause):
                 self._count(scan, reason, count)
-                self._publish("gap", gap_body(event))
+                scan.next_seq = max(scan.next_seq, first + count)
+                self.announce(scan, "gap", gap_body(event))
                 self._log.warning(
                     f"frames {reason}", scan=scan.name, first=first, count=count, cause=cause
                 )
@@ -46,13 +56,38 @@ class Ledger:
                 self._count(scan, "lost", -1)
             case Opened(how=how) | Closed(how=how):
                 self._others["restarts"] += how == "restarted"
-                self._publish("scan", scan_body(event))
+                self._follow(scan, how)
+                self.announce(scan, "scan", scan_body(scan))
                 account = scan.account.as_map() if isinstance(event, Closed) else {}
                 self._log.info(f"scan {how}", scan=scan.name, **account)
 
     def malformed(self, cause: str) -> None:
         self._others["malformed"] += 1
         self._log.warning("malformed message", cause=cause)
+
+    def refused(self, cause: str) -> None:
+        self._others["refused"] += 1
+        self._log.warning("peer refused", cause=cause)
+
+    def recording_trouble(self, cause: str | None) -> None:
+        state = "cleared" if cause is None else "raised"
+        self.publish("alert", {"kind": "recording", "state": state, "cause": cause})
+        self._log.warning(
+            "recording recovered" if cause is None else "recording fails", cause=cause
+        )
+
+    def announce(self, scan: Scan, topic: str, body: Body) -> None:
+        """Publish something about a scan, and keep it with the scan's recording."""
+        self.publish(topic, body)
+        if self._recorder is not None:
+            self._recorder.add_message(scan, topic, body)
+
+    def find(self, name: str | None, run: int | None) -> Scan:
+        for scan in reversed(self._scans.values()):
+            if name in (None, scan.name) and run in (None, scan.run):
+                return scan
+        known = ", ".join(repr(scan.name) for scan in list(self._scans.values())[-_SCANS_LISTED:])
+        raise InputError(f"there is no such scan. The newest are: {known or 'none yet'}.")
 
     def ignored(self) -> None:
         self._others["ignored"] += 1
@@ -69,7 +104,22 @@ class Ledger:
         self._since, self._latencies_s = (now, self._total.analysed), []
 
     def figures(self) -> Body:
-        return {"counters": {**self._total.as_map(), **self._others}, **self._recent}
+        scans = list(self._scans.values())
+        listed = [scan for scan in scans if scan.is_open or scan in scans[-_SCANS_LISTED:]]
+        return {
+            "state": "scanning" if any(scan.is_open for scan in listed) else "idle",
+            "scans": [scan_body(scan) for scan in listed],
+            "counters": {**self._total.as_map(), **self._others},
+            **self._recent,
+        }
+
+    def _follow(self, scan: Scan, state: str) -> None:
+        scan.state = state
+        self._scans[scan.run] = scan
+        if self._recorder is not None:
+            self._recorder.assign_file(scan)
+        for old in [each for each in self._scans.values() if not each.is_open][:-_SCANS_REMEMBERED]:
+            del self._scans[old.run]
 
     def _count(self, scan: Scan, fate: str, count: int) -> None:
         scan.account.add(fate, count)

@@ -16,7 +16,7 @@ from ramand.sockets import Socket
 _MESSAGES_AT_ONCE = 256
 _BYTES_AT_ONCE = 8 << 20
 # One more than any message has: enough to see that there are too many, without keeping them.
-_PARTS_KEPT = 4
+_PARTS_KEPT = 5
 
 # As plain integers, since arithmetic on enums would show in the cost of a frame.
 _EVENTS, _POLLIN, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
@@ -31,6 +31,7 @@ class Reader:
         self._loop = asyncio.get_running_loop()
         self._descriptor = socket.fileno()
         self._scheduled = False
+        self._is_reading = True
         self._loop.add_reader(self._descriptor, self._read)
         self.check()
 
@@ -42,10 +43,16 @@ class Reader:
 
     @property
     def has_more(self) -> bool:
-        return not self._socket.closed and bool(int(self._socket.get(_EVENTS)) & _POLLIN)
+        return self._is_reading and bool(int(self._socket.get(_EVENTS)) & _POLLIN)
+
+    def stop(self) -> None:
+        """Read no more, but leave the socket open."""
+        if self._is_reading:
+            self._is_reading = False
+            self._loop.remove_reader(self._descriptor)
 
     def close(self) -> None:
-        self._loop.remove_reader(self._descriptor)
+        self.stop()
         self._socket.close()
 
     def _read_scheduled(self) -> None:
@@ -86,3 +93,13 @@ class Monitor:
     def _deliver(self, messages: list[Parts]) -> None:
         for parts in messages:
             self._on_event(parse_monitor_message(list(parts))["event"])
+
+
+def watch_refusals(socket: Socket, name: str, on_refusal: Callable[[str], None]) -> Monitor:
+    """Report each peer that fails the handshake of a bound socket."""
+    causes: dict[int, str] = {
+        zmq.EVENT_HANDSHAKE_FAILED_AUTH: "its key is not allowed",
+        zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "it has no key or the wrong one, or is not ZeroMQ",
+        zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: "it broke off the handshake",
+    }
+    return Monitor(socket, sum(causes), lambda event: on_refusal(f"{name}: {causes[event]}"))

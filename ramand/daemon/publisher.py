@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 import zmq
 
-from ramand.daemon.polling import Reader
+from ramand.daemon.polling import Reader, watch_refusals
 from ramand.protocol.published import Numbering
 from ramand.protocol.wire import Body, Parts
-from ramand.sockets import Context, bind, open_socket
+from ramand.security import Gate
+from ramand.sockets import Context, open_socket
 
-# For each subscriber. One that falls further behind misses messages, and slows nobody else.
-_QUEUED_MESSAGES = 10_000
+# For each subscriber: about 250 MB of the largest messages, shared among all who are behind.
+# One that falls further behind misses messages, and slows nobody else.
+_QUEUED_MESSAGES = 2000
 _LINGER_MS = 500
 _LONGEST_SUBSCRIPTION = 1024
 
@@ -18,13 +20,21 @@ _LONGEST_SUBSCRIPTION = 1024
 class Publisher:
     """An XPUB socket, so that a newcomer can be greeted with a status at once."""
 
-    def __init__(self, context: Context, endpoint: str, on_newcomer: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        context: Context,
+        gate: Gate,
+        endpoint: str,
+        on_newcomer: Callable[[], None],
+        on_refusal: Callable[[str], None],
+    ) -> None:
         self._socket = open_socket(context, zmq.XPUB, linger_ms=_LINGER_MS)
         self._socket.sndhwm, self._socket.maxmsgsize = _QUEUED_MESSAGES, _LONGEST_SUBSCRIPTION
         self._socket.xpub_verbose = True
-        self.endpoint = bind(self._socket, endpoint)
+        self.endpoint = gate.bind(self._socket, endpoint)
         self._numbering = Numbering()
         self._on_newcomer = on_newcomer
+        self._monitor = watch_refusals(self._socket, "publish", on_refusal)
         self._reader = Reader(self._socket, self._on_subscriptions)
 
     def publish(self, topic: str, body: Body) -> None:
@@ -34,6 +44,7 @@ class Publisher:
         self._reader.check()
 
     def close(self) -> None:
+        self._monitor.close()
         self._reader.close()
 
     def _on_subscriptions(self, messages: list[Parts]) -> None:

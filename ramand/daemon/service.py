@@ -2,44 +2,49 @@
 
 import asyncio
 import signal
+import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import AsyncExitStack, closing, suppress
+from pathlib import Path
 from typing import Any
 
 import structlog
 import zmq
 
 from ramand.config.schema import FeedTable, PublishTable
-from ramand.daemon.backlog import Backlog
+from ramand.daemon.commands import Commands
+from ramand.daemon.control import ControlSocket
 from ramand.daemon.feed import FeedSocket
+from ramand.daemon.history import History
 from ramand.daemon.ledger import Ledger
+from ramand.daemon.models import Model
 from ramand.daemon.publisher import Publisher
-from ramand.daemon.spotter import Spotter
-from ramand.daemon.throttle import ThrottledLog
+from ramand.daemon.recorder import Recorder
+from ramand.daemon.stream import Stream
+from ramand.daemon.systemd import Notifier
 from ramand.errors import InputError, concerning
-from ramand.pipeline import Pipeline, Result
-from ramand.protocol.events import Block
-from ramand.protocol.feed import decode
-from ramand.protocol.scans import ScanTracker
-from ramand.protocol.wire import MalformedError, Parts
+from ramand.extras import require_extra
+from ramand.protocol.wire import Body
+from ramand.security import Access, Credentials, Gate, is_local
 
 log = structlog.get_logger(__name__)
 
 _STATUS_PERIOD_S = 1.0
+_OPT_OUT = "insecure = true under [security] if the network is trusted."
 
 
 class Daemon:
-    """feed -> tracker -> backlog -> pipeline (on its own thread) -> ledger -> publisher"""
-
-    def __init__(self, pipeline: Pipeline, feed: FeedTable, publish: PublishTable) -> None:
-        self._pipeline = pipeline
+    def __init__(self, model: Model, feed: FeedTable, publish: PublishTable) -> None:
+        self._first_model = model
         self._feed_table = feed
         self._publish_table = publish
-        self._tracker = ScanTracker(feed.scan_timeout_s)
-        self._backlog = Backlog(feed.max_lag_s)
+        self._notifier = Notifier()
         self._stop = asyncio.Event()
+        self._hang_up = asyncio.Event()
         self._failure: BaseException | None = None
+        self._recorder: Recorder | None = None
+        self._metrics: Any = None
+        self._endpoints = {"feed": feed.connect}
 
     async def run(self) -> None:
         """Serve until SIGTERM or SIGINT, then answer the frames in hand and close every scan."""
@@ -47,96 +52,147 @@ class Daemon:
         loop.set_exception_handler(self._on_failure)
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._stop.set)
-        with ExitStack() as stack:
-            context = zmq.Context()
-            stack.callback(context.destroy)
-            self._solver = stack.enter_context(ThreadPoolExecutor(1, "solver"))
-            with concerning("[publish] bind"):
-                self._publisher = Publisher(context, self._publish_table.bind, self._report)
-            stack.callback(self._publisher.close)
-            self._ledger = Ledger(self._publisher.publish, ThrottledLog())
-            self._spotter = Spotter(self._publisher.publish)
-            with concerning("[feed] connect"):
-                self._feed = FeedSocket(
-                    context, self._feed_table.connect, self._receive, self._ledger.malformed
-                )
-            log.info("ready", feed=self._feed_table.connect, publish=self._publisher.endpoint)
+        loop.add_signal_handler(signal.SIGHUP, self._hang_up.set)
+        async with AsyncExitStack() as stack:
+            self._open(stack)
+            log.info("ready", **self._endpoints, model=self._commands.model.id)
+            self._notifier.send("READY=1")
             await self._serve()
-            self._report("stopped")
+            if self._recorder is not None:
+                await asyncio.to_thread(self._recorder.close)
+            self._report(state="stopped")
         if self._failure is not None:
             raise self._failure
         log.info("stopped", **self._ledger.figures()["counters"])
 
+    def _open(self, stack: AsyncExitStack) -> None:
+        model = self._first_model
+        config, security = model.config, model.config.security
+        context = zmq.Context()
+        stack.callback(context.destroy)
+        with concerning("[security]"):
+            remedy = f"Give [security] key and allowed_keys, or set {_OPT_OUT}"
+            gate = Gate(Access(security.key, security.allowed_keys, security.insecure, remedy))
+        stack.enter_context(gate.guarding(context))
+        captures = self._open_recorder(stack)
+        with concerning("[publish] bind"):
+            self._publisher = Publisher(
+                context, gate, self._publish_table.bind, self._report, self._on_refusal
+            )
+        stack.callback(self._publisher.close)
+        self._endpoints["publish"] = self._publisher.endpoint
+        self._ledger = Ledger(self._publisher.publish, self._recorder)
+        history = History(self._recorder)
+        self._commands = Commands(
+            model, self._ledger, history, gate, self._notifier, captures, self._status
+        )
+        if config.control is not None:
+            with concerning("[control] bind"):
+                control = ControlSocket(
+                    context, gate, config.control.bind, self._commands.carry_out, self._on_refusal
+                )
+            stack.push_async_callback(control.close)
+            self._endpoints["control"] = control.endpoint
+        if config.metrics is not None:
+            with concerning("[metrics] bind"):
+                self._open_metrics(stack, config.metrics.bind, security.insecure)
+        remembered = None if config.control is None else history
+        self._stream = Stream(
+            self._feed_table, self._commands, self._ledger, self._recorder, remembered
+        )
+        server_key = self._feed_table.server_key
+        credentials = Credentials(server_key, server_key and security.key)
+        with concerning("[feed]"):
+            self._feed = FeedSocket(
+                context,
+                credentials,
+                self._feed_table.connect,
+                self._stream.receive,
+                self._ledger.malformed,
+            )
+
+    def _open_recorder(self, stack: AsyncExitStack) -> Path:
+        """Returns where captured frames are kept."""
+        record = self._first_model.config.record
+        if record is None:
+            return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ramand-")))
+        with concerning(f"[record] directory: {record.directory}"):
+            record.directory.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=record.directory).close()
+        loop = asyncio.get_running_loop()
+
+        def on_trouble(cause: str | None) -> None:
+            loop.call_soon_threadsafe(lambda: self._ledger.recording_trouble(cause))
+
+        self._recorder = Recorder(record.directory, on_trouble)
+        stack.callback(self._recorder.close)
+        return record.directory / "captures"
+
+    def _open_metrics(self, stack: AsyncExitStack, address: str, insecure: bool) -> None:
+        require_extra("metrics", "prometheus_client")
+        from ramand.daemon.metrics import serving_metrics
+
+        if not (is_local(address) or insecure):
+            raise InputError(
+                f"{address} would be open to the network. Use 127.0.0.1, or set {_OPT_OUT}"
+            )
+        self._metrics, self._endpoints["metrics"] = stack.enter_context(serving_metrics(address))
+
     async def _serve(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._work())
-            chores = [tasks.create_task(self._tick()), tasks.create_task(self._spotter.run())]
+            tasks.create_task(self._stream.run())
+            chores = [tasks.create_task(each()) for each in (self._tick, self._ping, self._reload)]
             with closing(self._feed):
                 await self._stop.wait()
+            self._notifier.send("STOPPING=1")
             for chore in chores:
                 chore.cancel()
-            self._tracker.interrupt()
-            self._pass_on(time.monotonic())
-            self._backlog.close()
+            self._stream.finish()
 
     def _on_failure(self, _: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         """A fault in a callback must not leave a daemon that looks alive and is not."""
         self._failure = context.get("exception") or RuntimeError(context["message"])
         self._stop.set()
 
-    def _receive(self, messages: list[Parts]) -> None:
-        now, receive = time.monotonic(), self._tracker.receive
-        for parts in messages:
-            try:
-                message = decode(parts)
-            except MalformedError as error:
-                self._ledger.malformed(str(error))
-                continue
-            if message is None:
-                self._ledger.ignored()
-            else:
-                receive(message, now)
-        self._pass_on(now)
-
-    def _pass_on(self, now: float) -> None:
-        self._backlog.add(self._tracker.take(), now)
-
-    async def _work(self) -> None:
-        loop = asyncio.get_running_loop()
-        while (event := await self._backlog.take()) is not None:
-            if not isinstance(event, Block):
-                self._ledger.enter(event)
-                continue
-            try:
-                result = await loop.run_in_executor(self._solver, self._solve, event)
-            except InputError as error:
-                self._ledger.enter(event.as_gap("rejected", str(error)))
-            else:
-                self._ledger.analysed(event, result)
-                self._spotter.offer(self._pipeline, event, result)
-
-    def _solve(self, block: Block) -> Result:
-        exposure_s: Any = None if block.exposure_s[0] is None else block.exposure_s
-        return self._pipeline.process(block.counts, exposure_s, axis=block.axis)
+    def _on_refusal(self, cause: str) -> None:
+        self._ledger.refused(cause)
 
     async def _tick(self) -> None:
         while True:
-            await asyncio.sleep(_STATUS_PERIOD_S)
-            now = time.monotonic()
-            self._tracker.expire(now)
-            self._pass_on(now)
-            self._ledger.end_period()
             self._report()
+            await asyncio.sleep(_STATUS_PERIOD_S)
+            self._stream.expire()
+            self._ledger.end_period()
+            if self._recorder is not None and not self._recorder.is_alive:
+                raise RuntimeError("the recorder has died")
 
-    def _report(self, state: str | None = None) -> None:
-        scans = self._tracker.open_scans
-        body = {
+    async def _ping(self) -> None:
+        """The loop is alive if this runs; the solver, unless one batch has held it too long."""
+        while patience_s := self._notifier.watchdog_s:
+            if self._stream.solving_for_s < patience_s:
+                self._notifier.send("WATCHDOG=1")
+            await asyncio.sleep(patience_s / 2)
+
+    async def _reload(self) -> None:
+        while await self._hang_up.wait():
+            self._hang_up.clear()
+            with suppress(InputError):  # it has been logged
+                await self._commands.reload()
+
+    def _status(self) -> Body:
+        model = self._commands.model
+        return {
             "time": time.time(),
-            "state": state or ("scanning" if scans else "idle"),
+            "model": model.id,
+            "units": dict(zip(model.pipeline.names, model.pipeline.units, strict=True)),
             "feed_connected": self._feed.connected,
-            "scans": [scan.name for scan in scans],
-            "units": dict(zip(self._pipeline.names, self._pipeline.units, strict=True)),
-            "backlog": self._backlog.frames,
+            "backlog": self._stream.waiting,
+            "recording": None if self._recorder is None else self._recorder.figures(),
             **self._ledger.figures(),
         }
-        self._publisher.publish("status", body)
+
+    def _report(self, **changes: str) -> None:
+        status = self._status() | changes
+        self._publisher.publish("status", status)
+        if self._metrics is not None:
+            self._metrics.status = status

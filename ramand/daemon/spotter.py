@@ -4,12 +4,10 @@ import asyncio
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from ramand.flags import Flag
-from ramand.pipeline import Pipeline, Result
+from ramand.pipeline import Pipeline
 from ramand.protocol.events import Block
 from ramand.protocol.published import unknown_body
+from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 
 _REST_S = 1.0
@@ -30,13 +28,11 @@ class Spotter:
         self._worst: _Candidate | None = None
         self._offered = asyncio.Event()
 
-    def offer(self, pipeline: Pipeline, block: Block, result: Result) -> None:
-        flagged = result.flags & int(Flag.UNKNOWN)
-        if flagged.any():
-            row = int(np.where(flagged, result.chi2, 0).argmax())
-            if self._worst is None or result.chi2[row] > self._worst.chi2:
-                self._worst = _Candidate(result.chi2[row], pipeline, block, row)
-                self._offered.set()
+    def offer(self, pipeline: Pipeline, block: Block, rows: Rows) -> None:
+        row = rows.worst_unknown()
+        if row is not None and (self._worst is None or rows.result.chi2[row] > self._worst.chi2):
+            self._worst = _Candidate(rows.result.chi2[row], pipeline, block, row)
+            self._offered.set()
 
     async def run(self) -> None:
         while await self._offered.wait():

@@ -1,13 +1,17 @@
 """What happens in a scan, in the order that it happened."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Literal
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from itertools import chain
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from ramand.arrays import Counts, Floats
 from ramand.protocol.feed import DTYPES, Frame, Start
+from ramand.spectra import Spectra
+
+_COLUMNS = ("seq", "time", "exposure_s", "x", "y")
 
 
 @dataclass
@@ -34,7 +38,19 @@ class Scan:
 
     start: Start
     run: int
+    # The rest is the daemon's record of the scan, which lags the feed by what is still queued.
     account: Account = field(default_factory=Account)
+    state: str = "started"
+    next_seq: int = 0
+    """Every frame before this has had its result or its gap published."""
+    forgotten: int = 0
+    """Results before this are no longer in memory."""
+    recording: str | None = None
+    stored: int = 0
+
+    @property
+    def is_open(self) -> bool:
+        return self.state not in CLOSINGS
 
     @property
     def name(self) -> str:
@@ -43,6 +59,7 @@ class Scan:
 
 Opening = Literal["started", "joined", "restarted", "resumed"]
 Closing = Literal["ended", "aborted", "interrupted"]
+CLOSINGS = get_args(Closing)
 
 
 @dataclass(frozen=True)
@@ -106,6 +123,11 @@ class Block:
     def __len__(self) -> int:
         return len(self.seq)
 
+    @property
+    def exposures(self) -> Any:
+        """For the pipeline: a block's frames all state an exposure, or none does."""
+        return None if self.exposure_s[0] is None else self.exposure_s
+
     def continues(self, other: "Block") -> bool:
         return (
             self.scan is other.scan
@@ -122,15 +144,34 @@ class Block:
         first = blocks[0]
         if len(blocks) == 1:
             return first
-        seq, time, exposure_s, x, y = (
-            [value for block in blocks for value in getattr(block, column)]
-            for column in ("seq", "time", "exposure_s", "x", "y")
-        )
+        seq, time, exposure_s, x, y = (concatenated(blocks, column) for column in _COLUMNS)
         counts = np.concatenate([block.counts for block in blocks])
         return cls(first.scan, first.axis, first.received, seq, time, exposure_s, x, y, counts)
 
+    def between(self, first_row: int, stop_row: int) -> "Block":
+        rows = slice(first_row, stop_row)
+        return replace(self, **{key: getattr(self, key)[rows] for key in (*_COLUMNS, "counts")})
+
     def as_gap(self, reason: Literal["rejected", "shed"], cause: str) -> Gap:
         return Gap(self.scan, self.seq[0], len(self), reason, cause)
+
+
+def concatenated(parts: Iterable[object], column: str) -> list[Any]:
+    return list(chain.from_iterable(getattr(part, column) for part in parts))
+
+
+def blocks_of(start: Start, parts: Iterable[Spectra]) -> Iterator[Block]:
+    """Spectra as the frames of one scan, numbered from 0, with no times."""
+    scan, first = Scan(start, run=0), 0
+    for spectra in parts:
+        count = len(spectra)
+        exposure_s, x, y = (
+            [None] * count if each is None else each.tolist()
+            for each in (spectra.exposure_s, spectra.x, spectra.y)
+        )
+        seq = list(range(first, first + count))
+        yield Block(scan, start.axis, 0.0, seq, [np.nan] * count, exposure_s, x, y, spectra.counts)
+        first += count
 
 
 Event = Opened | Closed | Gap | Repeated | Found | Block

@@ -1,20 +1,16 @@
 """The bodies of the messages that the daemon publishes."""
 
 from collections import Counter
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ramand.arrays import Counts
-from ramand.protocol.events import Block, Closed, Gap, Opened
+from ramand.protocol.events import Block, Gap, Scan
+from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body, Parts, pack
+from ramand.spectra import Spectra
 
 if TYPE_CHECKING:  # a subscriber should not wait for Numba
-    from ramand.pipeline import Result
-    from ramand.spectra import Spectra
-
-MANY_COMPONENTS = 32
+    from ramand.unmix.interface import Decomposition
 
 
 class Numbering:
@@ -29,27 +25,20 @@ class Numbering:
         return pack(topic, {"counter": counter, **body})
 
 
-def worth_listing(result: "Result") -> Sequence[int]:
-    """The components to report: all of a few, and of many those that are not zero throughout."""
-    if len(result.names) <= MANY_COMPONENTS:
-        return range(len(result.names))
-    listed: list[int] = np.flatnonzero((abs(result.concentration) > 0).any(axis=0)).tolist()
-    return listed
-
-
-def results_body(block: Block, result: "Result") -> Body:
-    listed = worth_listing(result)
+def results_body(scan: Scan, rows: Rows) -> Body:
+    result, listed = rows.result, rows.worth_listing()
 
     def by_name(values: Counts) -> Body:
         return {result.names[k]: values[:, k].tolist() for k in listed}
 
     return {
-        "scan": block.scan.name,
-        "run": block.scan.run,
-        "seq": block.seq,
-        "time": block.time,
-        "x": block.x,
-        "y": block.y,
+        "scan": scan.name,
+        "run": scan.run,
+        "model": rows.model,
+        "seq": rows.seq,
+        "time": rows.time,
+        "x": rows.x,
+        "y": rows.y,
         "flags": result.flags.tolist(),
         "concentration": by_name(result.concentration),
         "stderr": by_name(result.stderr),
@@ -60,7 +49,7 @@ def results_body(block: Block, result: "Result") -> Body:
     }
 
 
-def unknown_body(block: Block, row: int, unknown: "Spectra") -> Body:
+def unknown_body(block: Block, row: int, unknown: Spectra) -> Body:
     return {
         "scan": block.scan.name,
         "run": block.scan.run,
@@ -70,15 +59,33 @@ def unknown_body(block: Block, row: int, unknown: "Spectra") -> Body:
     }
 
 
-def scan_body(event: Opened | Closed) -> Body:
-    scan = event.scan
+def frame_body(scan: Scan, frame: Block, rows: Rows, parts: "Decomposition") -> Body:
+    """One frame, with what its fit is made of."""
+    fit = None if parts.fit is None else parts.fit.tolist()
+    return {
+        "result": results_body(scan, rows),
+        "exposure_s": frame.exposure_s[0],
+        "counts": frame.counts[0].tolist(),
+        "axis": parts.axis.tolist(),
+        "signal": parts.signal.tolist(),
+        "used": parts.used.tolist(),
+        "fit": fit,
+        "residual": None if parts.fit is None else (parts.signal - parts.fit).tolist(),
+        "components": {rows.result.names[k]: each.tolist() for k, each in parts.components.items()},
+    }
+
+
+def scan_body(scan: Scan) -> Body:
     return {
         "scan": scan.name,
         "run": scan.run,
-        "state": event.how,
+        "state": scan.state,
         "geometry": scan.start.geometry,
         "frames": scan.start.frames,
         "account": scan.account.as_map(),
+        "next_seq": scan.next_seq,
+        "recording": scan.recording,
+        "stored": scan.stored,
     }
 
 

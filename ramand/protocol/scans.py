@@ -62,16 +62,12 @@ class _Progress:
 class ScanTracker:
     """Give it messages with `receive` and the passing of time with `expire`; `take` the events."""
 
-    def __init__(self, timeout_s: float) -> None:
+    def __init__(self, timeout_s: float, first_run: int = 1) -> None:
         self._timeout_s = timeout_s
         self._scans: dict[str, _Progress] = {}
-        self._runs = 0
+        self._runs = first_run - 1
         self._events: list[Event] = []
         self._frames: list[Frame] = []
-
-    @property
-    def open_scans(self) -> list[Scan]:
-        return [progress.scan for progress in self._open()]
 
     def receive(self, message: Message, now: float) -> None:
         if isinstance(message, Frame) and self._frames and self._extends_block(message):

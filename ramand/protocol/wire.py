@@ -7,6 +7,10 @@ import msgpack
 
 VERSION = 1
 
+MAX_VALUES = 1 << 21
+MAX_CONTAINERS = 1 << 14
+_LARGE_BYTES = 1 << 18
+
 Parts = Sequence[bytes]
 Body = dict[str, Any]
 
@@ -23,7 +27,9 @@ def unpack(parts: Parts) -> Body:
     if len(parts) != 2:
         raise MalformedError(f"a message has 2 parts, a topic and a map, not {len(parts)}")
     try:
-        body = msgpack.unpackb(parts[1])
+        body = (
+            msgpack.unpackb(parts[1]) if len(parts[1]) < _LARGE_BYTES else _unpack_large(parts[1])
+        )
     except (ValueError, msgpack.UnpackException) as error:
         raise MalformedError(f"the body is not msgpack: {error!s:.80}") from None
     if type(body) is not dict:
@@ -31,6 +37,25 @@ def unpack(parts: Parts) -> Body:
     if body.get("v") != VERSION:
         raise MalformedError(f"v must be {VERSION}, not {describe(body.get('v'))}")
     return body
+
+
+def _unpack_large(packed: bytes) -> Any:
+    """A byte can stand for a whole list, so a few megabytes could unpack to gigabytes."""
+    values = containers = 0
+
+    def count(container: Any) -> Any:
+        nonlocal values, containers
+        values, containers = values + len(container), containers + 1
+        if values > MAX_VALUES or containers > MAX_CONTAINERS:
+            raise ValueError(f"over {MAX_VALUES} values or {MAX_CONTAINERS} lists and maps")
+        return container
+
+    limits: Body = {
+        "max_array_len": MAX_VALUES // 16,
+        "max_map_len": MAX_CONTAINERS,
+        "max_ext_len": 0,
+    }
+    return msgpack.unpackb(packed, list_hook=count, object_hook=count, **limits)
 
 
 def describe(value: object) -> str:

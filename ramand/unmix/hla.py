@@ -18,8 +18,11 @@ class Hla(Cls):
     def __init__(self, library: Library, settings: Settings) -> None:
         if library.is_analyte.all():
             raise InputError('method "hla" needs a component with role = "background". Add one.')
-        modes = [
-            learn_variation(library.samples(k), library.usable, settings.principal_components).modes
+        modes = {
+            k: learn_variation(
+                library.samples(k), library.usable, settings.principal_components
+            ).modes
             for k in np.flatnonzero(~library.is_analyte).tolist()
-        ]
-        self.basis = make_basis(library, settings, others=np.vstack(modes))
+        }
+        self.owners = [k for k, own in modes.items() for _ in own]
+        self.basis = make_basis(library, settings, others=np.vstack(list(modes.values())))

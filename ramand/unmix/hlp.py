@@ -31,7 +31,8 @@ class Hlp(Solver):
             ]
         )
         self.basis = make_basis(library, settings, others=np.vstack(modes))
-        self._owner = self.basis.free + np.repeat(np.arange(len(modes)), list(map(len, modes)))
+        self.owners = [k for k, own in enumerate(modes) for _ in own]
+        self._owner = self.basis.free + np.array(self.owners, np.int64)
         self._max_iterations = settings.max_iterations
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:

@@ -1,6 +1,7 @@
 """What a method provides, and what comes of it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
 from typing import Protocol
@@ -53,6 +54,18 @@ class Fit:
     detection_limit: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """One corrected spectrum and what its fit is made of, each (pixels,) in counts."""
+
+    axis: Floats
+    signal: Floats
+    used: Mask
+    fit: Floats | None = None
+    components: dict[int, Floats] = field(default_factory=dict)
+    """Those that are not zero, by their place. The baseline is the rest of the fit."""
+
+
 class Method(Protocol):
     """Anything that turns corrected spectra into results."""
 
@@ -65,6 +78,8 @@ class Solver(Protocol):
     basis: Basis
     relative_error: float | Floats = 0.0
     """For each component, an error in proportion to its amount that no fit can see."""
+    owners: Sequence[int] = ()
+    """The component that each further row of the basis belongs to."""
     selects: bool = False
     """Whether the fit itself sets to zero each analyte that it does not detect."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from ramand.arrays import Floats
 from ramand.detector.model import Frames
 from ramand.flags import Flag
-from ramand.unmix.interface import Fit, Settings, Solver
+from ramand.unmix.interface import Decomposition, Fit, Settings, Solver
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.kernels.review import review, start
 from ramand.unmix.references import Library
@@ -31,6 +31,20 @@ class Reweighting:
 
     def fit(self, frames: Frames) -> Fit:
         return self._report(frames, *self._converge(frames))
+
+    def decompose(self, frames: Frames, axis: Floats) -> Decomposition:
+        """Of the first spectrum."""
+        basis, (batch, *_) = self._solver.basis, self._converge(frames)
+        if frames.flags[0] & Flag.NO_DATA:
+            return Decomposition(axis, frames.signal[0], np.zeros(len(axis), np.bool_))
+        terms = batch.coefficients[0, :, None] * basis.rows
+        terms[:, ~basis.rows.any(axis=0) & np.isnan(frames.signal[0])] = np.nan
+        owners = np.array([*[-1] * basis.free, *range(basis.components), *self._solver.owners])
+        present = np.unique(owners[(batch.coefficients[0] != 0) & (owners >= 0)]).tolist()
+        components = {k: terms[owners == k].sum(axis=0) for k in present}
+        return Decomposition(
+            axis, frames.signal[0], batch.weights[0] > 0, terms.sum(axis=0), components
+        )
 
     def unknown(self, frames: Frames) -> Floats:
         """What the references cannot account for in each spectrum, in counts a second."""

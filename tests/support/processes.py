@@ -18,6 +18,7 @@ from tests.support.configs import write_config
 
 RAMAND = [sys.executable, "-m", "ramand"]
 PATIENCE_S = 120
+ANY_PORT = {"bind": "tcp://127.0.0.1:*"}
 
 
 def run(*arguments, **options):
@@ -164,12 +165,29 @@ class Rig:
         feed = feed or {}
         self.feed = None if "connect" in feed else Feed(self.context)
         feed = feed if self.feed is None else {"connect": self.feed.endpoint, **feed}
-        arguments = {"publish": {"bind": "tcp://127.0.0.1:*"}, **arguments}
+        arguments = {"publish": ANY_PORT, **arguments}
         self.config = write_config(folder, references, feed=feed, **arguments)
         self.daemon = stack.enter_context(running_daemon(self.config))
         self.subscriber = Subscriber(self.context, self.daemon.ready["publish"])
         if self.feed is not None:
             self.feed.await_subscriber()
+
+    def ask(self, *parts, **body):
+        """A control request, as a command and keys or as raw parts. Returns verdict and reply."""
+        return self.start_asking(*parts, **body)()
+
+    def start_asking(self, *parts, **body):
+        """Send a request now. Returns a function that waits for its reply."""
+        socket = self.context.socket(zmq.REQ)
+        socket.rcvtimeo = 1000 * PATIENCE_S
+        socket.connect(self.daemon.ready["control"])
+        socket.send_multipart(message(parts[0], **body) if isinstance(parts[0], str) else parts)
+
+        def reply():
+            verdict, packed = socket.recv_multipart()
+            return verdict.decode(), msgpack.unpackb(packed)
+
+        return reply
 
 
 @contextmanager

@@ -1,0 +1,120 @@
+"""The path of a frame: decode, track, record, queue, solve on another thread, publish."""
+
+import asyncio
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from ramand.config.schema import FeedTable
+from ramand.daemon.backlog import Backlog
+from ramand.daemon.commands import Commands
+from ramand.daemon.history import History
+from ramand.daemon.ledger import Ledger
+from ramand.daemon.models import Model
+from ramand.daemon.recorder import Recorder
+from ramand.daemon.spotter import Spotter
+from ramand.errors import InputError
+from ramand.protocol.events import Block
+from ramand.protocol.feed import decode
+from ramand.protocol.rows import Rows
+from ramand.protocol.scans import ScanTracker
+from ramand.protocol.wire import MalformedError, Parts
+
+# Frames times components in one message, which bounds what a stalled subscriber's queue holds.
+_VALUES_AT_ONCE = 3072
+_FEWEST_AT_ONCE = 32
+
+
+class Stream:
+    def __init__(
+        self,
+        feed: FeedTable,
+        commands: Commands,
+        ledger: Ledger,
+        recorder: Recorder | None,
+        history: History | None,
+    ) -> None:
+        self._commands = commands
+        self._ledger = ledger
+        self._recorder = recorder
+        self._history = history
+        # Runs are numbered from the clock, so that a restarted daemon does not repeat one.
+        self._tracker = ScanTracker(feed.scan_timeout_s, first_run=time.time_ns() // 1000)
+        self._backlog = Backlog(feed.max_lag_s)
+        self._spotter = Spotter(ledger.publish)
+        self._solving_since: float | None = None
+
+    @property
+    def waiting(self) -> int:
+        return self._backlog.frames
+
+    @property
+    def solving_for_s(self) -> float:
+        return 0.0 if self._solving_since is None else time.monotonic() - self._solving_since
+
+    def receive(self, messages: list[Parts]) -> None:
+        now, receive = time.monotonic(), self._tracker.receive
+        for parts in messages:
+            try:
+                message = decode(parts)
+            except MalformedError as error:
+                self._ledger.malformed(str(error))
+                continue
+            if message is None:
+                self._ledger.ignored()
+            else:
+                receive(message, now)
+        self._pass_on(now)
+
+    def expire(self) -> None:
+        now = time.monotonic()
+        self._tracker.expire(now)
+        self._pass_on(now)
+
+    def finish(self) -> None:
+        """No more will be received: `run` ends once what is in hand has been answered."""
+        self._tracker.interrupt()
+        self._pass_on(time.monotonic())
+        self._backlog.close()
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            spotting = tasks.create_task(self._spotter.run())
+            with ThreadPoolExecutor(1, "solver") as solver:
+                while (event := await self._backlog.take(self._batch_size())) is not None:
+                    if isinstance(event, Block):
+                        await self._answer(event, solver)
+                    else:
+                        self._ledger.enter(event)
+            spotting.cancel()
+
+    def _batch_size(self) -> int:
+        return max(_VALUES_AT_ONCE // len(self._commands.model.pipeline.names), _FEWEST_AT_ONCE)
+
+    def _pass_on(self, now: float) -> None:
+        events = self._tracker.take()
+        for event in events:
+            if isinstance(event, Block):  # before the backlog, so that shed frames are kept too
+                if self._recorder is not None:
+                    self._recorder.add_frames(event)
+                if self._commands.collector is not None:
+                    self._commands.collector.offer(event)
+        self._backlog.add(events, now)
+
+    async def _answer(self, block: Block, solver: ThreadPoolExecutor) -> None:
+        model, self._solving_since = self._commands.model, time.monotonic()
+        try:
+            rows = await asyncio.get_running_loop().run_in_executor(solver, _solve, model, block)
+        except InputError as error:
+            self._ledger.enter(block.as_gap("rejected", str(error)))
+            return
+        finally:
+            self._solving_since = None
+        self._ledger.analysed(block, rows, model.bundle)
+        self._spotter.offer(model.pipeline, block, rows)
+        if self._history is not None:
+            self._history.add(block, rows)
+
+
+def _solve(model: Model, block: Block) -> Rows:
+    result = model.pipeline.process(block.counts, block.exposures, axis=block.axis)
+    return Rows.of(block, result, model.id)

@@ -1,0 +1,103 @@
+"""Results with the frames that they belong to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ramand.arrays import Counts
+from ramand.flags import Flag
+from ramand.protocol.events import Block, concatenated
+
+if TYPE_CHECKING:  # a subscriber should not wait for Numba
+    from ramand.pipeline import Result
+
+MANY_COMPONENTS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Consecutive frames' results, all by one model."""
+
+    seq: Sequence[int]
+    time: Sequence[float]
+    x: Sequence[float | None]
+    y: Sequence[float | None]
+    result: "Result"
+    model: str = ""
+
+    @classmethod
+    def of(cls, block: Block, result: "Result", model: str = "") -> Self:
+        return cls(block.seq, block.time, block.x, block.y, result, model)
+
+    def __len__(self) -> int:
+        return len(self.seq)
+
+    @property
+    def arrays(self) -> dict[str, Counts]:
+        """The result's fields that have a row a frame."""
+        return {k: v for k, v in vars(self.result).items() if isinstance(v, np.ndarray)}
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly."""
+        return len(self) * (64 + 25 * len(self.result.names))
+
+    def between(self, first: int, stop: int) -> "Rows":
+        """The rows with first <= seq < stop."""
+        rows = slice(max(first - self.seq[0], 0), max(stop - self.seq[0], 0))
+        parts: dict[str, Any] = {key: values[rows] for key, values in self.arrays.items()}
+        result = replace(self.result, **parts)
+        return Rows(self.seq[rows], self.time[rows], self.x[rows], self.y[rows], result, self.model)
+
+    def continues(self, other: "Rows") -> bool:
+        return self.model == other.model and self.seq[0] == other.seq[-1] + 1
+
+    @classmethod
+    def joined(cls, parts: list["Rows"]) -> "Rows":
+        """One from several, each of which continues the one before."""
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        arrays: dict[str, Any] = {
+            key: np.concatenate([getattr(part.result, key) for part in parts])
+            for key in first.arrays
+        }
+        seq, time, x, y = (concatenated(parts, column) for column in ("seq", "time", "x", "y"))
+        return cls(seq, time, x, y, replace(first.result, **arrays), first.model)
+
+    def worth_listing(self) -> Sequence[int]:
+        """The components to report: all of a few, and of many those not zero throughout."""
+        if len(self.result.names) <= MANY_COMPONENTS:
+            return range(len(self.result.names))
+        listed: list[int] = np.flatnonzero(
+            (abs(self.result.concentration) > 0).any(axis=0)
+        ).tolist()
+        return listed
+
+    def worst_unknown(self) -> int | None:
+        """Of the rows that hold an unknown substance, the one that fits worst."""
+        flagged = self.result.flags & int(Flag.UNKNOWN)
+        return int(np.where(flagged, self.result.chi2, 0).argmax()) if flagged.any() else None
+
+    def columns(self) -> dict[str, Counts]:
+        """As in a table: a missing position is NaN."""
+        result = self.result
+        columns = {
+            "seq": np.array(self.seq),
+            "x": np.array(self.x, float),
+            "y": np.array(self.y, float),
+        }
+        for k, name in enumerate(result.names):
+            columns[name] = result.concentration[:, k]
+            columns[f"{name}_stderr"] = result.stderr[:, k]
+        columns |= {
+            "flags": result.flags,
+            "chi2": result.chi2,
+            "durbin_watson": result.durbin_watson,
+        }
+        for k, name in enumerate(result.names):
+            columns[f"{name}_detected"] = result.detected[:, k].astype(np.uint8)
+            columns[f"{name}_limit"] = result.detection_limit[:, k]
+        return columns
