@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +16,9 @@ from ramand.errors import InputError, concerning
 from ramand.spectra import Spectra
 from ramand.spectra.axis import as_axis, span
 from ramand.unmix.calibration import Calibration
-from ramand.unmix.interface import Decomposition, Fit, Method, Settings
+from ramand.unmix.interface import Decomposition, Method, Settings
 from ramand.unmix.methods import make_method
+from ramand.unmix.ratios import ratios
 from ramand.unmix.references import Library, covered
 from ramand.unmix.reweighting import Reweighting
 
@@ -46,6 +47,10 @@ class Result:
     """(n, k) whether a component is there, at the configured false-alarm rate."""
     detection_limit: Floats
     """(n, k) the concentration that would be detected 95 times in 100."""
+    ratio_names: tuple[str, ...]
+    ratio: Floats
+    """(n, r) NaN where the denominator is not detected."""
+    ratio_stderr: Floats
 
 
 class _Model:
@@ -61,7 +66,11 @@ class _Model:
                 f"no usable pixels are left of the spectra's {span(axis)}. "
                 "Check [analysis] range_cm1 and the detector's calibration."
             )
-        settings = Settings(**{key.name: getattr(analysis, key.name) for key in fields(Settings)})
+        keys = {key.name for key in fields(Settings)}
+        settings = Settings(
+            **{key: value for key, value in analysis if key in keys}, pairs=setup.pairs
+        )
+        self._pairs = settings.pair_indices
         if setup.model is None:
             wanted = covered(setup.references, axis, wanted)
         self.correction = Correction(setup.detector, axis, wanted)
@@ -72,8 +81,13 @@ class _Model:
             else Calibration(setup.model, self.axis, usable, settings)
         )
 
-    def fit(self, counts: Counts, exposure_s: Floats) -> Fit:
-        return self.method.fit(self.correction.apply(counts, exposure_s))
+    def fit(self, counts: Counts, exposure_s: Floats) -> dict[str, Any]:
+        """The arrays of a `Result`."""
+        fit = self.method.fit(self.correction.apply(counts, exposure_s))
+        arrays = dict(vars(fit))
+        arrays["ratio"], arrays["ratio_stderr"] = ratios(fit, self._pairs)
+        del arrays["covariance"]
+        return arrays
 
 
 class Pipeline:
@@ -82,6 +96,7 @@ class Pipeline:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._names, self._units = setup.names, setup.units
+        self._ratio_names = tuple(ratio.name for ratio in setup.ratios)
         self._models: dict[bytes, _Model] = {}
         # Find the mistakes and do the compiling now, not on a scan's first frame.
         axis = self._likely_axis()
@@ -133,11 +148,10 @@ class Pipeline:
             model.fit(counts[first : first + step], exposures[first : first + step])
             for first in range(0, max(len(counts), 1), step)
         ]
-        columns = {
-            key: value if len(fits) == 1 else np.concatenate([getattr(fit, key) for fit in fits])
-            for key, value in vars(fits[0]).items()
-        }
-        return Result(self._names, self._units, **columns)
+        arrays = fits[0]
+        if len(fits) > 1:
+            arrays = {key: np.concatenate([fit[key] for fit in fits]) for key in arrays}
+        return Result(self._names, self._units, ratio_names=self._ratio_names, **arrays)
 
     def extract_unknown(
         self,
@@ -195,7 +209,9 @@ class Pipeline:
         return model
 
 
-def decompose(pipeline: Pipeline, counts: Counts, exposure_s: ArrayLike | None, axis: Floats | None) -> Decomposition:
+def decompose(
+    pipeline: Pipeline, counts: Counts, exposure_s: ArrayLike | None, axis: Floats | None
+) -> Decomposition:
     """What the fit of one spectrum is made of. Not a method, since it is not public."""
     model, counts, exposures = pipeline._prepare(counts, exposure_s, axis)
     frames = model.correction.apply(counts, exposures)

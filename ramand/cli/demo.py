@@ -7,12 +7,25 @@ from ramand.cli import options
 
 @click.command()
 @options.scene
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, help="The dashboard's; 0 for any free one."
+)
+@click.option("--headless", is_flag=True, help="Open no browser and show no live readout.")
 @options.frames
 @options.seed
-@options.rate
-@click.option("--headless", is_flag=True, help="No live readout: scan once, and print the results.")
-def demo(scene: str, frames: int | None, seed: int, rate_hz: float, headless: bool) -> None:
-    """Watch a simulated scan being unmixed, then see the estimates beside the truth."""
+@click.option(
+    "--rate-hz",
+    type=click.FloatRange(min=0),
+    help="Frames a second; 0 for no limit.  [default: 400, or 2000 if it ends by itself]",
+)
+def demo(
+    scene: str, port: int, headless: bool, frames: int | None, seed: int, rate_hz: float | None
+) -> None:
+    """Watch a simulated scan being unmixed.
+
+    It runs the simulator, the daemon and the dashboard, and prints estimates beside the truth.
+    With --headless and --frames it ends after one scan; otherwise it scans until Ctrl-C.
+    """
     from ramand.cli.demonstration import demonstrate
 
-    demonstrate(scene, frames, seed, rate_hz, headless)
+    demonstrate(scene, port, headless, frames, seed, rate_hz)

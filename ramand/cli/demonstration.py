@@ -1,50 +1,92 @@
-"""The demo: the real commands as separate processes, and a comparison with the truth."""
+"""The demo: the real commands as separate processes."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+import time
+import webbrowser
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import click
-import numpy as np
-from rich.console import Console
-from rich.table import Table
 
-from ramand.arrays import Floats
 from ramand.cli.readout import heard, live_readout
+from ramand.cli.truth import Comparison
 from ramand.client import Client
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
+from ramand.errors import InputError
 from ramand.protocol.catch_up import Received
-from ramand.protocol.wire import Body
+
+_ANY_PORT = "tcp://127.0.0.1:*"
+_PAUSE_S = 20
 
 
-def demonstrate(scene: str, frames: int | None, seed: int, rate_hz: float, headless: bool) -> None:
+def demonstrate(
+    scene: str, port: int, headless: bool, frames: int | None, seed: int, rate_hz: float | None
+) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the children stop too
-    instrument = SimulatedInstrument(scene, seed, frames)
+    instrument, once = SimulatedInstrument(scene, seed, frames), headless and frames is not None
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ramand-demo-")))
+
+        def start(command: str, *arguments: object) -> _Child:
+            return stack.enter_context(_child(command, *arguments, log=folder / f"{command}.log"))
+
         feed = _free_endpoint()
-        config = write_setup(instrument, folder, feed, publish="tcp://127.0.0.1:*")
-        daemon = stack.enter_context(_child("run", config, log=folder / "daemon.log"))
-        messages = heard(stack.enter_context(Client(daemon.ready()["publish"])))
-        daemon.await_topic(messages, "status")
+        daemon = start("run", write_setup(instrument, folder, feed, _ANY_PORT, _ANY_PORT))
+        endpoints = json.loads(daemon.line_with('"event": "ready"'))
+        publish, control = endpoints["publish"], endpoints["control"]
+        dashboard = start("dashboard", publish, "--control", control, "--port", port)
+        messages = heard(stack.enter_context(Client(publish, control)))
+        click.echo(announcement := dashboard.line_with("Dashboard: "))
+        if not headless and (
+            sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
+        ):
+            threading.Thread(
+                target=webbrowser.open, args=announcement.split()[1:], daemon=True
+            ).start()
         click.echo("Ready.", err=True)
-        arguments = ["--scene", scene, "--seed", seed, "--frames", instrument.scene.frames]
-        arguments += ["--bind", feed, "--rate-hz", rate_hz]
-        simulator = stack.enter_context(_child("simulate", *arguments, log=folder / "feed.log"))
-        comparison = _Comparison(instrument)
-        for message in messages if headless else live_readout(messages):
-            if message is not None and comparison.is_whole_with(*message):
-                break
-            daemon.require_sound()
-            simulator.require_sound()
-    comparison.show()
+
+        rate_hz = (2000 if once else 400) if rate_hz is None else rate_hz
+        options = ["--scene", scene, "--seed", seed, "--frames", instrument.scene.frames]
+        options += [
+            "--bind",
+            feed,
+            "--rate-hz",
+            rate_hz,
+            "--scans",
+            int(once),
+            "--pause-s",
+            _PAUSE_S,
+        ]
+        children = daemon, dashboard, start("simulate", *options)
+        comparison: Comparison | None = Comparison(instrument)
+        for topic, body in _while_sound(messages if headless else live_readout(messages), children):
+            if topic == "scan" and body["state"] == "started":
+                for old in sorted(folder.glob("scans/*.ramand"))[:-2]:  # it may run for days
+                    old.unlink()
+            if comparison is not None and comparison.is_whole_with(topic, body):
+                comparison.show()
+                comparison = None
+                if once:
+                    return
+
+
+def _while_sound(
+    messages: Iterable[Received | None], children: Iterable["_Child"]
+) -> Iterator[Received]:
+    for message in messages:
+        for child in children:
+            child.require_sound()
+        if message is not None:
+            yield message
 
 
 def _free_endpoint() -> str:
@@ -58,75 +100,34 @@ class _Child:
         self._log = log
 
     def require_sound(self) -> None:
-        if self._process.poll():
+        if (status := self._process.poll()) == 2:
+            raise InputError(self._log.read_text().strip().removeprefix("Error: "))
+        if status:
             raise click.ClickException(f"a part of the demo failed:\n{self._log.read_text()}")
 
-    def ready(self) -> Body:
-        """Wait for the log's `ready` entry, showing the ones before it."""
+    def line_with(self, text: str) -> str:
+        """Wait for a line of its output, showing the log entries that come before."""
         shown = 0
         while True:
             lines = self._log.read_text().split("\n")[:-1]
             for line in lines[shown:]:
-                entry: Body = json.loads(line) if line.startswith("{") else {"event": line}
-                if entry["event"] == "ready":
-                    return entry
-                click.echo(f"Note: {entry['event']}", err=True)
+                if text in line:
+                    return line
+                if line.startswith("{"):
+                    click.echo(f"Note: {json.loads(line)['event']}", err=True)
             shown = len(lines)
-            try:
-                self._process.wait(0.02)
-            except subprocess.TimeoutExpired:
-                continue
-            raise click.ClickException(f"the demo did not start:\n{self._log.read_text()}")
-
-    def await_topic(self, messages: Iterator[Received | None], topic: str) -> None:
-        for message in messages:
-            if message is not None and message[0] == topic:
-                return
             self.require_sound()
+            time.sleep(0.02)
 
 
 @contextmanager
 def _child(*arguments: object, log: Path) -> Iterator[_Child]:
     command = [sys.executable, "-m", "ramand", *map(str, arguments)]
-    with log.open("w") as stream, subprocess.Popen(command, stderr=stream) as process:
+    with (
+        log.open("w") as stream,
+        subprocess.Popen(command, stdout=stream, stderr=stream) as process,
+    ):
         try:
             yield _Child(process, log)
         finally:
             process.terminate()
-
-
-class _Comparison:
-    """One scan's estimates, gathered by true concentration."""
-
-    def __init__(self, instrument: SimulatedInstrument) -> None:
-        self._names = list(instrument.scene.flavours)
-        self._truth = instrument.truth().concentration
-        self._estimate: Floats = np.full_like(self._truth, np.nan)
-        self._stderr: Floats = np.full_like(self._truth, np.nan)
-        self._account: Body = {}
-
-    def is_whole_with(self, topic: str, body: Body) -> bool:
-        if topic == "results":
-            for k, name in enumerate(self._names):
-                self._estimate[body["seq"], k] = body["concentration"][name]
-                self._stderr[body["seq"], k] = body["stderr"][name]
-        elif topic == "scan" and body["state"] in ("ended", "aborted"):
-            self._account = body["account"]
-        return bool(self._account)
-
-    def show(self) -> None:
-        headings = "Truth (nM)", "Mean estimate", "Scatter", "Reported error", "Frames"
-        table = Table(*headings, title=f"Simulated {self._names[0]}", box=None)
-        for column in table.columns:
-            column.justify = "right"
-        truth, estimate, stderr = self._truth[:, 0], self._estimate[:, 0], self._stderr[:, 0]
-        answered = np.isfinite(estimate)
-        for level in np.unique(truth[answered])[::-1]:
-            rows = answered & (truth == level)
-            figures = level, estimate[rows].mean(), estimate[rows].std(), stderr[rows].mean()
-            table.add_row(*(f"{figure:.5f}" for figure in figures), str(rows.sum()))
-        Console().print(table)
-        click.echo(
-            "{sent} frames sent = {analysed} analysed + {rejected} rejected + {shed} shed "
-            "+ {lost} lost".format(**self._account)
-        )

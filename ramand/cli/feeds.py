@@ -1,6 +1,7 @@
 """`ramand simulate` and `ramand replay`"""
 
 import itertools
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 @options.bind
 @options.rate
 @click.option("--scans", type=click.IntRange(min=0), default=1, help="How many; 0 for no end.")
+@click.option("--pause-s", type=click.FloatRange(0, 1e6), default=0, help="Between scans.")
 @click.option("--pixels", type=click.IntRange(64, 65_536), default=1024, help="Width of the CCD.")
 @click.option("--truth", type=options.PATH, help="Also write the true concentrations to this CSV.")
 @click.option(
@@ -37,6 +39,7 @@ def simulate(
     bind: str,
     rate_hz: float,
     scans: int,
+    pause_s: float,
     pixels: int,
     truth: Path | None,
     folder: Path | None,
@@ -53,7 +56,9 @@ def simulate(
     if folder is not None:
         with concerning(folder):
             files.require_unused(folder)
-            config = files.write_setup(instrument, folder, feed=bind)
+            config = files.write_setup(
+                instrument, folder, feed=bind, control="tcp://127.0.0.1:5557"
+            )
             files.write_scan(instrument, folder / "scan.npz")
         click.echo(f"Wrote {config} and the files that it names.", err=True)
     if truth is not None:
@@ -63,6 +68,7 @@ def simulate(
     with open_sender(bind, Access(**access), lossless=False) as sender:
         _wait(sender)
         for repeat in range(scans) if scans else itertools.count():
+            time.sleep(pause_s if repeat else 0)
             start = instrument.start(f"{scene}-{repeat + 1}")
             sender.send_scan(start, blocks_of(start, instrument.scan(repeat)), rate_hz)
 

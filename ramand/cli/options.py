@@ -15,7 +15,10 @@ PATH = click.Path(path_type=Path, readable=False)
 POSITIVE = click.FloatRange(min=0, max=1e9, min_open=True)
 
 scene = click.option(
-    "--scene", type=click.Choice(["raster"]), default="raster", help="What to simulate."
+    "--scene",
+    type=click.Choice(["raster", "colonoscopy"]),
+    default="raster",
+    help="What to simulate.",
 )
 frames = click.option(
     "--frames", type=click.IntRange(min=1), help="Frames in a scan.  [default: the scene's]"

@@ -68,6 +68,7 @@ class Readout:
         self._status: Body = {}
         self._results: Body = {}
         self._unknown: list[Text] = []
+        self._raised: set[str] = set()
         self._highest: dict[str, float] = {}
         self._heard = -math.inf
 
@@ -75,6 +76,8 @@ class Readout:
         self._heard = time.monotonic()
         if topic == "status":
             self._status = body
+        elif topic == "alert" and body["kind"] == "threshold":
+            (self._raised.add if body["state"] == "raised" else self._raised.discard)(body["watch"])
         elif topic == "unknown":
             self._unknown = [_sketch(body)]
         elif topic == "results":
@@ -132,7 +135,17 @@ class Readout:
                 f"{newest[name]:.4g}",
                 Text(f"± {results['stderr'][name][-1]:.2g} {printable(unit)}"),
                 Text("█" * round(_BAR_CELLS * share) if share > 0 else "", "cyan"),
-                style=None if results["detected"][name][-1] else "dim",
+                style="red"
+                if name in self._raised
+                else None
+                if results["detected"][name][-1]
+                else "dim",
+            )
+        for name, values in results["ratio"].items():
+            error = f"± {results['ratio_stderr'][name][-1]:.2g}"
+            shown = (f"{values[-1]:.4g}", error) if math.isfinite(values[-1]) else ("undefined",)
+            table.add_row(
+                Text(printable(name)), *shown, style="red" if name in self._raised else None
             )
         return [Text(title) + verdict, table]
 

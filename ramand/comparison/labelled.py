@@ -8,7 +8,7 @@ import numpy as np
 from ramand.arrays import Floats
 from ramand.assembly import Setup
 from ramand.comparison.contenders import Contender
-from ramand.config.schema import DetectorTable
+from ramand.config.detector import DetectorTable
 from ramand.errors import InputError
 from ramand.spectra import Spectra
 from ramand.training.fitting import train_model
@@ -65,7 +65,7 @@ def trained_scores(
     """The estimates are from nested cross-validation; the speed is the final model's."""
     mixtures = prepare(spectra, labels, detector, None, setup.analysis.range_cm1)
     model, validation = train_model(mixtures, recipe)
-    contender = Contender(replace(setup, references=(), model=model), "calibration")
+    contender = Contender(replace(setup, references=(), model=model, ratios=()), "calibration")
     result = contender.process(spectra.counts, spectra.exposure_s, spectra.axis)
     for k, name in enumerate(labels.names):
         yield Score(

@@ -7,8 +7,9 @@ from typing import Any
 
 import tomli_w
 
-from ramand.config.references import library_files
-from ramand.config.schema import Config, Table
+from ramand.config.library import library_files
+from ramand.config.schema import Config
+from ramand.config.values import Table
 
 # How the daemon is connected says nothing of how it analyses, and may name secret keys.
 WIRING = ("feed", "publish", "control", "record", "security", "metrics")

@@ -9,7 +9,8 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ramand.config.schema import Config, Table
+from ramand.config.schema import Config
+from ramand.config.values import Table
 from ramand.errors import InputError, concerning
 from ramand.spectra.encoding import open_decoded
 
@@ -43,8 +44,8 @@ def _explain(error: ErrorDetails) -> str:
     match error["type"]:
         case "extra_forbidden":
             return f"unknown key {place}. {_suggest(str(key), parents)}"
-        case "list_type" if key == "component":
-            return "write [[component]] with double brackets."
+        case "list_type" if not parents:
+            return f"write [[{key}]] with double brackets."
         case "missing":
             return f"{place} is missing. Add it."
         case "model_type":

@@ -1,75 +1,16 @@
 """Every key of the config. docs/config.md describes them."""
 
-import math
-import os
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
     Field,
-    PlainValidator,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from ramand.text import has_controls
-
-
-def _file(value: object, info: ValidationInfo) -> Path:
-    if not isinstance(value, str) or not value.strip():
-        raise ValueError("give a path, in quotes")
-    if has_controls(value):
-        raise ValueError("a backslash in double quotes is an escape; write the path with /")
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111 - never raises
-
-
-def _number_or_file(value: object, info: ValidationInfo) -> float | Path:
-    if isinstance(value, str):
-        return _file(value, info)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise ValueError("give a finite number, or a path in quotes")
-    return float(value)
-
-
-def _endpoint(value: str) -> str:
-    if not value.startswith(("tcp://", "ipc://")):
-        raise ValueError('give a ZeroMQ endpoint, such as "tcp://127.0.0.1:5555"')
-    return value
-
-
-def _host_and_port(value: str) -> str:
-    host, _, port = value.rpartition(":")
-    if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
-        raise ValueError('give a host and a port, such as "127.0.0.1:9555"')
-    return value
-
-
-def _name(value: str) -> str:
-    if not value.strip() or has_controls(value):
-        raise ValueError("give a name, without control characters")
-    return value
-
-
-def _keyword(value: object) -> object:
-    return value.strip().lower() if isinstance(value, str) else value
-
-
-File = Annotated[Path, PlainValidator(_file)]
-NumberOrFile = Annotated[float | Path, PlainValidator(_number_or_file)]
-Endpoint = Annotated[str, AfterValidator(_endpoint)]
-Name = Annotated[str, AfterValidator(_name)]
-Positive = Annotated[float, Field(gt=0)]
-Keyword = BeforeValidator(_keyword)
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+from ramand.config.detector import DetectorTable
+from ramand.config.values import Endpoint, File, HostAndPort, Keyword, Name, Positive, Table
 
 
 class FeedTable(Table):
@@ -95,29 +36,7 @@ class SecurityTable(Table):
 
 
 class MetricsTable(Table):
-    bind: Annotated[str, AfterValidator(_host_and_port)]
-
-
-class DetectorTable(Table):
-    axis: File | None = None
-    bias: NumberOrFile | None = None
-    dark: NumberOrFile | None = None
-    dark_exposure_s: Positive | None = None
-    background: NumberOrFile | None = None
-    background_exposure_s: Positive | None = None
-    flat: NumberOrFile | None = None
-    gain: Positive | None = None
-    read_noise: Annotated[float, Field(ge=0)] | None = None
-    saturation: Positive | None = None
-    bad_pixels: list[Annotated[int, Field(ge=0)]] = []
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.read_noise is not None and self.gain is None:
-            raise ValueError("read_noise is in electrons, so give gain too")
-        if isinstance(self.flat, float) and self.flat <= 0:
-            raise ValueError("flat must be above 0")
-        return self
+    bind: HostAndPort
 
 
 class AnalysisTable(Table):
@@ -166,6 +85,38 @@ class LibraryTable(Table):
     blur_fwhm_cm1: Positive | None = None
 
 
+class RatioTable(Table):
+    name: Name
+    numerator: str
+    denominator: str
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.numerator == self.denominator:
+            raise ValueError("give two different components")
+        return self
+
+
+class AlertTable(Table):
+    name: Name
+    watch: str
+    above: float
+    release: float | None = None
+    confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.999
+    persistence: Annotated[int, Field(ge=1, le=10_000)] = 2
+    merge_cells: Annotated[int, Field(ge=1, le=10)] = 2
+
+    @property
+    def release_level(self) -> float:
+        return self.above - 0.1 * abs(self.above) if self.release is None else self.release
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.release_level > self.above:
+            raise ValueError("release must not be higher than above")
+        return self
+
+
 def reserved_columns() -> set[str]:
     return {"seq", "x", "y", "flags", "chi2", "durbin_watson"}
 
@@ -186,11 +137,20 @@ class Config(Table):
     analysis: AnalysisTable = AnalysisTable()
     component: list[ComponentTable] = []
     library: LibraryTable | None = None
+    ratio: list[RatioTable] = []
+    alert: list[AlertTable] = []
 
     def files(self) -> list[Path]:
         """Every file that the analysis reads."""
         tables = (self.detector, self.analysis, self.library or Table(), *self.component)
         return [value for table in tables for _, value in table if isinstance(value, Path)]
+
+    @field_validator("alert")
+    @classmethod
+    def _distinct_alerts(cls, alerts: list[AlertTable]) -> list[AlertTable]:
+        if len({alert.name for alert in alerts}) < len(alerts):
+            raise ValueError("two have one name; choose another")
+        return alerts
 
     @field_validator("component")
     @classmethod

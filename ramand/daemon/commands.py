@@ -106,7 +106,9 @@ class Commands:
         def make_and_try(newest: Block | None) -> Model:
             model = make()
             if newest is not None:  # a model that cannot serve the running scan is refused too
-                model.pipeline.process(newest.counts[-1], newest.exposure_s[-1], axis=newest.axis)
+                model.pipeline.process(
+                    newest.counts[-1], newest.exposure_s[-1], axis=newest.scan.start.axis
+                )
             return model
 
         newest = self._history.newest
@@ -133,6 +135,7 @@ class Commands:
         return {
             "scan": scan_body(scan),
             "results": [results_body(scan, rows) for rows in page.rows],
+            "findings": list(scan.findings.values()) if page.next is None else [],
             "next": page.next,
             "kept_from": page.kept_from,
         }

@@ -2,13 +2,16 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ramand.daemon.models import Model
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.throttle import ThrottledLog
 from ramand.errors import InputError
+from ramand.protocol.alerts import Announcement, ScanAlerts
 from ramand.protocol.events import Account, Block, Closed, Found, Gap, Opened, Repeated, Scan
 from ramand.protocol.published import gap_body, results_body, scan_body
 from ramand.protocol.rows import Rows
@@ -25,16 +28,22 @@ class Ledger:
         self._recorder = recorder
         self._log = ThrottledLog()
         self._scans: dict[int, Scan] = {}
+        self._alerts: WeakKeyDictionary[Scan, ScanAlerts] = WeakKeyDictionary()
         self._total = Account()
         self._others = Counter(malformed=0, ignored=0, restarts=0, refused=0)
         self._latencies_s: list[float] = []
         self._since = (time.monotonic(), 0)
-        self._recent: Body = {"rate_hz": 0.0, "latency_ms": None}
+        self._recent: Body = {"rate_hz": 0.0, "latency_ms": None, "exposure_s": None}
 
-    def analysed(self, block: Block, rows: Rows, setup: bytes) -> None:
+    def analysed(self, block: Block, rows: Rows, model: Model) -> None:
         self.publish("results", results_body(block.scan, rows))
         if self._recorder is not None:
-            self._recorder.add_results(block.scan, rows, setup)
+            self._recorder.add_results(block.scan, rows, model.bundle)
+        if model.config.alert or block.scan in self._alerts:
+            if block.scan not in self._alerts:
+                self._alerts[block.scan] = ScanAlerts(block.scan.start.geometry)
+            self._tell(block.scan, self._alerts[block.scan].follow(rows, model.config.alert))
+        self._recent["exposure_s"] = block.exposure_s[-1]
         block.scan.next_seq = max(block.scan.next_seq, block.seq[-1] + 1)
         self._count(block.scan, "analysed", len(block))
         self._latencies_s.append(time.monotonic() - block.received)
@@ -56,6 +65,8 @@ class Ledger:
                 self._count(scan, "lost", -1)
             case Opened(how=how) | Closed(how=how):
                 self._others["restarts"] += how == "restarted"
+                if isinstance(event, Closed) and scan in self._alerts:
+                    self._tell(scan, self._alerts[scan].finish())
                 self._follow(scan, how)
                 self.announce(scan, "scan", scan_body(scan))
                 account = scan.account.as_map() if isinstance(event, Closed) else {}
@@ -100,7 +111,7 @@ class Ledger:
             figures = 1e3 * np.percentile(self._latencies_s, [50, 99, 100])
             latency_ms = dict(zip(("median", "p99", "max"), figures.tolist(), strict=True))
         rate_hz = (self._total.analysed - analysed) / (now - then)
-        self._recent = {"rate_hz": rate_hz, "latency_ms": latency_ms}
+        self._recent |= {"rate_hz": rate_hz, "latency_ms": latency_ms}
         self._since, self._latencies_s = (now, self._total.analysed), []
 
     def figures(self) -> Body:
@@ -112,6 +123,15 @@ class Ledger:
             "counters": {**self._total.as_map(), **self._others},
             **self._recent,
         }
+
+    def _tell(self, scan: Scan, announcements: Iterable[Announcement]) -> None:
+        for topic, details in announcements:
+            body = {"scan": scan.name, "run": scan.run, **details}
+            self.announce(scan, topic, body)
+            if topic == "finding":
+                scan.findings[body["id"]] = body
+                for absorbed in body["absorbed"]:
+                    scan.findings.pop(absorbed, None)
 
     def _follow(self, scan: Scan, state: str) -> None:
         scan.state = state

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -12,6 +13,7 @@ from ramand.config.bundle import bundle
 from ramand.config.schema import ComponentTable
 from ramand.errors import InputError, concerning
 from ramand.pipeline import Pipeline
+from ramand.protocol.wire import Body
 
 
 class Override(NamedTuple):
@@ -36,6 +38,19 @@ class Model:
     """As the file has it, without the overrides."""
     overrides: tuple[Override, ...]
 
+    @cached_property
+    def description(self) -> Body:
+        """Its part of a `status` message."""
+        return {
+            "model": self.id,
+            "units": dict(zip(self.setup.names, self.setup.units, strict=True)),
+            "backgrounds": [each.name for each in self.setup.references if each.is_background],
+            "ratios": {each.name: each.model_dump(exclude={"name"}) for each in self.config.ratio},
+            "alerts": [
+                each.model_dump() | {"release": each.release_level} for each in self.config.alert
+            ],
+        }
+
     @classmethod
     def load(cls, source: Path) -> "Model":
         return cls._build(source, load_config(source), ())
@@ -54,7 +69,7 @@ class Model:
         """The component that learning a background would replace, or add."""
         if self.setup.model is not None:
             raise InputError("a calibration model has no background to learn.")
-        backgrounds = [each.name for each in self.setup.references if each.is_background]
+        backgrounds: list[str] = self.description["backgrounds"]
         if name is None and len(backgrounds) > 1:
             raise InputError(f"there are several backgrounds: {', '.join(backgrounds)}. Name one.")
         name = name or next(iter(backgrounds), "background")

@@ -180,11 +180,9 @@ class Daemon:
                 await self._commands.reload()
 
     def _status(self) -> Body:
-        model = self._commands.model
         return {
             "time": time.time(),
-            "model": model.id,
-            "units": dict(zip(model.pipeline.names, model.pipeline.units, strict=True)),
+            **self._commands.model.description,
             "feed_connected": self._feed.connected,
             "backlog": self._stream.waiting,
             "recording": None if self._recorder is None else self._recorder.figures(),

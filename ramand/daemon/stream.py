@@ -3,6 +3,7 @@
 import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 from ramand.config.schema import FeedTable
 from ramand.daemon.backlog import Backlog
@@ -94,6 +95,10 @@ class Stream:
         events = self._tracker.take()
         for event in events:
             if isinstance(event, Block):  # before the backlog, so that shed frames are kept too
+                if event.axis is None:
+                    with suppress(InputError):  # the solver will say so
+                        setup = self._commands.model.setup
+                        event.axis = setup.axis_for(event.counts.shape[1], None)
                 if self._recorder is not None:
                     self._recorder.add_frames(event)
                 if self._commands.collector is not None:
@@ -109,7 +114,7 @@ class Stream:
             return
         finally:
             self._solving_since = None
-        self._ledger.analysed(block, rows, model.bundle)
+        self._ledger.analysed(block, rows, model)
         self._spotter.offer(model.pipeline, block, rows)
         if self._history is not None:
             self._history.add(block, rows)

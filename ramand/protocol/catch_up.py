@@ -91,4 +91,5 @@ class CatchUp:
                 yield "gap", {"scan": about["scan"], "run": number, **gap, "cause": cause}
             if reply is not None:
                 yield from (("results", each) for each in reply["results"])
+                yield from (("finding", each) for each in reply.get("findings", []))
             run.next_seq = stop if reply is None or reply["next"] is None else reply["next"]

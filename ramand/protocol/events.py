@@ -9,6 +9,7 @@ import numpy as np
 
 from ramand.arrays import Counts, Floats
 from ramand.protocol.feed import DTYPES, Frame, Start
+from ramand.protocol.wire import Body
 from ramand.spectra import Spectra
 
 _COLUMNS = ("seq", "time", "exposure_s", "x", "y")
@@ -47,6 +48,7 @@ class Scan:
     """Results before this are no longer in memory."""
     recording: str | None = None
     stored: int = 0
+    findings: dict[int, Body] = field(default_factory=dict)
 
     @property
     def is_open(self) -> bool:

@@ -44,6 +44,8 @@ def results_body(scan: Scan, rows: Rows) -> Body:
         "stderr": by_name(result.stderr),
         "detected": by_name(result.detected),
         "detection_limit": by_name(result.detection_limit),
+        "ratio": dict(zip(result.ratio_names, result.ratio.T.tolist(), strict=True)),
+        "ratio_stderr": dict(zip(result.ratio_names, result.ratio_stderr.T.tolist(), strict=True)),
         "chi2": result.chi2.tolist(),
         "durbin_watson": result.durbin_watson.tolist(),
     }

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ramand.arrays import Counts
+from ramand.arrays import Counts, Floats
 from ramand.flags import Flag
 from ramand.protocol.events import Block, concatenated
 
@@ -42,7 +42,7 @@ class Rows:
     @property
     def nbytes(self) -> int:
         """Roughly."""
-        return len(self) * (64 + 25 * len(self.result.names))
+        return len(self) * (64 + 25 * len(self.result.names) + 16 * len(self.result.ratio_names))
 
     def between(self, first: int, stop: int) -> "Rows":
         """The rows with first <= seq < stop."""
@@ -75,6 +75,34 @@ class Rows:
             (abs(self.result.concentration) > 0).any(axis=0)
         ).tolist()
         return listed
+
+    def series(self, name: str) -> tuple[Floats, Floats]:
+        """The values and standard errors of a component or a ratio."""
+        result = self.result
+        if name in result.ratio_names:
+            k = result.ratio_names.index(name)
+            return result.ratio[:, k], result.ratio_stderr[:, k]
+        k = result.names.index(name)
+        return result.concentration[:, k], result.stderr[:, k]
+
+    def with_ratios_as_components(self) -> "Rows":
+        """For tables and maps. A ratio is `detected` where it is defined."""
+        result = self.result
+        if not result.ratio_names:
+            return self
+        merged = replace(
+            result,
+            names=result.names + result.ratio_names,
+            units=result.units + ("",) * len(result.ratio_names),
+            concentration=np.hstack([result.concentration, result.ratio]),
+            stderr=np.hstack([result.stderr, result.ratio_stderr]),
+            detected=np.hstack([result.detected, np.isfinite(result.ratio)]),
+            detection_limit=np.hstack([result.detection_limit, np.full_like(result.ratio, np.nan)]),
+            ratio_names=(),
+            ratio=result.ratio[:, :0],
+            ratio_stderr=result.ratio[:, :0],
+        )
+        return replace(self, result=merged)
 
     def worst_unknown(self) -> int | None:
         """Of the rows that hold an unknown substance, the one that fits worst."""

@@ -16,6 +16,10 @@ from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 from ramand.recording.layout import SCHEMA, SUFFIX, pack_arrays, stored_columns
 
+# Entering or leaving WAL mode changes only the header. With a rollback journal, a kill at that
+# moment would leave a file that no read-only reader can open.
+_NO_JOURNAL = "PRAGMA journal_mode = OFF;"
+
 
 def new_path(directory: Path, scan_name: str) -> Path:
     """A name that nothing has. The scan's own only decorates it, and cannot choose a place."""
@@ -24,14 +28,19 @@ def new_path(directory: Path, scan_name: str) -> Path:
 
 
 class ScanFile:
-    """Writes go inside `transaction`. Errors are OSError or sqlite3.Error."""
+    """Writes go inside `transaction`. Errors are OSError or sqlite3.Error.
+
+    A commit can fail at its fsync and still be in the file, so writing rows again replaces them.
+    """
 
     def __init__(self, path: Path, description: Body) -> None:
         if not path.exists():
             _create(path, description)
         self._database = sqlite3.connect(path, isolation_level=None)
         try:
-            self._database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+            if self._database.execute("PRAGMA journal_mode").fetchall() != [("wal",)]:
+                self._database.executescript(f"{_NO_JOURNAL} PRAGMA journal_mode = WAL;")
+            self._database.execute("PRAGMA synchronous = FULL")
         except sqlite3.Error:
             self._database.close()
             raise
@@ -52,7 +61,7 @@ class ScanFile:
             self._axis = block.axis, None if block.axis is None else self._add_axis(block.axis)
         arrays = pack_arrays(stored_columns(block, "time", "exposure_s", "x", "y"))
         self._database.execute(
-            "INSERT INTO frames VALUES (?, ?, ?, ?, ?, ?)",
+            "REPLACE INTO frames VALUES (?, ?, ?, ?, ?, ?)",
             (
                 block.seq[0],
                 len(block),
@@ -74,7 +83,7 @@ class ScanFile:
             )
         arrays = pack_arrays(stored_columns(rows, "time", "x", "y") | rows.arrays)
         self._database.execute(
-            "INSERT INTO results VALUES (?, ?, ?, ?)", (rows.seq[0], len(rows), rows.model, arrays)
+            "REPLACE INTO results VALUES (?, ?, ?, ?)", (rows.seq[0], len(rows), rows.model, arrays)
         )
 
     def add_message(self, topic: str, body: Body) -> None:
@@ -85,7 +94,7 @@ class ScanFile:
     def close(self) -> None:
         # Folds the log in, leaving one file that opens on read-only media. A reader prevents it.
         with closing(self._database), suppress(sqlite3.Error):
-            self._database.executescript("PRAGMA busy_timeout = 200; PRAGMA journal_mode = DELETE;")
+            self._database.executescript(f"PRAGMA busy_timeout = 200; {_NO_JOURNAL}")
 
     def _add_axis(self, axis: Floats) -> int | None:
         data = axis.astype("<f8").tobytes()
@@ -103,7 +112,7 @@ def _create(path: Path, description: Body) -> None:
     partial = path.with_name(f".{path.stem}.partial")
     try:
         with closing(sqlite3.connect(partial, isolation_level=None)) as database:
-            database.executescript(f"PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; {SCHEMA}")
+            database.executescript(f"{_NO_JOURNAL} PRAGMA synchronous = OFF; {SCHEMA}")
             _describe(database, description)
             database.execute("PRAGMA journal_mode = WAL")
         _flush(partial)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ramand.arrays import Floats, Indices
 from ramand.assembly import assemble_detector
-from ramand.config.schema import DetectorTable
+from ramand.config.detector import DetectorTable
 from ramand.detector.model import Correction
 from ramand.detector.repeats import despike
 from ramand.errors import InputError

@@ -16,7 +16,7 @@ from ramand.unmix.references import Library
 
 @dataclass(frozen=True)
 class Settings:
-    """The `[analysis]` keys that methods read."""
+    """What methods read of the config."""
 
     weighted: bool = True
     baseline_order: int | None = None
@@ -29,6 +29,12 @@ class Settings:
     sparse_search: str = "auto"
     max_components: int | None = None
     unknown_correlation: float = 0.99
+    pairs: tuple[tuple[int, int], ...] = ()
+    """The numerator and denominator of each ratio."""
+
+    @cached_property
+    def pair_indices(self) -> Indices:
+        return np.array(self.pairs, np.int64).reshape(-1, 2)
 
     @cached_property
     def detection_sigmas(self) -> float:
@@ -52,6 +58,8 @@ class Fit:
     flags: Flags
     detected: Mask
     detection_limit: Floats
+    covariance: Floats | None = None
+    """(n, pairs), if the method knows it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +108,7 @@ def make_basis(library: Library, settings: Settings, others: Floats | None = Non
     """The baseline, the components' mean spectra, and a method's own further rows."""
     free = _baseline(library, settings.baseline_order)
     rows = np.vstack([free, library.means, *([] if others is None else [others])])
-    return Basis(rows, len(free), len(library.means), rows @ rows.T)
+    return Basis(rows, len(free), len(library.means), rows @ rows.T, settings.pair_indices)
 
 
 def analyte_terms(basis: Basis, library: Library) -> Mask:

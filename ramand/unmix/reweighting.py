@@ -71,7 +71,7 @@ class Reweighting:
             weights=np.empty_like(frames.signal),
             uniform=uniform,
             coefficients=np.zeros((count, len(basis.rows))),
-            variance=np.full((count, basis.components), np.nan),
+            variance=np.full((count, basis.components + len(basis.pairs)), np.nan),
             fitted_terms=fitted_terms,
             penalty=penalty,
             flags=np.zeros(count, np.uint32),
@@ -103,10 +103,11 @@ class Reweighting:
     def _report(self, frames: Frames, batch: Batch, chi2: Floats, durbin_watson: Floats) -> Fit:
         basis, per_s = self._solver.basis, 1 / frames.exposure_s[:, None]
         amounts = batch.coefficients[:, basis.free : basis.free + basis.components] * per_s
-        amounts[np.isnan(batch.variance)] = np.nan
         # Misfit that the noise does not explain, such as a noisy reference, widens the error bars.
         widening = (np.fmax if frames.noise.known else np.maximum)(chi2, 1)[:, None]
-        sigma = np.sqrt(batch.variance * widening) * per_s
+        variance = batch.variance * (widening * per_s**2)
+        sigma = np.sqrt(variance[:, : basis.components])
+        amounts[np.isnan(batch.variance[:, 0])] = np.nan
         with np.errstate(invalid="ignore"):
             detected = amounts > self._tested * sigma
         return Fit(
@@ -117,4 +118,5 @@ class Reweighting:
             flags=frames.flags | batch.flags,
             detected=detected,
             detection_limit=self._settings.limit_sigmas * sigma,
+            covariance=variance[:, basis.components :],
         )

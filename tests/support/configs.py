@@ -37,7 +37,11 @@ def toml_table(heading, keys):
 
 def write_config(folder, references, axis=None, component=None, each=None, **tables):
     """`component` holds keys for all the components, and `each` holds keys by name."""
-    text = "".join(toml_table(f"[{name}]", keys) for name, keys in tables.items())
+    text = ""
+    for name, keys in tables.items():
+        is_array = isinstance(keys, list)
+        for table in keys if is_array else [keys]:
+            text += toml_table(f"[[{name}]]" if is_array else f"[{name}]", table)
     for k, (name, counts) in enumerate(references.items()):
         counts = np.atleast_2d(counts)
         own_axis = np.linspace(400, 1800, counts.shape[1]) if axis is None else axis

@@ -1,4 +1,4 @@
-from tools.experiments import bounds, li, mallick, measured, van_de_sompel, wu
+from tools.experiments import bounds, colonoscopy, li, mallick, measured, van_de_sompel, wu
 from tools.report import command
 
 command(
@@ -14,5 +14,6 @@ command(
         li.li,
         bounds.flavours,
         bounds.weights,
+        colonoscopy.colonoscopy,
     ],
 )()

@@ -8,6 +8,7 @@ from ramand.atomic import replacing
 from ramand.drivers.simulator.instrument import REFERENCE_NM, SimulatedInstrument
 from ramand.errors import InputError
 
+ALERT_ABOVE = 1.25
 _HEADING = "# Written by `ramand simulate`. The files that it names are simulated."
 
 
@@ -24,8 +25,12 @@ def write_setup(
     folder: Path,
     feed: str = "tcp://127.0.0.1:5555",
     publish: str = "tcp://127.0.0.1:5556",
+    control: str | None = None,
 ) -> Path:
-    """Write the calibration frames, the references and a config for them. Returns the config."""
+    """Write the calibration frames, the references and a config for them. Returns the config.
+
+    With a `control` endpoint, the config also records.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     ccd = instrument.ccd
     for name, counts, exposure_s in instrument.calibration():
@@ -46,6 +51,13 @@ def write_setup(
         ),
         '[[component]]\nname = "tissue"\nspectra = "tissue.npz"\nrole = "background"',
     ]
+    if control is not None:
+        tables[3:3] = [f'[control]\nbind = "{control}"', '[record]\ndirectory = "scans"']
+    for name, (numerator, denominator) in instrument.scene.ratios.items():
+        tables += [
+            f'[[ratio]]\nname = "{name}"\nnumerator = "{numerator}"\ndenominator = "{denominator}"',
+            f'[[alert]]\nname = "{numerator}"\nwatch = "{name}"\nabove = {ALERT_ABOVE}',
+        ]
     config = folder / "ramand.toml"
     config.write_text("\n\n".join(tables) + "\n", encoding="utf-8")
     return config

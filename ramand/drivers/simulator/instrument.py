@@ -1,19 +1,23 @@
 """A scene in front of a CCD: its scan, its truth, and its calibration frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.random import Generator
 
 from ramand.arrays import Counts
 from ramand.drivers.simulator.ccd import Ccd
+from ramand.drivers.simulator.colonoscopy import ColonoscopyScene
 from ramand.drivers.simulator.raster import RasterScene
 from ramand.drivers.simulator.samples import tissue_light
 from ramand.drivers.simulator.scene import Scene, View
 from ramand.protocol.feed import Start
 from ramand.spectra import Spectra
 
-SCENES = {"raster": RasterScene}
+SCENES: dict[str, Callable[[Generator, int | None], Scene]] = {
+    "raster": RasterScene,
+    "colonoscopy": ColonoscopyScene,
+}
 
 _FRAMES_AT_ONCE = 32
 REFERENCE_NM = 0.8
@@ -46,7 +50,7 @@ class SimulatedInstrument:
             for flavour, amounts in zip(scene.flavours.values(), view.concentration.T, strict=True):
                 rows = np.flatnonzero(amounts)
                 light[rows] += amounts[rows, None] * flavour.light(axis, rng, len(rows))
-            counts = self.ccd.expose(light, scene.exposure_s, rng)
+            counts = self.ccd.expose(view.collection[:, None] * light, scene.exposure_s, rng)
             yield Spectra(counts, axis, view.x, view.y, np.full(len(counts), scene.exposure_s))
 
     def calibration(self) -> Iterator[tuple[str, Counts, float]]:

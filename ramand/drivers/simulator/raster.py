@@ -24,6 +24,7 @@ class RasterScene:
     def __init__(self, rng: Generator, frames: int | None = None) -> None:
         self.frames = frames or 6400
         self.flavours = {"nanoparticle": FLAVOURS[0]}
+        self.ratios: dict[str, tuple[str, str]] = {}
         self._height = max(round(math.sqrt(self.frames / _ASPECT)), 1)
         self._width = math.ceil(self.frames / self._height)
         self._step_mm = _WIDTH_MM / self._width
@@ -33,6 +34,8 @@ class RasterScene:
             "width": self._width,
             "height": self._height,
             "snake": True,
+            **dict.fromkeys(("x0", "y0"), self._step_mm / 2),
+            **dict.fromkeys(("dx", "dy"), self._step_mm),
             "unit": "mm",
         }
 
@@ -46,4 +49,4 @@ class RasterScene:
         concentration = np.where(inside < _DROP_RADIUS_MM, _FIRST_DROP_NM * 0.5**drop, 0)
         directions, phases = self._waves
         tissue = np.exp(0.1 * np.sin(np.c_[x, y] @ directions + phases).sum(axis=1))
-        return View(x, y, concentration[:, None], tissue)
+        return View(x, y, concentration[:, None], tissue, np.ones(len(seq)))

@@ -18,12 +18,16 @@ class View:
     """(n, flavours) in nM."""
     tissue: Floats
     """(n,) brightness of the background; about 1."""
+    collection: Floats
+    """(n,) the share of all light that the probe gathers, relative to its usual distance."""
 
 
 class Scene(Protocol):
     frames: int
     exposure_s: float
     flavours: dict[str, Substance]
+    ratios: dict[str, tuple[str, str]]
+    """Numerators and denominators that the scene is read by, if any."""
     geometry: Body
 
     def view(self, seq: Indices) -> View: ...

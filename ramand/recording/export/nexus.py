@@ -40,7 +40,7 @@ def write_nexus(path: Path, table: Table) -> None:
             _write_maps(entry, table, maps)
         if (recording := table.recording) is not None:
             note = _group(entry, "scan", "NXnote")
-            messages = {topic: recording.messages(topic) for topic in ("gap", "alert")}
+            messages = {topic: recording.messages(topic) for topic in ("gap", "alert", "finding")}
             note["type"] = "application/json"
             note["data"] = json.dumps(recording.description | messages)
             _write_frames(_group(entry, "instrument", "NXinstrument"), recording, units)

@@ -32,14 +32,17 @@ class Table:
     def __init__(
         self, start: Start, read: Callable[[], Iterator[Rows]], recording: Recording | None = None
     ) -> None:
-        self.start, self.recording, self._read = start, recording, read
+        self.start, self.recording = start, recording
+        self._read: Callable[[], Iterator[Rows]] = lambda: map(
+            Rows.with_ratios_as_components, read()
+        )
         self.count = 0
         self.span = range(0)
         """From the first `seq` to the last."""
         self.models: dict[str, list[Component]] = {}
         """Each model's own components, by its id."""
         detections: Counter[Component] = Counter()
-        for rows in read():
+        for rows in self._read():
             result = rows.result
             if rows.model not in self.models:
                 self.models[rows.model] = list(map(Component, result.names, result.units))
@@ -63,7 +66,9 @@ class Table:
             kept = [k for k, each in enumerate(own) if each in self._places]
             places = [self._places[own[k]] for k in kept]
             fields: dict[str, Any] = {
-                key: values[:, kept] for key, values in rows.arrays.items() if values.ndim == 2
+                key: values[:, kept]
+                for key, values in rows.arrays.items()
+                if values.shape[1:] == (len(own),)
             }
             fields["names"] = tuple(self.components[place].name for place in places)
             fields["units"] = tuple(self.components[place].unit for place in places)

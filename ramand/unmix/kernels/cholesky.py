@@ -9,6 +9,7 @@ import numpy as np
 
 from ramand.arrays import Floats, Indices, Mask
 from ramand.compiled import kernel, routine
+from ramand.unmix.kernels.layout import Basis
 
 # A term with less than this share of its power outside the others' span is rounding error.
 DEPENDENT = 2e-15
@@ -124,15 +125,33 @@ def unexplained_power(factor: Factor, size: int, gram: Floats, term: int) -> flo
 
 
 @routine
-def fill_variance(factor: Factor, size: int, gram: Floats, first: int, variance: Floats) -> None:
-    """The variance of terms `first` onward: for one not in use, what it would be if it joined."""
+def covariance(factor: Factor, size: int, first: int, second: int) -> float:
+    """Of two terms; 0 unless both are in use."""
+    column = factor.scratch
+    for i in range(size):
+        column[i] = factor.members[i] == first
+    forward(factor.lower, size, column)
+    backward(factor.lower, size, column)
+    for i in range(size):
+        if factor.members[i] == second:
+            return float(column[i])
+    return 0.0
+
+
+@routine
+def fill_variance(factor: Factor, size: int, gram: Floats, basis: Basis, variance: Floats) -> None:
+    """A row of `Batch.variance`. A component not in use gets what it would have if it joined."""
+    first, count = basis.free, basis.components
     variance[:] = -1.0
     for position in range(size):
         index = factor.members[position] - first
-        if 0 <= index < len(variance):
+        if 0 <= index < count:
             variance[index] = variance_in_use(factor, size, position)
-    for index in range(len(variance)):
+    for index in range(count):
         if variance[index] < 0:
             term = first + index
             power = unexplained_power(factor, size, gram, term)
             variance[index] = 1 / power if power > DEPENDENT * gram[term, term] else np.inf
+    for index in range(len(basis.pairs)):
+        pair = basis.pairs[index]
+        variance[count + index] = covariance(factor, size, first + pair[0], first + pair[1])

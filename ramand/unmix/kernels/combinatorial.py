@@ -21,7 +21,7 @@ def combinatorial(
 ) -> Indices:
     """Returns the rows left for Lawson-Hanson: those with weights of their own, or unfinished."""
     terms = len(basis.rows)
-    work, variance = new_work(terms), np.empty(basis.components)
+    work, variance = new_work(terms), np.empty(batch.variance.shape[1])
     rhs, passive = np.empty((len(rows), terms)), np.ones((len(rows), terms), np.bool_)
     left = np.ones(len(rows), np.bool_)
     pending = np.flatnonzero(batch.uniform[rows] > 0)
@@ -46,9 +46,9 @@ def combinatorial(
             left[i], batch.flags[rows[i]], batch.fitted_terms[rows[i]] = False, 0, size
             if not rough:
                 if not has_variance:
-                    cholesky.fill_variance(work.factor, size, basis.gram, basis.free, variance)
+                    cholesky.fill_variance(work.factor, size, basis.gram, basis, variance)
                     has_variance = True
-                for k in range(basis.components):
+                for k in range(len(variance)):
                     batch.variance[rows[i], k] = variance[k] / batch.uniform[rows[i]]
         pending = pending[left[pending]]
     return rows[left]

@@ -76,21 +76,21 @@ def hlp(
     )
     for row in rows:
         set_up(normal, basis, batch, row, terms)
-        _fit(search, normal, basis.free, batch, row, rough, max_iterations)
+        _fit(search, normal, basis, batch, row, rough, max_iterations)
 
 
 @routine
 def _fit(
     search: _Search,
     normal: Normal,
-    free: int,
+    basis: Basis,
     batch: Batch,
     row: int,
     rough: bool,
     max_iterations: int,
 ) -> None:
     x, w, c = batch.coefficients[row], search.w, search.c
-    linear, is_first = len(w), True
+    free, linear, is_first = basis.free, len(w), True
     for k in range(linear):
         w[k] = x[k]
         is_first &= x[k] == 0
@@ -115,7 +115,7 @@ def _fit(
             if k < free or w[k] > 0:
                 size = cholesky.append(search.factor, size, search.hessian, k)
         batch.fitted_terms[row] = size
-        cholesky.fill_variance(search.factor, size, search.hessian, free, batch.variance[row])
+        cholesky.fill_variance(search.factor, size, search.hessian, basis, batch.variance[row])
 
 
 @routine

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ramand.arrays import Flags, Floats
+from ramand.arrays import Flags, Floats, Indices
 
 
 class Basis(NamedTuple):
@@ -14,6 +14,8 @@ class Basis(NamedTuple):
     components: int
     gram: Floats
     """rows @ rows.T, which serves every spectrum whose weights are uniform."""
+    pairs: Indices
+    """(r, 2) components whose covariance is wanted."""
 
 
 class Batch(NamedTuple):
@@ -28,7 +30,7 @@ class Batch(NamedTuple):
     coefficients: Floats
     """(n, terms); on entry, the previous pass's."""
     variance: Floats
-    """(n, components)"""
+    """(n, components + r) the components' variances, then the pairs' covariances."""
     fitted_terms: Floats
     """(n,) degrees of freedom used."""
     penalty: Floats

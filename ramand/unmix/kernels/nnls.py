@@ -81,7 +81,7 @@ def optimise(
 def conclude(basis: Basis, batch: Batch, row: int, work: Work, size: int, rough: bool) -> None:
     batch.fitted_terms[row] = size
     if not rough:
-        fill_variance(work.factor, size, work.normal.gram, basis.free, batch.variance[row])
+        fill_variance(work.factor, size, work.normal.gram, basis, batch.variance[row])
 
 
 @routine

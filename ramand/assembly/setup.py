@@ -1,0 +1,123 @@
+"""Everything that a config describes, together."""
+
+import difflib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ramand.arrays import Floats
+from ramand.assembly.detector import assemble_detector
+from ramand.assembly.references import make_reference, stated_exposures
+from ramand.config.library import reference_spectra
+from ramand.config.schema import (
+    AnalysisTable,
+    Config,
+    RatioTable,
+    columns_of,
+    reserved_columns,
+)
+from ramand.detector.model import Detector
+from ramand.errors import InputError, concerning
+from ramand.spectra import read_spectra
+from ramand.spectra.axis import require_length
+from ramand.unmix.calibration import CalibrationModel, load_model
+from ramand.unmix.references import Reference
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """All that a pipeline needs; no file is read after this."""
+
+    references: tuple[Reference, ...]
+    analysis: AnalysisTable
+    detector: Detector
+    axis: Floats | None = None
+    exposure_s: float | None = 1.0
+    """Assumed of spectra that state none: the references', if they agree."""
+    model: CalibrationModel | None = None
+    """Takes the place of the references."""
+    ratios: tuple[RatioTable, ...] = ()
+
+    @property
+    def pairs(self) -> tuple[tuple[int, int], ...]:
+        place = self.names.index
+        return tuple((place(each.numerator), place(each.denominator)) for each in self.ratios)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.model.names if self.model else tuple(each.name for each in self.references)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return self.model.units if self.model else tuple(each.unit for each in self.references)
+
+    @property
+    def known_axes(self) -> list[Floats]:
+        """What spectra that come without an axis may be on."""
+        return [self.model.detector_axis] if self.model else [each.axis for each in self.references]
+
+    def axis_for(self, pixels: int, given: Floats | None) -> Floats:
+        matching = (axis for axis in self.known_axes if len(axis) == pixels)
+        axis = next((each for each in (given, self.axis, *matching) if each is not None), None)
+        if axis is None:
+            raise InputError(
+                f"the spectra have {pixels} values and no axis, and the references' axis has "
+                f"{len(self.known_axes[0])} points. Send the axis with the spectra, "
+                "or set [detector] axis."
+            )
+        require_length(axis, pixels)
+        return axis
+
+
+def assemble(config: Config) -> Setup:
+    setup = _without_ratios(config)
+    taken = reserved_columns().union(*map(columns_of, setup.names))
+    for ratio in config.ratio:
+        with concerning(f"ratio {ratio.name!r}"):
+            _require_among(ratio.numerator, setup.names)
+            _require_among(ratio.denominator, setup.names)
+            if columns_of(ratio.name) & taken:
+                raise InputError("its name is taken. Choose another.")
+            taken |= columns_of(ratio.name)
+    for alert in config.alert:
+        with concerning(f"alert {alert.name!r}"):
+            _require_among(alert.watch, (*setup.names, *(ratio.name for ratio in config.ratio)))
+    return replace(setup, ratios=tuple(config.ratio))
+
+
+def _require_among(name: str, known: tuple[str, ...]) -> None:
+    if name not in known:
+        closest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+        raise InputError(f"nothing is named {name!r}. Did you mean {closest!r}?")
+
+
+def _without_ratios(config: Config) -> Setup:
+    axis = None
+    if config.detector.axis is not None:
+        with concerning("[detector] axis"):
+            axis = read_spectra(config.detector.axis).axis
+    if config.analysis.model is not None:
+        with concerning("[analysis] model"):
+            model = load_model(config.analysis.model)
+        detector = assemble_detector(config.detector, model.exposure_s)
+        return Setup((), config.analysis, detector, axis, model.exposure_s, model)
+
+    if not config.component and config.library is None:
+        raise InputError("no [[component]] is given. Add one for each reference, or a [library].")
+    files = [
+        (component, spectra, stated_exposures(spectra, component.exposure_s))
+        for component, spectra in reference_spectra(config)
+    ]
+    stated = np.concatenate([np.empty(0), *(each for *_, each in files if each is not None)])
+    usual_s = float(stated[0]) if len(stated) else 1.0
+    agree = bool(np.allclose(stated, usual_s, rtol=1e-3, atol=0))
+
+    detector = assemble_detector(config.detector, usual_s)
+    references = []
+    for component, spectra, exposure_s in files:
+        with concerning(f"component {component.name!r}"):
+            if exposure_s is None and not agree:
+                raise InputError("the references' exposures differ, so give its exposure_s too.")
+            exposure_s = np.full(len(spectra), usual_s) if exposure_s is None else exposure_s
+            references.append(make_reference(component, spectra, exposure_s, detector))
+    return Setup(tuple(references), config.analysis, detector, axis, usual_s if agree else None)

@@ -1,0 +1,1 @@
+"""Calibrating an instrument from its own measurements."""

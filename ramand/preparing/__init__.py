@@ -1,0 +1,1 @@
+"""Writing a first config, and checking one before a scan."""
