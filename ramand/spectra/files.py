@@ -1,26 +1,75 @@
-"""Choosing the reader for a file."""
+"""Choosing the reader for a file, and putting its axis in cm-1."""
 
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Unpack
+
+import numpy as np
 
 from ramand.arrays import Counts
-from ramand.errors import concerning
-from ramand.spectra.npz import open_npz
+from ramand.errors import InputError, concerning
+from ramand.spectra.axis import as_axis
+from ramand.spectra.collection import open_collection
+from ramand.spectra.npz import open_npy, open_npz
+from ramand.spectra.options import Keywords, Options, settle
+from ramand.spectra.paths import is_collection, plain_name, require_files, split_options
 from ramand.spectra.text import open_text
 from ramand.spectra.types import Spectra, SpectraFile
 
+_READERS: dict[str, Callable[[Path, Options], AbstractContextManager[SpectraFile]]] = {
+    ".npz": open_npz,
+    ".npy": open_npy,
+}
+_PROPRIETARY = {
+    (".l6s", ".l6m", ".l6v", ".ngs", ".ngc"): ("Horiba LabSpec", "text (.txt) or XML"),
+    (".wip", ".wid"): ("WITec Project", "a table (.txt) or .spc"),
+    (".wxd",): ("Renishaw WiRE 3", ".wdf, .spc or text"),
+    (".spa", ".spg"): ("OMNIC", ".csv, .spc or JCAMP-DX"),
+    (".xls", ".ods"): ("a spreadsheet program", ".xlsx or .csv"),
+    (".mat",): ("MATLAB", "text, with writematrix"),
+}
+
 
 @contextmanager
-def open_spectra(path: str | os.PathLike[str]) -> Iterator[SpectraFile]:
-    """Open a file to read in blocks. Every error in reading it names the file."""
-    path = Path(path)
-    reader = open_npz if path.suffix.lower() == ".npz" else open_text
+def open_spectra(
+    path: str | os.PathLike[str], **options: Unpack[Keywords]
+) -> Iterator[SpectraFile]:
+    """Open what `read_spectra` reads, to read in blocks. Every error in it names the file."""
+    path, written = split_options(path)
     with ExitStack() as stack:
         with concerning(path):
-            file = stack.enter_context(reader(path))
+            open_one = partial(_open_file, options=settle(options, written))
+            paths = require_files(path) if is_collection(path) else None
+        yield stack.enter_context(open_collection(paths, open_one) if paths else open_one(path))
+
+
+def read_spectra(path: str | os.PathLike[str], **options: Unpack[Keywords]) -> Spectra:
+    """Read all the spectra in a file, a folder, or the files that match a pattern.
+
+    Options settle what a file leaves open. They may also follow the path, as in
+    `map.txt#laser_nm=785,layout=rows`. docs/files.md lists them, and the formats.
+
+    Raises:
+        InputError: the file cannot be read, or could be read in two ways.
+    """
+    with open_spectra(path, **options) as file:
+        (spectra,) = file.blocks(file.count)
+    return spectra
+
+
+@contextmanager
+def _open_file(path: Path, options: Options) -> Iterator[SpectraFile]:
+    with ExitStack() as stack:
+        with concerning(path):
+            path.open("rb").close()
+            suffix = plain_name(path).suffix.lower()
+            _refuse_proprietary(suffix)
+            reader = _READERS.get(suffix, open_text)
+            file = _in_cm1(stack.enter_context(reader(path, options)), options)
 
         def read(size: int) -> Iterator[Counts]:
             with concerning(path):
@@ -29,12 +78,35 @@ def open_spectra(path: str | os.PathLike[str]) -> Iterator[SpectraFile]:
         yield replace(file, read=read)
 
 
-def read_spectra(path: str | os.PathLike[str]) -> Spectra:
-    """Read all the spectra in an .npz or delimited text file.
+def _refuse_proprietary(suffix: str) -> None:
+    for suffixes, (program, export) in _PROPRIETARY.items():
+        if suffix in suffixes:
+            raise InputError(
+                f"{suffix} is a proprietary format. Open it in {program} and save it as {export}."
+            )
 
-    Raises:
-        InputError: the file cannot be read, or its layout is ambiguous.
-    """
-    with open_spectra(path) as file:
-        (spectra,) = file.blocks(file.count)
-    return spectra
+
+def _in_cm1(file: SpectraFile, options: Options) -> SpectraFile:
+    if file.count < 1 or len(file.axis) < 2:
+        raise InputError("it holds no spectrum. Save or export it again.")
+    # Vendors write 0 for a laser that they do not know.
+    stated_nm = file.laser_nm if file.laser_nm and 100 < file.laser_nm < 5000 else None
+    file = replace(file, laser_nm=options.laser_nm or stated_nm)
+    if options.axis == "pixel":
+        return replace(file, axis=np.arange(len(file.axis), dtype=np.float64), axis_unit="pixel")
+    if file.axis_unit == "pixel":
+        raise InputError(
+            "its axis counts pixels, and is not a Raman shift. Save it with a `wavenumber` axis; "
+            "or add #axis=pixel to the path, which is enough for `ramand calibrate`."
+        )
+    axis, unit = as_axis(file.axis), options.axis or file.axis_unit
+    if unit == "nm":
+        if file.laser_nm is None:
+            raise InputError(
+                "the axis is a wavelength, and the file does not give the laser's. "
+                "Add it to the path, as in #laser_nm=785."
+            )
+        if axis.min() <= 0:
+            raise InputError("the axis reaches 0, so it is not in nm. Add #axis=cm-1 to the path.")
+        axis = 1e7 / file.laser_nm - 1e7 / axis
+    return replace(file, axis=axis, axis_unit=unit)

@@ -52,7 +52,7 @@ class _Table:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[SpectraFile]:
+def open_text(path: Path, options: object) -> Iterator[SpectraFile]:
     with tempfile.TemporaryFile() as store:
         with open_decoded(path) as lines:
             dialect, width = sniff(lines)
