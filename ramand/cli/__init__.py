@@ -7,7 +7,20 @@ from typing import Any
 
 import click
 
-from ramand.cli import analyze, compare, ctl, demo, export, feeds, run, train, watch
+from ramand.cli import (
+    analyze,
+    compare,
+    ctl,
+    dashboard,
+    demo,
+    export,
+    feeds,
+    prepare,
+    run,
+    train,
+    watch,
+)
+from ramand.cli import mqtt
 from ramand.errors import InputError
 from ramand.text import printable
 
@@ -33,7 +46,10 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         demo.demo,
+        prepare.init,
+        prepare.check,
         run.run,
+        dashboard.dashboard,
         watch.watch,
         ctl.ctl,
         analyze.analyze,
@@ -42,6 +58,7 @@ class _Commands(click.Group):
         train.train,
         feeds.simulate,
         feeds.replay,
+        mqtt.mqtt,
         ctl.keygen,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},

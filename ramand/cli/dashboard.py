@@ -1,0 +1,44 @@
+"""`ramand dashboard`"""
+
+from typing import Any
+
+import click
+
+from ramand.cli import options
+
+
+@click.command()
+@click.argument("endpoint", default="tcp://127.0.0.1:5556")
+@click.option(
+    "--control",
+    metavar="ENDPOINT",
+    help="The daemon's [control] bind: for spectra, the buttons, and results from before now.",
+)
+@click.option("--host", default="127.0.0.1", help="Where to listen. Beyond loopback needs a token.")
+@click.option("--port", type=click.IntRange(0, 65_535), default=8050, help="0 for any free one.")
+@click.option(
+    "--token",
+    envvar="RAMAND_TOKEN",
+    show_envvar=True,
+    help="What a browser must give.  [default: none on loopback, else a random one]",
+)
+@options.credentials
+def dashboard(
+    endpoint: str, control: str | None, host: str, port: int, token: str | None, **keys: Any
+) -> None:
+    """Show a daemon's results in a browser.
+
+    ENDPOINT is the daemon's [publish] bind, by default tcp://127.0.0.1:5556.
+    """
+    import asyncio
+    from contextlib import closing
+
+    from ramand.cli.logs import log_as_notes
+    from ramand.dashboard.admission import Admission
+    from ramand.dashboard.link import Link
+    from ramand.dashboard.service import serve
+
+    log_as_notes()
+    admission = Admission.for_host(host, token)
+    with closing(Link(endpoint, control, **keys)) as link:
+        asyncio.run(serve(link, admission, port, lambda url: click.echo(f"Dashboard: {url}")))

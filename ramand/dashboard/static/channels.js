@@ -1,0 +1,49 @@
+// Choosing what to map.
+
+import { PRIMARIES, css } from "./colours.js";
+import { byId, element, press, swatch } from "./dom.js";
+import { channel, choose, isComposite, mix, state } from "./state.js";
+
+const FILTER_FROM = 12;
+let listed = null;
+
+byId("composite").onclick = () => choose({ composite: true });
+byId("filter").oninput = drawChannels;
+
+export function drawChannels() {
+  const { layout } = state;
+  if (listed !== layout) list((listed = layout));
+  const [sought, shown] = [byId("filter").value.toLowerCase(), channel()];
+  for (const button of byId("channels").children) {
+    press(button, !isComposite() && button.value === shown?.name);
+    button.hidden = !button.value.toLowerCase().includes(sought);
+  }
+  press(byId("composite"), isComposite());
+  byId("mix").hidden = !isComposite();
+}
+
+function list({ channels }) {
+  byId("filter").hidden = channels.length < FILTER_FROM;
+  // Of a large library, those that have turned up come first.
+  byId("channels").replaceChildren(...channels.toSorted((a, b) => b.seen - a.seen).map(entry));
+  byId("mix").replaceChildren(...mix().map(picker));
+}
+
+function entry({ name, role, unit, seen, numerator, denominator }) {
+  const about = role === "ratio" ? `${numerator} ÷ ${denominator}` : [role, unit].filter(Boolean).join(" · ");
+  const button = element("button", seen ? "channel" : "channel unseen", element("span", "name", name), element("span", "note", about));
+  button.onclick = () => {
+    byId("bottom").value = byId("top").value = "";
+    choose({ channel: name, composite: false });
+  };
+  return Object.assign(button, { value: name, title: name });
+}
+
+function picker(current, k) {
+  const options = state.layout.channels.map(({ name }) => new Option(name, name));
+  const select = element("select", "", new Option("None", ""), ...options);
+  select.value = current?.name ?? "";
+  select.ariaLabel = ["Red", "Green", "Blue"][k];
+  select.onchange = () => choose({ mix: Object.assign([], state.chosen.mix, { [k]: select.value }) });
+  return element("label", "", swatch(css(PRIMARIES[k])), select);
+}

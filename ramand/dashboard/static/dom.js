@@ -1,0 +1,26 @@
+// Making elements. Strings only ever become text nodes, so no name can be taken for markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  if (className) made.className = className;
+  made.append(...children);
+  return made;
+}
+
+export function styled(target, style) {
+  Object.assign(target.style, style);
+  return target;
+}
+
+/** Writing what is already there would cost a layout, and be read aloud again. */
+export function setText(id, text) {
+  const target = byId(id);
+  if (target.textContent !== text) target.textContent = text;
+  return target;
+}
+
+export const press = (button, isPressed) => button.setAttribute("aria-pressed", isPressed);
+export const percent = (fraction) => `${100 * fraction}%`;
+export const swatch = (background) => styled(element("i"), { background });

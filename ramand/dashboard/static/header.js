@@ -1,0 +1,42 @@
+// What is always on show: whether the data are current, and the daemon's figures.
+
+import { byId, press, setText } from "./dom.js";
+import { NOTHING, short, whole } from "./format.js";
+import { choose, state, view } from "./state.js";
+
+for (const button of byId("views").children) button.onclick = () => choose({ view: button.value });
+
+export function drawHeader() {
+  const { scan, latest } = state;
+  const { health, account = {}, frames, latency_ms: latency, rate_hz: rate } = latest;
+  const isStale = health.state === "stale";
+  document.body.dataset.health = health.state;
+  document.body.dataset.view = view();
+  document.body.classList.toggle("mapless", Boolean(scan && !scan.grid));
+  for (const button of byId("views").children) press(button, button.value === view());
+  setText("health", latest.behind && !isStale ? "loading" : health.state);
+  setText("banner-cause", health.detail);
+  byId("banner").hidden = !isStale;
+  setText("scan-name", scan?.name ?? health.detail);
+  setText("rate", isStale || rate == null ? NOTHING : `${rate < 10 ? short(rate, 2) : whole(rate)} /s`);
+  setText("latency", isStale || !latency ? NOTHING : `${short(latency.p99, 2)} ms`);
+  setText("frames", scan ? whole(scan.count) + (frames ? ` / ${whole(frames)}` : "") : NOTHING);
+  drawLosses(account);
+  drawRecording(latest.recording, isStale);
+}
+
+function drawLosses(account) {
+  const fates = ["lost", "shed", "rejected"].filter((fate) => account[fate] > 0);
+  const text = fates.map((fate) => `${whole(account[fate])} ${fate}`).join(", ");
+  setText("losses", state.scan ? text || "None" : NOTHING).classList.toggle("trouble", fates.length > 0);
+}
+
+function drawRecording(recording, isStale) {
+  const isKnown = !isStale && state.latest.rate_hz != null;
+  let text = recording ? "On" : "Off";
+  if (recording?.unrecorded) text = `On, ${whole(recording.unrecorded)} missing`;
+  if (recording?.trouble) text = "Failing";
+  const figure = setText("recording", isKnown ? text : NOTHING);
+  figure.classList.toggle("trouble", isKnown && Boolean(recording?.trouble || recording?.unrecorded));
+  figure.title = recording?.trouble ?? "";
+}

@@ -1,0 +1,76 @@
+// The page's parts, wired to the updates.
+
+import { drawActions } from "./actions.js";
+import { drawChannels } from "./channels.js";
+import { drawFindings } from "./findings.js";
+import { drawHeader } from "./header.js";
+import { drawInspector } from "./inspector.js";
+import { drawMap, drawMapControls } from "./map.js";
+import { drawMarkers, drawTooltip } from "./pointer.js";
+import { drawReadout, raisedNow } from "./readout.js";
+import { Scan } from "./scan.js";
+import { follow } from "./server.js";
+import { onChoice, state, view, wanted } from "./state.js";
+import { drawStrip } from "./strip.js";
+import { soundTone } from "./tone.js";
+import { readUpdate } from "./update.js";
+
+// Numbers that change any faster cannot be read.
+const READABLE_MS = 250;
+let channelCount = 0;
+let drawnAtMs = -Infinity;
+
+function onUpdate(buffer) {
+  const [update, before] = [readUpdate(buffer, channelCount), state.latest];
+  if (update.reset) begin(update.reset);
+  state.layout = update.layout ?? state.layout;
+  state.findings = update.findings ?? state.findings;
+  state.latest = update;
+  state.scan?.add(update.columns, state.layout.unsound);
+  const isNews = update.health.state !== before.health.state || `${update.raised}` !== `${before.raised}`;
+  if (update.reset || update.layout) drawControls();
+  drawMap(update.columns.cell);
+  drawMarkers();
+  if (isNews || update.reset || performance.now() - drawnAtMs > READABLE_MS) drawFigures();
+  dispatchEvent(new CustomEvent("drawn", { detail: update }));
+}
+
+function begin({ scan, channels }) {
+  if (scan?.run !== state.scan?.run) state.inspected = null;
+  state.scan = scan && new Scan(scan, channels);
+  state.findings = [];
+  channelCount = channels.length;
+}
+
+function onSilence() {
+  state.latest = { ...state.latest, health: { state: "stale", detail: "No connection to the dashboard" } };
+  drawMarkers();
+  drawFigures();
+}
+
+function drawControls() {
+  drawChannels();
+  drawMapControls();
+  drawInspector();
+  drawActions();
+}
+
+function drawFigures() {
+  drawnAtMs = performance.now();
+  drawHeader();
+  drawTooltip();
+  soundTone(raisedNow().length > 0);
+  if (view() === "procedure") drawReadout();
+  if (state.latest.behind) return;
+  drawFindings();
+  drawStrip();
+}
+
+onChoice(() => {
+  drawControls();
+  drawMap([]);
+  drawMarkers();
+  drawFigures();
+});
+drawControls();
+follow({ wanted, onUpdate, onSilence });

@@ -1,0 +1,35 @@
+// From values to fractions of a colour bar, and round numbers to label it with.
+
+const LOG_DECADES = 3;
+const CLEARANCE = 0.08;
+
+function roundUp(value, steps) {
+  if (!(value > 0)) return 0;
+  const decade = 10 ** Math.floor(Math.log10(value));
+  return decade * (steps.find((step) => step * decade >= value) ?? 10);
+}
+
+export function linearTicks(low, high, most, leastStep = 0) {
+  const step = Math.max(roundUp((high - low) / most, [1, 2, 5]), leastStep);
+  const first = Math.ceil(low / step - 1e-9);
+  const count = Math.floor(high / step + 1e-9) - first + 1;
+  return Array.from({ length: count }, (_, k) => (first + k) * step);
+}
+
+/** The ends are round, so they seldom move while a scan fills in. */
+export function scaleOf(extent, isLog, range) {
+  const steps = [1, 1.5, 2, 3, 4, 5, 6, 8];
+  const high = range.high > 0 ? range.high : roundUp(extent.high || extent.noise, steps) || 1;
+  if (!isLog) {
+    const natural = Math.sign(extent.low) * roundUp(Math.abs(extent.low), steps);
+    const low = [range.low, natural, 0].find((each) => each < high);
+    const fraction = (value) => (value - low) / (high - low);
+    const inner = linearTicks(low, high, 6).filter((value) => fraction(value) > CLEARANCE);
+    return { key: `${low} ${high}`, fraction, ticks: [low, ...inner] };
+  }
+  const low = [range.low, extent.low].find((each) => each > 0 && each < high) ?? high / 10 ** LOG_DECADES;
+  const fraction = (value) => (value > 0 ? Math.log(value / low) / Math.log(high / low) : 0);
+  const powers = linearTicks(Math.log10(low), Math.log10(high), 6, 1).map((power) => 10 ** power);
+  const inner = powers.filter((value) => Math.abs(fraction(value) - 0.5) < 0.5 - CLEARANCE);
+  return { key: `log ${low} ${high}`, fraction, ticks: [low, ...inner, high] };
+}
