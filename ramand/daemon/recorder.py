@@ -150,7 +150,7 @@ class Recorder:
                 file.add_results(Rows.joined([item.content for item in run]), run[0].setup)
             for item in items:
                 if isinstance(message := item.content, _Message) and message.topic == "scan":
-                    file.describe(message.body)
+                    file.describe(message.body | {"stored": scan.stored + frames})
                     is_closed = message.body["state"] in CLOSINGS
                 elif isinstance(message, _Message):
                     file.add_message(*message)
