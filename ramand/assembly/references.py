@@ -27,7 +27,12 @@ def stated_exposures(spectra: Spectra, configured_s: float | None) -> Floats | N
 def make_reference(
     component: ComponentTable, spectra: Spectra, exposure_s: Floats, detector: Detector
 ) -> Reference:
-    if component.corrected:
+    is_corrected = component.corrected
+    if is_corrected is None and spectra.corrected:
+        # The file speaks only for its dark. This detector's flat field is still to be applied.
+        detector, flat_axis = detector.after_dark(), detector.flat.axis
+        is_corrected = flat_axis is not None and len(flat_axis) != len(spectra.axis)
+    if is_corrected:
         signal = np.where(np.isfinite(spectra.counts), spectra.counts, np.nan).astype(np.float64)
     else:
         frames = Correction(detector, spectra.axis).apply(spectra.counts, exposure_s)

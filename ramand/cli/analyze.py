@@ -31,8 +31,9 @@ def analyze(
 
     log_as_notes()
     check_output(output, of_recording=False)
-    options.refuse_to_overwrite(output, config, source, *load_config(config).files())
-    with open_source(source, exposure_s) as scan:
+    tables = load_config(config)
+    options.refuse_to_overwrite(output, config, source, *tables.files())
+    with open_source(source, exposure_s, tables.detector) as scan:
         pipeline = Pipeline.from_config(config)
         if not scan.states_exposure:
             click.echo(

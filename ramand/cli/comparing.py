@@ -15,8 +15,8 @@ from ramand.comparison.contenders import Contender, suitable_methods
 from ramand.comparison.dilution import DilutionSeries
 from ramand.comparison.labelled import Score, fitted_scores, trained_scores
 from ramand.config import load_config
+from ramand.config.inputs import read_raw
 from ramand.errors import InputError, concerning
-from ramand.spectra import read_spectra
 from ramand.training.labels import read_labels
 from ramand.training.recipes import Recipe
 
@@ -46,7 +46,8 @@ def compare_by_dilution(config: Path, plot: Path | None) -> None:
 def compare_on_mixtures(
     config: Path, source: Path, table: Path, exposure_s: float | None, plot: Path | None
 ) -> None:
-    tables, spectra = load_config(config), read_spectra(source)
+    tables = load_config(config)
+    spectra = read_raw(source, tables.detector)
     labels = read_labels(table, len(spectra))
     has_references = tables.analysis.model is None and bool(tables.component or tables.library)
     with concerning(config):

@@ -77,5 +77,8 @@ def access(command: Command) -> Command:
 
 
 def refuse_to_overwrite(output: Path, *inputs: Path) -> None:
-    if output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
+    from ramand.spectra.paths import files_named
+
+    files = (file for each in inputs for file in files_named(each))
+    if output.exists() and any(file.exists() and output.samefile(file) for file in files):
         raise InputError(f"{output} is also an input. Give -o another name.")

@@ -73,9 +73,9 @@ def train(
     from ramand.cli.progress import progress_bar
     from ramand.compiled import announcing_compilation
     from ramand.config import load_config
+    from ramand.config.inputs import read_raw
     from ramand.config.schema import Config
     from ramand.errors import InputError, concerning
-    from ramand.spectra import read_spectra
     from ramand.text import printable
     from ramand.training.fitting import train_model
     from ramand.training.labels import read_labels
@@ -89,7 +89,7 @@ def train(
     options.refuse_to_overwrite(output, source, table, *inputs, *([config] if config else []))
     if output.is_dir() or not output.parent.is_dir():
         raise InputError(f"cannot write {output}. Give -o a file's name, in a folder that exists.")
-    spectra = read_spectra(source)
+    spectra = read_raw(source, settings.detector)
     labels = read_labels(table, len(spectra))
     if exposure_s is None and spectra.exposure_s is None:
         click.echo(

@@ -7,9 +7,9 @@ from typing import Any
 
 import tomli_w
 
-from ramand.config.library import library_files
 from ramand.config.schema import Config
 from ramand.config.values import Table
+from ramand.spectra.paths import files_named, is_collection, split_options, with_options
 
 # How the daemon is connected says nothing of how it analyses, and may name secret keys.
 WIRING = ("feed", "publish", "control", "record", "security", "metrics")
@@ -22,12 +22,12 @@ def bundle(config: Config) -> bytes:
         stored: dict[Path, str] = {}
 
         def store(path: Path) -> str:
+            path, written = split_options(path)
             if path not in stored:
-                stored[path] = name = f"files/{len(stored)}/{path.name}"
-                for file in library_files(path) if path.is_dir() else [path]:
-                    member = name if file == path else f"{name}/{file.name}"
+                stored[path], members = _members(path, f"files/{len(stored)}")
+                for member, file in members.items():
                     archive.writestr(zipfile.ZipInfo(member), file.read_bytes())
-            return stored[path]
+            return with_options(Path(stored[path]), written).as_posix()
 
         def plain(value: Any) -> Any:
             if isinstance(value, Table):
@@ -39,3 +39,14 @@ def bundle(config: Config) -> bytes:
         text = tomli_w.dumps(plain(config.model_copy(update=dict.fromkeys(WIRING))))
         archive.writestr(zipfile.ZipInfo("ramand.toml"), text)
     return stream.getvalue()
+
+
+def _members(path: Path, folder: str) -> tuple[str, dict[str, Path]]:
+    """What the config is to say for a path, and the files by their names in the archive."""
+    name, files = f"{folder}/{path.name}", files_named(path)
+    if path.is_dir():
+        return name, {f"{name}/{file.name}": file for file in files}
+    if is_collection(path):
+        # A pattern may match files of one name in several folders. The numbers keep their order.
+        return f"{folder}/*/*", {f"{folder}/{n}/{file.name}": file for n, file in enumerate(files)}
+    return name, {name: path}

@@ -6,27 +6,36 @@ from pathlib import Path
 
 import numpy as np
 
+from ramand.config.inputs import reading_options, refuse_second_subtraction
 from ramand.config.schema import ComponentTable, Config, LibraryTable, columns_of, reserved_columns
-from ramand.errors import InputError, concerning
+from ramand.errors import concerning
 from ramand.spectra import Spectra, read_spectra
 from ramand.spectra.axis import blur
+from ramand.spectra.options import Keywords
+from ramand.spectra.paths import (
+    is_collection,
+    plain_name,
+    require_files,
+    split_options,
+    with_options,
+)
 from ramand.text import printable
-
-_SUFFIXES = (".npz", ".csv", ".tsv", ".txt", ".dat")
 
 
 def reference_spectra(config: Config) -> Iterator[tuple[ComponentTable, Spectra]]:
-    taken = reserved_columns()
+    taken, options = reserved_columns(), reading_options(config.detector)
     for component in config.component:
         taken |= columns_of(component.name)
         with concerning(f"component {component.name!r}"):
-            spectra = read_spectra(component.spectra)
+            spectra = read_spectra(component.spectra, **options)
+            _check_corrected(component, config, spectra.corrected)
         yield component, spectra
     if (library := config.library) is None:
         return
     keys = {key: value for key, value in library if key in ComponentTable.model_fields}
     with concerning("[library] spectra"):
-        entries = list(_entries(library))
+        entries = list(_entries(library.spectra, options))
+        _check_corrected(library, config, any(spectra.corrected for _, spectra in entries))
     for label, spectra in entries:
         name, copy = printable(label), 1
         while columns_of(name) & taken:
@@ -39,24 +48,26 @@ def reference_spectra(config: Config) -> Iterator[tuple[ComponentTable, Spectra]
         yield ComponentTable.model_construct(name=name, **keys), spectra
 
 
-def library_files(folder: Path) -> list[Path]:
-    paths = sorted(folder.iterdir())
-    return [p for p in paths if p.suffix.lower() in _SUFFIXES and not p.name.startswith(".")]
+def _check_corrected(table: ComponentTable | LibraryTable, config: Config, is_said: bool) -> None:
+    if is_said and table.corrected is False:
+        with concerning(table.spectra):
+            refuse_second_subtraction(config.detector, "remove `corrected = false`")
 
 
-def _entries(library: LibraryTable) -> Iterator[tuple[str, Spectra]]:
-    """In a folder each file is a substance; in a file, each spectrum."""
-    if library.spectra.is_dir():
-        paths = library_files(library.spectra)
-        if not paths:
-            raise InputError(f"{library.spectra} holds no {', '.join(_SUFFIXES)} file.")
-        yield from ((path.stem, read_spectra(path)) for path in paths)
+def _entries(path: Path, options: Keywords) -> Iterator[tuple[str, Spectra]]:
+    """In a folder or a pattern each file is a substance; in a file, each spectrum."""
+    place, written = split_options(path)
+    if is_collection(place):
+        with concerning(place):
+            files = require_files(place)
+        for file in files:
+            yield plain_name(file).stem, read_spectra(with_options(file, written), **options)
         return
-    spectra = read_spectra(library.spectra)
+    spectra = read_spectra(path, **options)
     for row, counts in enumerate(spectra.counts):
         name = spectra.names[row] if spectra.names else ""
         exposure_s = None if spectra.exposure_s is None else spectra.exposure_s[row : row + 1]
         yield (
-            name.strip() or f"{library.spectra.stem} {row + 1}",
-            Spectra(counts[None], spectra.axis, exposure_s=exposure_s),
+            name.strip() or f"{plain_name(path).stem} {row + 1}",
+            Spectra(counts[None], spectra.axis, exposure_s=exposure_s, corrected=spectra.corrected),
         )

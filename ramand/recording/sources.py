@@ -5,11 +5,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ramand.config.detector import DetectorTable
+from ramand.config.inputs import reading_options, refuse_second_subtraction
+from ramand.errors import concerning
 from ramand.geometry import describe_positions
 from ramand.protocol.events import Block, blocks_of
 from ramand.protocol.feed import Start
 from ramand.recording.reader import is_recording, open_recording
 from ramand.spectra import open_spectra
+from ramand.spectra.paths import plain_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +23,15 @@ class Source:
     count: int
     blocks: Iterator[Block]
     states_exposure: bool
+    corrected: bool = False
+    """Whether the file says that its dark has been subtracted."""
 
 
 @contextmanager
-def open_source(path: Path, exposure_s: float | None = None) -> Iterator[Source]:
-    """`exposure_s` overrides the file's."""
+def open_source(
+    path: Path, exposure_s: float | None = None, detector: DetectorTable | None = None
+) -> Iterator[Source]:
+    """`exposure_s` overrides the file's. `detector` is the one that will correct the counts."""
     if is_recording(path):
         with open_recording(path) as recording:
             blocks = recording.frames()
@@ -31,8 +39,15 @@ def open_source(path: Path, exposure_s: float | None = None) -> Iterator[Source]
                 blocks = (replace(each, exposure_s=[exposure_s] * len(each)) for each in blocks)
             yield Source(path, recording.start, recording.count("frames"), blocks, True)
         return
-    with open_spectra(path) as file:
-        start = Start(path.stem, file.axis, describe_positions(file.x, file.y), file.count)
+    detector = detector or DetectorTable()
+    with open_spectra(path, **reading_options(detector)) as file:
+        if file.corrected:
+            with concerning(path):
+                refuse_second_subtraction(detector)
+        geometry = describe_positions(file.x, file.y)
+        if geometry is not None and file.position_unit:
+            geometry["unit"] = file.position_unit
+        start = Start(plain_name(path).stem, file.axis, geometry, file.count)
         blocks = blocks_of(start, file.blocks(exposure_s=exposure_s))
         is_stated = exposure_s is not None or file.exposure_s is not None
-        yield Source(path, start, file.count, blocks, is_stated)
+        yield Source(path, start, file.count, blocks, is_stated, file.corrected)

@@ -42,6 +42,11 @@ def span(axis: Floats) -> str:
     return f"{axis.min():.6g} to {axis.max():.6g} cm-1"
 
 
+def suits_laser(axis: Floats, laser_nm: float) -> bool:
+    """Whether the values could be the wavelengths of a Raman spectrum, in nm."""
+    return bool(axis.min() > 0.85 * laser_nm and axis.max() < 1.7 * laser_nm)
+
+
 def resample(values: Floats, axis: Floats, onto: Floats) -> Floats:
     """Interpolate (..., pixels) linearly onto another axis; NaN outside the first one."""
     if descends(axis):

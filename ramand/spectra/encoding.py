@@ -1,8 +1,15 @@
 """Opening text as people save it."""
 
+import bz2
 import codecs
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from ramand.errors import InputError
 
@@ -13,13 +20,28 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_UNPACKERS: dict[str, Callable[[Path, str], Any]] = {
+    ".gz": gzip.open,
+    ".xz": lzma.open,
+    ".bz2": bz2.open,
+}
 
 
-def open_decoded(path: Path) -> TextIO:
-    """Open UTF-8, UTF-16 or UTF-32, else Windows-1252, with any line ending."""
-    with path.open("rb") as stream:
-        head = stream.read(1 << 20)
-    return path.open(encoding=_encoding(head), errors="replace")
+@contextmanager
+def open_decoded(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
+    """Open UTF-8, UTF-16 or UTF-32, else Windows-1252, with any line ending, compressed or not."""
+    try:
+        with _UNPACKERS.get(path.suffix.lower(), Path.open)(path, "rb") as stream:
+            marked = _encoding(stream.read(1 << 20)) if encoding in (None, "utf-8") else encoding
+            stream.seek(0)
+            # Asked for by name, UTF-8 may still begin with a mark.
+            chosen = encoding if encoding and marked != "utf-8-sig" else marked
+            with io.TextIOWrapper(stream, chosen, errors="replace") as text:
+                yield text
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
+        raise InputError(f"it cannot be unpacked ({error}). Copy it again.") from None
+    except UnicodeError:
+        raise InputError(f"it is not in {encoding}. Give #encoding another, or none.") from None
 
 
 def _encoding(head: bytes) -> str:

@@ -10,20 +10,42 @@ from typing import Unpack
 
 import numpy as np
 
-from ramand.arrays import Counts
+from ramand.arrays import Counts, Floats
 from ramand.errors import InputError, concerning
-from ramand.spectra.axis import as_axis
+from ramand.spectra.axis import as_axis, suits_laser
 from ramand.spectra.collection import open_collection
+from ramand.spectra.hdf5 import open_hdf5
 from ramand.spectra.npz import open_npy, open_npz
 from ramand.spectra.options import Keywords, Options, settle
-from ramand.spectra.paths import is_collection, plain_name, require_files, split_options
+from ramand.spectra.paths import (
+    HDF5,
+    JCAMP,
+    is_collection,
+    plain_name,
+    require_files,
+    split_options,
+)
 from ramand.spectra.text import open_text
 from ramand.spectra.types import Spectra, SpectraFile
+from ramand.spectra.vendors.andor import open_sif
+from ramand.spectra.vendors.galactic import open_spc
+from ramand.spectra.vendors.horiba import open_labspec
+from ramand.spectra.vendors.jcampdx import open_jcamp
+from ramand.spectra.vendors.princeton import open_spe
+from ramand.spectra.vendors.renishaw import open_wdf
 
-_READERS: dict[str, Callable[[Path, Options], AbstractContextManager[SpectraFile]]] = {
+_Reader = Callable[[Path, Options], AbstractContextManager[SpectraFile]]
+_BINARY: dict[str, _Reader] = {
+    ".wdf": open_wdf,
+    ".spc": open_spc,
+    ".sif": open_sif,
+    ".spe": open_spe,
+    ".xml": open_labspec,
+    **dict.fromkeys(HDF5, open_hdf5),
     ".npz": open_npz,
     ".npy": open_npy,
 }
+_FEWEST_PIXELS = 128
 _PROPRIETARY = {
     (".l6s", ".l6m", ".l6v", ".ngs", ".ngc"): ("Horiba LabSpec", "text (.txt) or XML"),
     (".wip", ".wid"): ("WITec Project", "a table (.txt) or .spc"),
@@ -65,11 +87,7 @@ def read_spectra(path: str | os.PathLike[str], **options: Unpack[Keywords]) -> S
 def _open_file(path: Path, options: Options) -> Iterator[SpectraFile]:
     with ExitStack() as stack:
         with concerning(path):
-            path.open("rb").close()
-            suffix = plain_name(path).suffix.lower()
-            _refuse_proprietary(suffix)
-            reader = _READERS.get(suffix, open_text)
-            file = _in_cm1(stack.enter_context(reader(path, options)), options)
+            file = _in_cm1(stack.enter_context(_reader_for(path)(path, options)), options)
 
         def read(size: int) -> Iterator[Counts]:
             with concerning(path):
@@ -78,12 +96,21 @@ def _open_file(path: Path, options: Options) -> Iterator[SpectraFile]:
         yield replace(file, read=read)
 
 
-def _refuse_proprietary(suffix: str) -> None:
+def _reader_for(path: Path) -> _Reader:
+    with path.open("rb") as stream:
+        head = stream.read(1000)
+    suffix = plain_name(path).suffix.lower()
     for suffixes, (program, export) in _PROPRIETARY.items():
         if suffix in suffixes:
             raise InputError(
                 f"{suffix} is a proprietary format. Open it in {program} and save it as {export}."
             )
+    if suffix in _BINARY:
+        if suffix != path.suffix.lower():
+            raise InputError("only text is read while compressed. Unpack it first.")
+        return _BINARY[suffix]
+    # As a table, its several values to a line would pass for several spectra.
+    return open_jcamp if suffix in JCAMP or b"##JCAMP" in head else open_text
 
 
 def _in_cm1(file: SpectraFile, options: Options) -> SpectraFile:
@@ -94,12 +121,16 @@ def _in_cm1(file: SpectraFile, options: Options) -> SpectraFile:
     file = replace(file, laser_nm=options.laser_nm or stated_nm)
     if options.axis == "pixel":
         return replace(file, axis=np.arange(len(file.axis), dtype=np.float64), axis_unit="pixel")
-    if file.axis_unit == "pixel":
+    axis, unit = as_axis(file.axis), options.axis or file.axis_unit
+    if unit == "pixel":
         raise InputError(
             "its axis counts pixels, and is not a Raman shift. Save it with a `wavenumber` axis; "
             "or add #axis=pixel to the path, which is enough for `ramand calibrate`."
         )
-    axis, unit = as_axis(file.axis), options.axis or file.axis_unit
+    if not unit:
+        _refuse_doubtful_unit(axis, file.laser_nm)
+        remark = "the axis has no unit and is taken as cm-1; #axis=nm says otherwise"
+        file, unit = replace(file, remarks=(*file.remarks, remark)), "cm-1"
     if unit == "nm":
         if file.laser_nm is None:
             raise InputError(
@@ -110,3 +141,13 @@ def _in_cm1(file: SpectraFile, options: Options) -> SpectraFile:
             raise InputError("the axis reaches 0, so it is not in nm. Add #axis=cm-1 to the path.")
         axis = 1e7 / file.laser_nm - 1e7 / axis
     return replace(file, axis=axis, axis_unit=unit)
+
+
+def _refuse_doubtful_unit(axis: Floats, laser_nm: float | None) -> None:
+    if laser_nm is not None and suits_laser(axis, laser_nm):
+        raise InputError("the axis could be in nm or cm-1. Add #axis=nm or #axis=cm-1 to the path.")
+    if len(axis) >= _FEWEST_PIXELS and axis[0] in (0, 1) and (np.diff(axis) == 1).all():
+        raise InputError(
+            "the axis seems to count pixels. Add #axis=pixel to the path, or #axis=cm-1 if it "
+            "is a Raman shift."
+        )

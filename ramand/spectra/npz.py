@@ -68,7 +68,12 @@ def _beside_its_axis(table: Counts, options: Options) -> SpectraFile | None:
         return None
     way, remark = ways[likely[0]], f"the first {likely[0][:-1]} is the axis"
     return SpectraFile(
-        len(way) - 1, as_axis(way[0]), in_blocks(way[1:]), format="NumPy array", remarks=(remark,)
+        len(way) - 1,
+        as_axis(way[0]),
+        in_blocks(way[1:]),
+        axis_unit="",
+        format="NumPy array",
+        remarks=(remark,),
     )
 
 

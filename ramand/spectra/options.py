@@ -3,12 +3,14 @@
 import codecs
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 from ramand.errors import InputError
 from ramand.spectra.binning import RowRanges
+
+Part = TypeVar("Part")
 
 
 class Keywords(TypedDict, total=False):
@@ -52,6 +54,16 @@ def settle(keywords: Keywords, written: str) -> Options:
         except (ValueError, TypeError, LookupError):
             raise InputError(f"the option {name} is {value!r}. Give {wanted}.") from None
     return options
+
+
+def choose(parts: Sequence[Part], what: str, options: Options) -> Part:
+    """The one of a file's parts that `column` numbers, where they cannot be read together."""
+    number = options.column or "1" * (len(parts) == 1)
+    if not (number.isdecimal() and 0 < int(number) <= len(parts)):
+        raise InputError(
+            f"it holds {len(parts)} {what}. Pick one by number, as in #column=1 after the path."
+        )
+    return parts[int(number) - 1]
 
 
 def _between(low: float, high: float) -> Callable[[Any], float]:

@@ -18,10 +18,11 @@ _PAPERWORK = re.compile(r"[.]|~\$|(readme|licen[cs]e)\b", re.IGNORECASE)
 def split_options(path: str | os.PathLike[str]) -> tuple[Path, str]:
     """The path, and what follows its `#`. A path that exists as written is never split."""
     text = os.fspath(path)
-    match = re.fullmatch(r"(.+?)#(\s*\w+\s*=[^/]*)", text)
-    if match is None or os.path.lexists(text):
+    marks = [match.start() for match in re.finditer(r"(?<=.)#(?=\s*\w+\s*=[^/]*$)", text)]
+    if not marks or os.path.lexists(text):
         return Path(text), ""
-    return Path(match[1]), match[2]
+    mark = next((each for each in reversed(marks) if os.path.lexists(text[:each])), marks[0])
+    return Path(text[:mark]), text[mark + 1 :]
 
 
 def with_options(path: Path, written: str) -> Path:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from ramand.errors import InputError
@@ -14,7 +14,7 @@ from ramand.errors import InputError
 # In order of preference: a comma may also be a decimal mark, and a space may follow any of them.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 400
-_SAMPLE_CHARACTERS = 400_000
+_SAMPLE_CHARACTERS = 100_000
 _MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--"})
 _PLAIN = str.maketrans({"\u2212": "-", "\x1a": None, "\0": None})
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([ .,])\d{3}(\1\d{3})*((?!\1)(?P<mark>[.,])\d+)?")
@@ -25,6 +25,10 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 class Dialect:
     delimiter: str
     decimal: str
+    is_stated: bool = False
+    """The user gave the decimal mark, so the other can only group thousands."""
+    margin: int = 0
+    """Empty columns to the left of the table."""
 
     def split(self, line: str) -> list[str]:
         """A line's cells, trimmed, without the empty ones at its end."""
@@ -40,7 +44,7 @@ class Dialect:
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        return cells
+        return cells if any(cells[: self.margin]) else cells[self.margin :]
 
     def number(self, cell: str) -> float | None:
         """The cell's value: NaN if it is marked as missing, None if it is text."""
@@ -48,9 +52,9 @@ class Dialect:
         if " " in cell or other in cell:
             # Groups of thousands, where the cell leaves no doubt that they are.
             match = _THOUSANDS.fullmatch(cell)
-            if not match or match["mark"] != (
-                self.decimal if match["mark"] or other in cell else None
-            ):
+            if not match or match[1] == self.decimal or match["mark"] not in (None, self.decimal):
+                return None
+            if match["mark"] is None and other in cell and not self.is_stated:
                 return None
             cell = cell.replace(other, "").replace(" ", "")
         try:
@@ -89,23 +93,35 @@ class Row:
         return self.numbers > self.values.count(None)
 
 
-def rows(lines: Iterable[str], dialect: Dialect) -> Iterator[Row]:
+def rows(lines: Iterable[str], dialect: Dialect, start: int = 1) -> Iterator[Row]:
     """Every line that is not empty."""
-    for number, line in enumerate(lines, start=1):
+    for number, line in enumerate(lines, start):
         if cells := dialect.split(line):
             yield Row(number, cells, [dialect.number(cell) for cell in cells])
 
 
-def sniff(lines: Iterable[str]) -> tuple[Dialect, int]:
-    """The dialect that reads most of a file's beginning, and the usual number of cells a row."""
+def dialects(decimal: str | None) -> list[Dialect]:
+    """The likeliest first."""
+    marks = decimal or ".,"
+    return [Dialect(each, mark, decimal is not None) for each in _DELIMITERS for mark in marks]
+
+
+def sniff(lines: Iterable[str], decimal: str | None = None, fewest: int = 2) -> tuple[Dialect, int]:
+    """The dialect that reads most of a file's beginning, and the usual number of cells a row.
+
+    `fewest` is 1 if a lone column, with no axis beside it, is a table.
+    """
     sample: list[str] = []
-    size = 0
+    size = full = 0
     for line in islice(lines, _SAMPLE_LINES):
         sample.append(line)
         size += len(line)
-        if size > _SAMPLE_CHARACTERS and len(sample) >= 8:
+        # A wide table may have wide lines of settings above it.
+        full += not line[:1].isalpha()
+        if size > _SAMPLE_CHARACTERS * (1 if full >= 8 else 20) and len(sample) >= 8:
             break
-    candidates = [Dialect(delimiter, decimal) for delimiter in _DELIMITERS for decimal in ".,"]
+    text = unicodedata.normalize("NFKC", "".join(sample))
+    candidates = [each for each in dialects(decimal) if each.delimiter in text + "\t"]
     tables = {
         dialect: [row for row in rows(sample, dialect) if row.numbers >= 2 and row.is_data]
         for dialect in candidates
@@ -119,13 +135,18 @@ def sniff(lines: Iterable[str]) -> tuple[Dialect, int]:
         (each for each in candidates if each.delimiter == delimiter), key=score.__getitem__
     )
     table = tables[dialect]
+    if not table and fewest == 1 and any(row.is_data for row in rows(sample, dialect)):
+        return dialect, 1
     if not table:
         raise InputError(
             "found no table of numbers. Give a column of Raman shifts and a column for each "
             "spectrum, separated by commas, semicolons, tabs or spaces."
         )
     refuse_grouped_digits(table, dialect)
-    widths = Counter(len(row.cells) for row in table)
+    wide = (row.cells for row in rows(sample, dialect) if sum(map(bool, row.cells)) > 1)
+    margin = min(next(place for place, cell in enumerate(cells) if cell) for cells in wide)
+    widths = Counter(len(row.cells) - margin for row in table)
+    dialect = replace(dialect, margin=margin)
     return dialect, max(widths, key=lambda width: (widths[width] * width, width))
 
 
@@ -136,6 +157,7 @@ def refuse_grouped_digits(table: list[Row], dialect: Dialect) -> None:
     whole = [cell for _, cell in cells if cell.isdigit()]
     if (
         marked
+        and not dialect.is_stated
         and all(_GROUPED.fullmatch(cell) for _, cell in marked)
         and all(len(cell) <= 3 for cell in whole)
         and (dialect.decimal == "," or whole)
@@ -144,5 +166,5 @@ def refuse_grouped_digits(table: list[Row], dialect: Dialect) -> None:
         row, cell = marked[0]
         raise InputError(
             f"line {row.line}: {cell!r} may hold a decimal mark or a thousands separator. "
-            "Save the numbers without separators, or with more decimals."
+            "Add #decimal=point or #decimal=comma to the path."
         )

@@ -47,7 +47,7 @@ class SpectraFile:
     laser_nm: float | None = None
     corrected: bool = False
     axis_unit: str = "cm-1"
-    """Or nm or pixel, as the file has it. `open_spectra` converts nm, and leaves this as it was."""
+    """Or nm, pixel or empty, as the file has it. `open_spectra` converts nm and leaves this."""
     position_unit: str = ""
     format: str = ""
     remarks: tuple[str, ...] = ()

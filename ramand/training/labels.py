@@ -6,14 +6,15 @@ import os
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from ramand.arrays import Floats, Indices
 from ramand.config.schema import columns_of, reserved_columns
 from ramand.errors import InputError, concerning
-from ramand.spectra.encoding import open_decoded
+from ramand.spectra.options import settle
+from ramand.spectra.paths import split_options
+from ramand.spectra.workbook import open_lines
 from ramand.text import has_controls
 from ramand.training.sheet import Sheet, find_sheet
 
@@ -49,9 +50,11 @@ def read_labels(path: str | os.PathLike[str], count: int) -> Labels:
     Raises:
         InputError: the table has a mistake, or does not suit that many spectra.
     """
+    path, written = split_options(path)
     with concerning(path):
-        with open_decoded(Path(path)) as stream:
-            sheet = find_sheet(list(stream))
+        options = settle({}, written)
+        with open_lines(path, options) as stream:
+            sheet = find_sheet(list(stream), options.decimal)
         sample = _sample_column(sheet.headings)
         columns = [
             column

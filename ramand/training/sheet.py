@@ -8,9 +8,8 @@ import re
 from dataclasses import dataclass
 
 from ramand.errors import InputError
-from ramand.spectra.table import Dialect, Row, refuse_grouped_digits, rows
+from ramand.spectra.table import Dialect, Row, dialects, refuse_grouped_digits, rows
 
-_DIALECTS = [Dialect(delimiter, decimal) for delimiter in "\t;|, " for decimal in ".,"]
 _MOST_TITLE_ROWS = 50
 _SAMPLE_LINES = 400
 _UNIT = re.compile(r"|-|[(\[].*[)\]]|.*%.*|\w+/\w+|[munμp]?(M|g|L|l|mol)|pp[mbt]")
@@ -26,9 +25,9 @@ class Sheet:
     """None has more cells than there are headings."""
 
 
-def find_sheet(lines: list[str]) -> Sheet:
+def find_sheet(lines: list[str], decimal: str | None = None) -> Sheet:
     best, found = 0, None
-    for dialect in _DIALECTS:
+    for dialect in dialects(decimal):
         sample = list(rows(lines[:_SAMPLE_LINES], dialect))
         amounts = [_amounts(row, dialect) for row in sample]
         # Of equals, the headings nearest to the numbers win, and the likelier dialect.
