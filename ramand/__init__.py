@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ramand.client import AsyncClient, Client
+    from ramand.drivers.interface import Acquisition
     from ramand.errors import InputError
     from ramand.flags import Flag
-    from ramand.pipeline import Pipeline, Result
-    from ramand.spectra import Spectra, read_spectra
+    from ramand.pipeline import Pipeline
+    from ramand.recording.spectra import read_spectra
+    from ramand.result import Result
+    from ramand.spectra import Spectra
 
 __all__ = [
+    "Acquisition",
     "AsyncClient",
     "Client",
     "Flag",
@@ -26,14 +30,15 @@ __all__ = [
 
 # Imported on first use, so that `ramand --help` does not wait for NumPy and Numba.
 _HOMES = {
+    "Acquisition": "drivers.interface",
     "AsyncClient": "client",
     "Client": "client",
     "Flag": "flags",
     "InputError": "errors",
     "Pipeline": "pipeline",
-    "Result": "pipeline",
+    "Result": "result",
     "Spectra": "spectra",
-    "read_spectra": "spectra",
+    "read_spectra": "recording.spectra",
 }
 
 

@@ -1,21 +1,23 @@
 """Counts in, results out. The daemon, `analyze` and the Python API all take this one path."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramand.arrays import Counts, Flags, Floats, Mask
+from ramand.arrays import Counts, Floats
 from ramand.assembly import Setup, assemble
 from ramand.compiled import announcing_compilation
 from ramand.config import load_config
-from ramand.detector.model import Correction
+from ramand.detector.model import Correction, Frames
 from ramand.errors import InputError, concerning
+from ramand.result import Result
 from ramand.spectra import Spectra
-from ramand.spectra.axis import as_axis, span
+from ramand.spectra.axis import as_axis
 from ramand.unmix.calibration import Calibration
+from ramand.unmix.drift import Drift, Shift
 from ramand.unmix.interface import Decomposition, Method, Settings
 from ramand.unmix.methods import make_method
 from ramand.unmix.ratios import ratios
@@ -27,45 +29,11 @@ _VALUES_AT_ONCE = 1 << 18
 _AXES_REMEMBERED = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """What the pipeline found in n spectra, for k components."""
-
-    names: tuple[str, ...]
-    units: tuple[str, ...]
-    concentration: Floats
-    """(n, k) in each component's unit; NaN where a frame held no data."""
-    stderr: Floats
-    """(n, k) standard error of the concentration."""
-    flags: Flags
-    """(n,) bits of `Flag`; 0 is clean."""
-    chi2: Floats
-    """(n,) reduced chi-square; near 1 for a fit as good as the noise allows."""
-    durbin_watson: Floats
-    """(n,) near 2 for a residual without structure, lower for one with."""
-    detected: Mask
-    """(n, k) whether a component is there, at the configured false-alarm rate."""
-    detection_limit: Floats
-    """(n, k) the concentration that would be detected 95 times in 100."""
-    ratio_names: tuple[str, ...]
-    ratio: Floats
-    """(n, r) NaN where the denominator is not detected."""
-    ratio_stderr: Floats
-
-
 class _Model:
     """The correction and the method, laid out for one axis."""
 
     def __init__(self, setup: Setup, axis: Floats) -> None:
-        analysis = setup.analysis
-        wanted = setup.detector.usable(axis)
-        if analysis.range_cm1 is not None:
-            wanted &= (axis >= min(analysis.range_cm1)) & (axis <= max(analysis.range_cm1))
-        if wanted.sum() < 2:
-            raise InputError(
-                f"no usable pixels are left of the spectra's {span(axis)}. "
-                "Check [analysis] range_cm1 and the detector's calibration."
-            )
+        analysis, wanted = setup.analysis, setup.wanted(axis)
         keys = {key.name for key in fields(Settings)}
         settings = Settings(
             **{key: value for key, value in analysis if key in keys}, pairs=setup.pairs
@@ -80,10 +48,21 @@ class _Model:
             if setup.model is None
             else Calibration(setup.model, self.axis, usable, settings)
         )
+        self.drift = (
+            Drift(self.method, self.axis, usable) if isinstance(self.method, Reweighting) else None
+        )
+        self._corrects_drift = analysis.correct_drift
+
+    def reweighting_for(self, frame: Frames) -> Reweighting | None:
+        """What would fit one spectrum, if the method has references."""
+        if self.drift is not None and self._corrects_drift:
+            return self.drift.method_for(frame)
+        return self.method if isinstance(self.method, Reweighting) else None
 
     def fit(self, counts: Counts, exposure_s: Floats) -> dict[str, Any]:
         """The arrays of a `Result`."""
-        fit = self.method.fit(self.correction.apply(counts, exposure_s))
+        method = self.drift if self.drift and self._corrects_drift else self.method
+        fit = method.fit(self.correction.apply(counts, exposure_s))
         arrays = dict(vars(fit))
         arrays["ratio"], arrays["ratio_stderr"] = ratios(fit, self._pairs)
         del arrays["covariance"]
@@ -99,7 +78,7 @@ class Pipeline:
         self._ratio_names = tuple(ratio.name for ratio in setup.ratios)
         self._models: dict[bytes, _Model] = {}
         # Find the mistakes and do the compiling now, not on a scan's first frame.
-        axis = self._likely_axis()
+        axis = setup.likely_axis
         with announcing_compilation():
             for dtype in (np.uint16, np.float64):
                 self._model(axis).fit(np.arange(len(axis), dtype=dtype)[None], np.ones(1))
@@ -134,7 +113,8 @@ class Pipeline:
         """Unmix raw spectra. Each result is the same however the spectra are batched.
 
         Args:
-            counts: (n, pixels), or (pixels,) for one spectrum. It is not changed.
+            counts: (n, pixels), or (pixels,) for one spectrum, or (n, rows, pixels) to be binned
+                over `[detector] rows`. It is not changed.
             exposure_s: one exposure, or one a spectrum. By default, that of the references.
             axis: (pixels,) in cm-1. By default `[detector] axis`, else the axis of the first
                 reference with as many pixels.
@@ -166,15 +146,20 @@ class Pipeline:
         exposure of 1 s, and cover the fitted range. Each takes some tens of milliseconds.
         """
         model, counts, exposures = self._prepare(counts, exposure_s, axis)
-        if not isinstance(model.method, Reweighting):
-            raise InputError("a calibration model has no references to tell an unknown from.")
-        unknown = model.method.unknown(model.correction.apply(counts, exposures))
+        unknown = np.empty((len(counts), len(model.axis)))
+        for row in range(len(counts)):
+            frame = model.correction.apply(counts[row : row + 1], exposures[row : row + 1])
+            if (method := model.reweighting_for(frame)) is None:
+                raise InputError("a calibration model has no references to tell an unknown from.")
+            unknown[row] = method.unknown(frame)
         return Spectra(unknown, model.axis.copy(), exposure_s=np.ones(len(counts)))
 
     def _prepare(
         self, counts: ArrayLike, exposure_s: ArrayLike | None, axis: ArrayLike | None
     ) -> tuple[_Model, Counts, Floats]:
         counts = _as_counts(counts)
+        if counts.ndim == 3:
+            counts = self._setup.binned(counts)
         chosen = self._setup.axis_for(counts.shape[1], None if axis is None else as_axis(axis))
         return self._model(chosen), counts, self._exposures(exposure_s, len(counts))
 
@@ -194,12 +179,6 @@ class Pipeline:
             raise InputError("exposure_s must be finite and above 0.")
         return exposures
 
-    def _likely_axis(self) -> Floats:
-        setup = self._setup
-        maps = (setup.detector.bias, setup.detector.flat, *(g.counts for g in setup.detector.glows))
-        axes = (setup.axis, *(each.axis for each in maps))
-        return next((axis for axis in axes if axis is not None), setup.known_axes[0])
-
     def _model(self, axis: Floats) -> _Model:
         key = axis.tobytes()
         model = self._models.get(key)
@@ -215,9 +194,19 @@ def decompose(
     """What the fit of one spectrum is made of. Not a method, since it is not public."""
     model, counts, exposures = pipeline._prepare(counts, exposure_s, axis)
     frames = model.correction.apply(counts, exposures)
-    if isinstance(model.method, Reweighting):
-        return model.method.decompose(frames, model.axis)
+    if (method := model.reweighting_for(frames)) is not None:
+        return method.decompose(frames, model.axis)
     return Decomposition(model.axis, frames.signal[0], np.isfinite(frames.signal[0]))
+
+
+def measure_drift(
+    pipeline: Pipeline, counts: Counts, exposure_s: ArrayLike | None, axis: Floats | None
+) -> Shift | None:
+    """How far some spectra lie from the references, if they can tell."""
+    model, counts, exposures = pipeline._prepare(counts, exposure_s, axis)
+    if model.drift is None:
+        return None
+    return model.drift.measure(model.correction.apply(counts, exposures))
 
 
 def _as_counts(counts: ArrayLike) -> Counts:
@@ -225,8 +214,8 @@ def _as_counts(counts: ArrayLike) -> Counts:
         array = np.asarray(counts)
     except ValueError:
         raise InputError("counts must have the same number of values in every spectrum.") from None
-    if array.dtype.kind not in "uif" or array.ndim not in (1, 2):
+    if array.dtype.kind not in "uif" or array.ndim not in (1, 2, 3):
         raise InputError(
             f"counts is {array.dtype} of shape {array.shape}. Give numbers of shape (n, pixels)."
         )
-    return array if array.ndim == 2 else array[None]
+    return array if array.ndim > 1 else array[None]

@@ -66,7 +66,8 @@ def test_the_axis_given_beats_the_configs_which_beats_the_references(tmp_path):
     [
         ({"counts": [[1, 2], [3]]}, "same number"),
         ({"counts": "text"}, "Give numbers"),
-        ({"counts": np.ones((2, 2, 512))}, "shape"),
+        ({"counts": np.ones((2, 2, 512))}, "rows to bin"),
+        ({"counts": np.ones((2, 2, 2, 512))}, "shape"),
         ({"exposure_s": 0}, "above 0"),
         ({"exposure_s": np.nan}, "finite"),
         ({"exposure_s": [1, 2, 3]}, "one number, or 2"),

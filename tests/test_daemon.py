@@ -3,9 +3,9 @@ import signal
 import numpy as np
 import pytest
 
-from ramand import Pipeline
+from ramand import Flag, Pipeline
 from ramand.protocol.feed import DTYPES, MAX_MESSAGE_BYTES
-from tests.support.configs import AXIS, UNIT_GAIN, banded_spectra, named
+from tests.support.configs import AXIS, UNIT_GAIN, banded_spectra, named, shot_and_read_noise
 from tests.support.processes import Feed, frame, message, rig
 
 SHAPES = 1000 * banded_spectra(2)
@@ -102,3 +102,20 @@ def test_a_signal_stops_it_cleanly(live, number):
     live.subscriber.until("status", state="stopped")
     np.testing.assert_array_equal(live.subscriber.column("seq"), np.arange(account["sent"]))
     assert live.daemon.log[-1]["event"] == "stopped"
+
+
+def test_two_dimensional_frames_are_binned_over_the_configured_rows(tmp_path, rng):
+    detector = {"bias": 100, "saturation": 60_000, "rows": [[2, 4], [7, 7]], **UNIT_GAIN}
+    light = np.outer([0, 0, 1, 2, 1, 0, 0, 4, 9, 0], SHAPES[0])
+    images = (100 + shot_and_read_noise(np.tile(light, (3, 1, 1)), rng)).round().astype("<u2")
+    images[1, 3, 50] = images[0, 8, 50] = 60_000
+    with rig(tmp_path, named(SHAPES), detector=detector) as live:
+        live.feed.send(frame(0, images[0], rows=10), frame(1, images[1], rows=10))
+        live.feed.send(frame(2, images[2, :5], rows=5), message("end", scan="s", frames=3))
+        live.subscriber.until("scan", state="ended")
+        assert live.subscriber.column("concentration", "c0") == pytest.approx(2, rel=0.01)
+        assert live.subscriber.column("chi2") == pytest.approx(1, abs=0.2)
+        assert live.subscriber.column("flags").tolist() == [0, Flag.SATURATED]
+        assert "row 7, but a frame has 5" in live.subscriber.heard["gap"][0]["cause"]
+    result = Pipeline.from_config(live.config).process(images[:2])
+    np.testing.assert_array_equal(result.stderr[:, 0], live.subscriber.column("stderr", "c0"))

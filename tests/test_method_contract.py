@@ -32,6 +32,7 @@ VARIANTS = {
     **{method: {"method": method} for method in SOLVERS},
     "combinatorial": {"nnls_algorithm": "combinatorial", "weighted": False},
     "block-pivoting": {"nnls_algorithm": "block-pivoting"},
+    "drift corrected": {"method": "hlp", "correct_drift": True},
     "l1": {"method": "sparse", "sparse_search": "l1"},
 }
 

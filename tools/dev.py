@@ -1,6 +1,6 @@
 """Run a task in an environment that this script makes: python3 tools/dev.py TASK [OPTIONS]
 
-Tasks: demo, test, lint, benchmark, experiments. Options go to the task; try --help.
+Tasks: demo, test, lint, benchmark, experiments, faults, fuzz. Options go to the task; try --help.
 """
 
 import hashlib
@@ -20,6 +20,8 @@ TASKS = {
     "test": (".[dev]", [["pytest"]]),
     "benchmark": (".[dev]", [["python", "-m", "tools.benchmark"]]),
     "experiments": (".[dev]", [["python", "-m", "tools.experiments"]]),
+    "faults": (".[dev]", [["python", "-m", "tools.faults"]]),
+    "fuzz": (".[fuzz]", [["python", "-m", "tools.fuzz"]]),
     "lint": (
         ".[dev]",
         [["ruff", "check"], ["ruff", "format", "--check"], ["lint-imports"], ["mypy"]],

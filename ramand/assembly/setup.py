@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramand.arrays import Floats
+from ramand.arrays import Counts, Floats, Mask
 from ramand.assembly.detector import assemble_detector
 from ramand.assembly.references import make_reference, stated_exposures
 from ramand.config.library import reference_spectra
@@ -19,7 +19,8 @@ from ramand.config.schema import (
 from ramand.detector.model import Detector
 from ramand.errors import InputError, concerning
 from ramand.spectra import read_spectra
-from ramand.spectra.axis import require_length
+from ramand.spectra.axis import require_length, span
+from ramand.spectra.binning import RowRanges, bin_rows
 from ramand.unmix.calibration import CalibrationModel, load_model
 from ramand.unmix.references import Reference
 
@@ -37,6 +38,7 @@ class Setup:
     model: CalibrationModel | None = None
     """Takes the place of the references."""
     ratios: tuple[RatioTable, ...] = ()
+    rows: RowRanges | None = None
 
     @property
     def pairs(self) -> tuple[tuple[int, int], ...]:
@@ -55,6 +57,35 @@ class Setup:
     def known_axes(self) -> list[Floats]:
         """What spectra that come without an axis may be on."""
         return [self.model.detector_axis] if self.model else [each.axis for each in self.references]
+
+    @property
+    def likely_axis(self) -> Floats:
+        """The one that frames will most likely be on."""
+        maps = (
+            self.detector.bias,
+            self.detector.flat,
+            *(glow.counts for glow in self.detector.glows),
+        )
+        axes = self.axis, *(each.axis for each in maps)
+        return next((axis for axis in axes if axis is not None), self.known_axes[0])
+
+    def wanted(self, axis: Floats) -> Mask:
+        """The pixels that are sound and in range."""
+        wanted, limits = self.detector.usable(axis), self.analysis.range_cm1
+        if limits is not None:
+            wanted &= (axis >= min(limits)) & (axis <= max(limits))
+        if wanted.sum() < 2:
+            raise InputError(
+                f"no usable pixels are left of the spectra's {span(axis)}. "
+                "Check [analysis] range_cm1 and the detector's calibration."
+            )
+        return wanted
+
+    def binned(self, images: Counts) -> Counts:
+        """Spectra from (n, rows, pixels)."""
+        if self.rows is None:
+            raise InputError("the frames are two-dimensional. Give the [detector] rows to bin.")
+        return bin_rows(images, self.rows, self.detector.saturation)
 
     def axis_for(self, pixels: int, given: Floats | None) -> Floats:
         matching = (axis for axis in self.known_axes if len(axis) == pixels)
@@ -82,7 +113,7 @@ def assemble(config: Config) -> Setup:
     for alert in config.alert:
         with concerning(f"alert {alert.name!r}"):
             _require_among(alert.watch, (*setup.names, *(ratio.name for ratio in config.ratio)))
-    return replace(setup, ratios=tuple(config.ratio))
+    return replace(setup, ratios=tuple(config.ratio), rows=config.detector.rows)
 
 
 def _require_among(name: str, known: tuple[str, ...]) -> None:

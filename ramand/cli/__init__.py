@@ -8,19 +8,22 @@ from typing import Any
 import click
 
 from ramand.cli import (
+    acquire,
     analyze,
+    calibrate,
     compare,
     ctl,
     dashboard,
     demo,
     export,
     feeds,
+    inspect,
+    mqtt,
     prepare,
     run,
     train,
     watch,
 )
-from ramand.cli import mqtt
 from ramand.errors import InputError
 from ramand.text import printable
 
@@ -52,10 +55,13 @@ class _Commands(click.Group):
         dashboard.dashboard,
         watch.watch,
         ctl.ctl,
+        inspect.inspect,
         analyze.analyze,
         export.export,
         compare.compare,
         train.train,
+        calibrate.calibrate,
+        acquire.acquire,
         feeds.simulate,
         feeds.replay,
         mqtt.mqtt,

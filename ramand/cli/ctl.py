@@ -38,7 +38,7 @@ def ctl(context: click.Context, connect: str, server_key: Path | None, key: Path
 
 
 def _show(reply: dict[str, Any]) -> None:
-    from ramand.cli.readout import as_json
+    from ramand.protocol.wire import as_json
 
     click.echo(as_json({key: value for key, value in reply.items() if key != "v"}))
 

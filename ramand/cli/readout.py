@@ -1,10 +1,8 @@
 """Published messages, for a terminal."""
 
-import json
 import math
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 from rich.console import Console, Group
@@ -25,23 +23,10 @@ _BAR_CELLS = 24
 _SKETCH_CELLS = 64
 
 
-def as_json(body: Body) -> str:
-    return json.dumps(_finite(body), default=repr)
-
-
 def heard(client: Client) -> Iterator[Received | None]:
     """Every message, and None at each quiet moment, so that a caller can act."""
     while True:
         yield client.receive(_QUIET_S)
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN."""
-    if isinstance(value, dict):
-        return {str(key): _finite(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def live_readout(messages: Iterable[Received | None]) -> Iterator[Received | None]:
@@ -102,6 +87,7 @@ class Readout:
         latency = status["latency_ms"]
         pace = f"  {status['rate_hz']:,.0f} frames/s"
         pace += f"  latency {latency['median']:.1f} ms" if latency else ""
+        pace += f"  drift {status['drift']['cm1']:+.1f} cm-1" if status["drift"] else ""
         pace += "" if status["feed_connected"] else "  no feed"
         account = Text(f"{counters['analysed']:,} analysed")
         for fate in ("rejected", "shed", "lost", "malformed"):

@@ -21,8 +21,9 @@ def watch(endpoint: str, json: bool, save_unknown: Path | None, **keys: Any) -> 
     import numpy as np
 
     from ramand.cli.logs import log_as_notes
-    from ramand.cli.readout import as_json, heard, live_readout
+    from ramand.cli.readout import heard, live_readout
     from ramand.client import Client
+    from ramand.protocol.wire import as_json
     from ramand.recording.unknowns import UnknownFolder
 
     log_as_notes()

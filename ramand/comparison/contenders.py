@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from ramand.arrays import Counts, Floats
 from ramand.assembly import Setup
-from ramand.pipeline import Pipeline, Result
+from ramand.pipeline import Pipeline
+from ramand.result import Result
 from ramand.unmix.methods import SOLVERS
 
 

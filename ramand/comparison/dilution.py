@@ -74,6 +74,14 @@ class DilutionSeries:
         variance = noise.of(np.asarray(mean), self._exposure_s)
         self._blanks = mean + np.sqrt(variance) * rng.normal(size=(_MOST_TRIALS, len(self._axis)))
 
+    def blanks(self) -> tuple[Floats, float, Floats]:
+        """Raw counts with no analyte, their exposure and their axis."""
+        return (
+            self._correction.restore(self._blanks, self._exposure_s),
+            self._exposure_s,
+            self._axis,
+        )
+
     def curves(self, contender: Contender) -> Iterator[Curve]:
         rng, noise = np.random.default_rng(1), self._correction.noise
         for k, analyte in self._analytes.items():

@@ -14,11 +14,29 @@ from ramand.config.values import Endpoint, File, HostAndPort, Keyword, Name, Pos
 
 
 class FeedTable(Table):
-    connect: Endpoint
-    format: Annotated[Literal["ramand"], Keyword] = "ramand"
+    connect: Endpoint | None = None
+    bind: Endpoint | None = None
+    format: Annotated[Literal["ramand", "adzmq", "bluesky"], Keyword] = "ramand"
+    exposure_s: Positive | None = None
+    exposure_key: str | None = None
+    spectrum_key: str | None = None
+    x_key: str | None = None
+    y_key: str | None = None
     scan_timeout_s: Positive = 10.0
     max_lag_s: Positive = 1.0
     server_key: File | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.connect is None) == (self.bind is None) or (self.bind and self.format != "adzmq"):
+            raise ValueError("give connect; or, for an ADZMQ plugin that pushes, bind alone")
+        if (self.format == "bluesky") != (self.spectrum_key is not None):
+            raise ValueError(
+                'format = "bluesky" and spectrum_key, its detector\'s field, go together'
+            )
+        if self.format == "ramand" and (self.exposure_key or self.x_key or self.y_key):
+            raise ValueError("exposure_key, x_key and y_key are for the adzmq and bluesky formats")
+        return self
 
 
 class PublishTable(Table):
@@ -47,6 +65,7 @@ class AnalysisTable(Table):
     baseline_order: Annotated[int, Field(ge=0, le=15)] | None = None
     range_cm1: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     reject_spikes: bool = True
+    correct_drift: bool = False
     poor_fit_chi2: Annotated[float, Field(ge=1)] = 2.0
     principal_components: Annotated[int, Field(ge=0, le=100)] | None = None
     max_iterations: Annotated[int, Field(ge=1, le=1_000_000)] = 200
@@ -63,13 +82,15 @@ class AnalysisTable(Table):
     def _check(self) -> Self:
         if (self.method == "calibration") != (self.model is not None):
             raise ValueError('method = "calibration" and model, from `ramand train`, go together')
+        if self.correct_drift and self.model is not None:
+            raise ValueError("correct_drift needs references, which a calibration model has not")
         return self
 
 
 class ComponentTable(Table):
     name: Name
     spectra: File
-    corrected: bool = False
+    corrected: bool | None = None  # what the file says
     exposure_s: Positive | None = None
     concentration: Positive = 1.0
     unit: str = ""

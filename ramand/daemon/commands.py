@@ -121,7 +121,7 @@ class Commands:
 
         def explain() -> Body:
             frame = block.between(row, row + 1)
-            arguments = frame.counts, frame.exposures
+            arguments = frame.readings, frame.exposures
             result = model.pipeline.process(*arguments, axis=frame.axis)
             parts = decompose(model.pipeline, *arguments, frame.axis)
             return frame_body(scan, frame, Rows.of(frame, result, model.id), parts)

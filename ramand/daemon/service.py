@@ -19,6 +19,7 @@ from ramand.daemon.history import History
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.models import Model
 from ramand.daemon.publisher import Publisher
+from ramand.daemon.pushed import PushedFeed
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.stream import Stream
 from ramand.daemon.systemd import Notifier
@@ -26,6 +27,7 @@ from ramand.errors import InputError, concerning
 from ramand.extras import require_extra
 from ramand.protocol.wire import Body
 from ramand.security import Access, Credentials, Gate, is_local
+from ramand.sockets import Context
 
 log = structlog.get_logger(__name__)
 
@@ -100,16 +102,20 @@ class Daemon:
         self._stream = Stream(
             self._feed_table, self._commands, self._ledger, self._recorder, remembered
         )
-        server_key = self._feed_table.server_key
-        credentials = Credentials(server_key, server_key and security.key)
         with concerning("[feed]"):
-            self._feed = FeedSocket(
-                context,
-                credentials,
-                self._feed_table.connect,
-                self._stream.receive,
-                self._ledger.malformed,
-            )
+            self._feed = self._open_feed(context)
+
+    def _open_feed(self, context: Context) -> FeedSocket | PushedFeed:
+        table, security = self._feed_table, self._first_model.config.security
+        if table.connect is None:  # the plugin has no CURVE, so keys cannot vouch for it
+            gate = Gate(Access(insecure=security.insecure, remedy=f"Set {_OPT_OUT}"))
+            feed = PushedFeed(context, gate, str(table.bind), self._stream.receive)
+            self._endpoints["feed"] = feed.endpoint
+            return feed
+        credentials = Credentials(table.server_key, table.server_key and security.key)
+        return FeedSocket(
+            context, credentials, table.connect, self._stream.receive, self._ledger.malformed
+        )
 
     def _open_recorder(self, stack: AsyncExitStack) -> Path:
         """Returns where captured frames are kept."""
@@ -184,6 +190,7 @@ class Daemon:
             "time": time.time(),
             **self._commands.model.description,
             "feed_connected": self._feed.connected,
+            "drift": self._stream.drift.reading,
             "backlog": self._stream.waiting,
             "recording": None if self._recorder is None else self._recorder.figures(),
             **self._ledger.figures(),

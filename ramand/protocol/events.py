@@ -130,6 +130,12 @@ class Block:
         """For the pipeline: a block's frames all state an exposure, or none does."""
         return None if self.exposure_s[0] is None else self.exposure_s
 
+    @property
+    def readings(self) -> Counts:
+        """For the pipeline: the counts, infinite where the instrument says that it saturates."""
+        level = self.scan.start.saturation
+        return self.counts if level is None else np.where(self.counts >= level, np.inf, self.counts)
+
     def continues(self, other: "Block") -> bool:
         return (
             self.scan is other.scan

@@ -30,6 +30,7 @@ class Start(NamedTuple):
     axis: Floats | None = None
     geometry: Body | None = None
     frames: int | None = None
+    saturation: float | None = None
 
 
 class Frame(NamedTuple):
@@ -42,6 +43,17 @@ class Frame(NamedTuple):
     data: bytes
     x: float | None = None
     y: float | None = None
+
+
+class Image(NamedTuple):
+    """A frame of several rows, to be binned."""
+
+    frame: Frame
+    rows: int
+
+    @property
+    def counts(self) -> Counts:
+        return np.frombuffer(self.frame.data, DTYPES[self.frame.dtype]).reshape(1, self.rows, -1)
 
 
 class BadFrame(NamedTuple):
@@ -59,6 +71,7 @@ class End(NamedTuple):
 
 
 Message = Start | Frame | BadFrame | End
+Decoded = Message | Image
 
 
 def encode(message: Start | Frame | End) -> Parts:
@@ -76,7 +89,7 @@ def on_the_wire(counts: Counts) -> tuple[str, Counts]:
     return name, np.ascontiguousarray(counts, DTYPES[name])
 
 
-def decode(parts: Parts) -> Message | None:
+def decode(parts: Parts) -> Decoded | None:
     """Returns None for an unknown topic.
 
     Raises:
@@ -84,9 +97,9 @@ def decode(parts: Parts) -> Message | None:
     """
     topic = parts[0]
     if topic == b"frame":
-        return _frame(unpack(parts))
+        return frame_of(unpack(parts))
     if topic == b"start":
-        return _start(unpack(parts))
+        return start_of(unpack(parts))
     if topic == b"end":
         body = unpack(parts)
         return End(_scan(body), _count(body, "frames"))
@@ -95,7 +108,7 @@ def decode(parts: Parts) -> Message | None:
     return None
 
 
-def _start(body: Body) -> Start:
+def start_of(body: Body) -> Start:
     axis, geometry = body.get("axis"), body.get("geometry")
     if axis is not None:
         if not (
@@ -114,7 +127,8 @@ def _start(body: Body) -> Start:
             f"strings, at most {MAX_GEOMETRY_DEPTH} deep"
         )
     frames = None if body.get("frames") is None else _count(body, "frames")
-    return Start(_scan(body), axis, geometry, frames)
+    saturation = None if body.get("saturation") is None else _number(body, "saturation")
+    return Start(_scan(body), axis, geometry, frames, saturation)
 
 
 def _is_plain(geometry: Body) -> bool:
@@ -141,7 +155,7 @@ def _is_plain(geometry: Body) -> bool:
     return not level
 
 
-def _frame(body: Body) -> Frame | BadFrame:
+def frame_of(body: Body) -> Frame | Image | BadFrame:
     scan, seq, time = _scan(body), _count(body, "seq"), -math.inf
     try:
         time = _number(body, "time")
@@ -153,14 +167,15 @@ def _frame(body: Body) -> Frame | BadFrame:
             raise MalformedError(f"dtype must be one of {', '.join(DTYPES)}, not {describe(dtype)}")
         if type(data) is not bytes:
             raise MalformedError(f"data must be msgpack bin, not {describe(data)}")
-        pixels, rest = divmod(len(data), DTYPES[dtype].itemsize)
+        rows = _count(body, "rows") if "rows" in body else 1
+        pixels, rest = divmod(len(data), DTYPES[dtype].itemsize * rows) if rows else (0, 0)
         if rest or not 2 <= pixels <= MAX_PIXELS:
             raise MalformedError(
-                f"data must hold 2 to {MAX_PIXELS} whole values of {dtype}, not {len(data)} bytes"
+                f"data must hold 2 to {MAX_PIXELS} values of {dtype} a row, not {len(data)} bytes"
             )
-        return Frame(
-            scan, seq, time, exposure_s, dtype, data, _position(body, "x"), _position(body, "y")
-        )
+        x, y = _position(body, "x"), _position(body, "y")
+        frame = Frame(scan, seq, time, exposure_s, dtype, data, x, y)
+        return frame if rows == 1 else Image(frame, rows)
     except MalformedError as error:
         return BadFrame(scan, seq, time, str(error))
 

@@ -84,6 +84,7 @@ def scan_body(scan: Scan) -> Body:
         "state": scan.state,
         "geometry": scan.start.geometry,
         "frames": scan.start.frames,
+        "saturation": scan.start.saturation,
         "account": scan.account.as_map(),
         "next_seq": scan.next_seq,
         "recording": scan.recording,

@@ -2,16 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from ramand.arrays import Counts, Floats
 from ramand.flags import Flag
 from ramand.protocol.events import Block, concatenated
-
-if TYPE_CHECKING:  # a subscriber should not wait for Numba
-    from ramand.pipeline import Result
+from ramand.result import Result, table_columns
 
 MANY_COMPONENTS = 32
 
@@ -24,11 +22,11 @@ class Rows:
     time: Sequence[float]
     x: Sequence[float | None]
     y: Sequence[float | None]
-    result: "Result"
+    result: Result
     model: str = ""
 
     @classmethod
-    def of(cls, block: Block, result: "Result", model: str = "") -> Self:
+    def of(cls, block: Block, result: Result, model: str = "") -> Self:
         return cls(block.seq, block.time, block.x, block.y, result, model)
 
     def __len__(self) -> int:
@@ -111,21 +109,5 @@ class Rows:
 
     def columns(self) -> dict[str, Counts]:
         """As in a table: a missing position is NaN."""
-        result = self.result
-        columns = {
-            "seq": np.array(self.seq),
-            "x": np.array(self.x, float),
-            "y": np.array(self.y, float),
-        }
-        for k, name in enumerate(result.names):
-            columns[name] = result.concentration[:, k]
-            columns[f"{name}_stderr"] = result.stderr[:, k]
-        columns |= {
-            "flags": result.flags,
-            "chi2": result.chi2,
-            "durbin_watson": result.durbin_watson,
-        }
-        for k, name in enumerate(result.names):
-            columns[f"{name}_detected"] = result.detected[:, k].astype(np.uint8)
-            columns[f"{name}_limit"] = result.detection_limit[:, k]
-        return columns
+        places = {"x": np.array(self.x, float), "y": np.array(self.y, float)}
+        return {"seq": np.array(self.seq), **places, **table_columns(self.result)}

@@ -1,5 +1,7 @@
 """The envelope of every message: an ASCII topic and a msgpack map with a version."""
 
+import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,16 +28,19 @@ def pack(topic: str, body: Body) -> Parts:
 def unpack(parts: Parts) -> Body:
     if len(parts) != 2:
         raise MalformedError(f"a message has 2 parts, a topic and a map, not {len(parts)}")
+    body = unpack_map(parts[1])
+    if body.get("v") != VERSION:
+        raise MalformedError(f"v must be {VERSION}, not {describe(body.get('v'))}")
+    return body
+
+
+def unpack_map(packed: bytes) -> Body:
     try:
-        body = (
-            msgpack.unpackb(parts[1]) if len(parts[1]) < _LARGE_BYTES else _unpack_large(parts[1])
-        )
+        body = msgpack.unpackb(packed) if len(packed) < _LARGE_BYTES else _unpack_large(packed)
     except (ValueError, msgpack.UnpackException) as error:
         raise MalformedError(f"the body is not msgpack: {error!s:.80}") from None
     if type(body) is not dict:
         raise MalformedError(f"the body must be a map, not {type(body).__name__}")
-    if body.get("v") != VERSION:
-        raise MalformedError(f"v must be {VERSION}, not {describe(body.get('v'))}")
     return body
 
 
@@ -63,3 +68,16 @@ def describe(value: object) -> str:
     if isinstance(value, list | dict | bytes):
         return f"a {type(value).__name__} of {len(value)}"
     return repr(value[:40] if isinstance(value, str) else value)[:60]
+
+
+def as_json(body: Body) -> str:
+    return json.dumps(_finite(body), default=repr)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {str(key): _finite(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

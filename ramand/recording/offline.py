@@ -12,11 +12,11 @@ from ramand.recording.unknowns import UnknownFolder
 def analysed(pipeline: Pipeline, source: Source, unknowns: UnknownFolder | None) -> Iterator[Rows]:
     for block in source.blocks:
         with concerning(source.path):
-            result = pipeline.process(block.counts, block.exposures, axis=block.axis)
+            result = pipeline.process(block.readings, block.exposures, axis=block.axis)
         rows = Rows.of(block, result)
         if unknowns is not None and (row := rows.worst_unknown()) is not None:
             unknown = pipeline.extract_unknown(
-                block.counts[row], block.exposure_s[row], axis=block.axis
+                block.readings[row], block.exposure_s[row], axis=block.axis
             )
             unknowns.save(unknown.axis, unknown.counts[0], block.seq[row])
         yield rows

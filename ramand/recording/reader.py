@@ -16,6 +16,7 @@ from ramand.protocol.feed import DTYPES, Start
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 from ramand.recording.layout import APPLICATION_ID, VERSION, optional_values, unpack_arrays
+from ramand.result import Result
 
 _MAGIC = b"SQLite format 3\0"
 
@@ -58,7 +59,11 @@ class Recording:
         first = self._one("SELECT axis FROM frames ORDER BY first LIMIT 1")
         about = self.description
         return Start(
-            about["scan"], self._axis(first and first[0]), about["geometry"], about["frames"]
+            about["scan"],
+            self._axis(first and first[0]),
+            about["geometry"],
+            about["frames"],
+            about["saturation"],
         )
 
     def count(self, table: str) -> int:
@@ -78,8 +83,6 @@ class Recording:
 
     def results(self, first: int = 0) -> Iterator[Rows]:
         """Likewise the results. Their components may change where the model does."""
-        from ramand.pipeline import Result  # replaying a recording should not wait for Numba
-
         for begin, count, model, packed in self._walk("results", first):
             arrays = unpack_arrays(packed)
             time, x, y = (arrays.pop(key) for key in ("time", "x", "y"))

@@ -4,13 +4,16 @@ Iterated, this is the Poisson-Gaussian quasi-likelihood estimate. Each spectrum 
 weights settle, so a result never depends on what else is in the batch.
 """
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from ramand.arrays import Floats
 from ramand.detector.model import Frames
 from ramand.flags import Flag
 from ramand.unmix.interface import Decomposition, Fit, Settings, Solver
-from ramand.unmix.kernels.layout import Batch
+from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.review import review, start
 from ramand.unmix.references import Library
 
@@ -28,6 +31,17 @@ class Reweighting:
         self._settings = settings
         self._worst_chi2 = settings.poor_fit_chi2 * (1 + _CHANCE * np.sqrt(2 / self._usable))
         self._tested = np.where(library.is_analyte & solver.selects, 0, settings.detection_sigmas)
+
+    @property
+    def basis(self) -> Basis:
+        return self._solver.basis
+
+    def with_basis(self, basis: Basis) -> Self:
+        """The same method, on a basis of the same layout."""
+        twin = copy(self)
+        twin._solver = copy(self._solver)
+        twin._solver.basis = basis
+        return twin
 
     def fit(self, frames: Frames) -> Fit:
         return self._report(frames, *self._converge(frames))
@@ -47,18 +61,16 @@ class Reweighting:
         )
 
     def unknown(self, frames: Frames) -> Floats:
-        """What the references cannot account for in each spectrum, in counts a second."""
+        """What the references cannot account for in the first spectrum, in counts a second."""
         from ramand.unmix.unknown import extract  # SciPy is slow to import, and rarely needed
 
-        batch, *_ = self._converge(frames)
-        unknown = np.full_like(frames.signal, np.nan)
-        for row in np.flatnonzero(frames.flags & Flag.NO_DATA == 0):
-            signal, weights = frames.signal[row], batch.weights[row]
-            if frames.noise.known:  # the fitted model lacks the unknown, and so its shot noise
-                weights = np.fmin(weights, 1 / frames.noise.of(signal, frames.exposure_s[row]))
-            counts = extract(self._solver.basis, signal, weights)
-            unknown[row] = counts / frames.exposure_s[row]
-        return unknown
+        signal, exposure_s = frames.signal[0], float(frames.exposure_s[0])
+        if frames.flags[0] & Flag.NO_DATA:
+            return np.full_like(signal, np.nan)
+        weights = self._converge(frames)[0].weights[0]
+        if frames.noise.known:  # the fitted model lacks the unknown, and so its shot noise
+            weights = np.fmin(weights, 1 / frames.noise.of(signal, exposure_s))
+        return np.divide(extract(self.basis, signal, weights), exposure_s)
 
     def _converge(self, frames: Frames) -> tuple[Batch, Floats, Floats]:
         """The final fits, with their reduced chi-squares and Durbin-Watson statistics."""

@@ -163,7 +163,7 @@ class Rig:
     def __init__(self, stack, folder, references, feed=None, **arguments):
         self.context = stack.enter_context(zmq_context())
         feed = feed or {}
-        self.feed = None if "connect" in feed else Feed(self.context)
+        self.feed = None if {"connect", "bind"} & set(feed) else Feed(self.context)
         feed = feed if self.feed is None else {"connect": self.feed.endpoint, **feed}
         arguments = {"publish": ANY_PORT, **arguments}
         self.config = write_config(folder, references, feed=feed, **arguments)

@@ -41,15 +41,16 @@ class SimulatedInstrument:
     def truth(self) -> View:
         return self.scene.view(np.arange(self.scene.frames))
 
-    def scan(self, repeat: int = 0) -> Iterator[Spectra]:
+    def scan(self, repeat: int = 0, drift_pixels: float = 0) -> Iterator[Spectra]:
         """The scan's raw frames. Each repeat has the same truth and other noise."""
         rng, axis, scene = self._rng(_SCAN, repeat), self.ccd.axis, self.scene
+        seen = axis - drift_pixels * np.gradient(axis)
         for first in range(0, scene.frames, _FRAMES_AT_ONCE):
             view = scene.view(np.arange(first, min(first + _FRAMES_AT_ONCE, scene.frames)))
-            light = view.tissue[:, None] * tissue_light(axis, rng, len(view.x))
+            light = view.tissue[:, None] * tissue_light(seen, rng, len(view.x))
             for flavour, amounts in zip(scene.flavours.values(), view.concentration.T, strict=True):
                 rows = np.flatnonzero(amounts)
-                light[rows] += amounts[rows, None] * flavour.light(axis, rng, len(rows))
+                light[rows] += amounts[rows, None] * flavour.light(seen, rng, len(rows))
             counts = self.ccd.expose(view.collection[:, None] * light, scene.exposure_s, rng)
             yield Spectra(counts, axis, view.x, view.y, np.full(len(counts), scene.exposure_s))
 

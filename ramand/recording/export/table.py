@@ -33,16 +33,14 @@ class Table:
         self, start: Start, read: Callable[[], Iterator[Rows]], recording: Recording | None = None
     ) -> None:
         self.start, self.recording = start, recording
-        self._read: Callable[[], Iterator[Rows]] = lambda: map(
-            Rows.with_ratios_as_components, read()
-        )
+        self._read = read
         self.count = 0
         self.span = range(0)
         """From the first `seq` to the last."""
         self.models: dict[str, list[Component]] = {}
         """Each model's own components, by its id."""
         detections: Counter[Component] = Counter()
-        for rows in self._read():
+        for rows in map(Rows.with_ratios_as_components, self._read()):
             result = rows.result
             if rows.model not in self.models:
                 self.models[rows.model] = list(map(Component, result.names, result.units))
@@ -61,7 +59,7 @@ class Table:
 
     def blocks(self) -> Iterator[tuple[Rows, list[int]]]:
         """Rows of listed components only, with the place of each in `components`."""
-        for rows in self._read():
+        for rows in map(Rows.with_ratios_as_components, self._read()):
             own = self.models[rows.model]
             kept = [k for k, each in enumerate(own) if each in self._places]
             places = [self._places[own[k]] for k in kept]

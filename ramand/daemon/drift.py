@@ -1,0 +1,43 @@
+"""Measuring the axis's drift beside the stream, from the newest frames."""
+
+import asyncio
+import time
+from collections import deque
+
+from ramand.pipeline import Pipeline, measure_drift
+from ramand.protocol.events import Block
+from ramand.protocol.wire import Body
+
+_FRAMES = 16
+_REST_S = 2.0
+_SHARE_OF_A_CORE = 0.01
+
+
+class DriftGauge:
+    def __init__(self) -> None:
+        self.reading: Body | None = None
+        self._recent: deque[Block] = deque(maxlen=_FRAMES)
+        self._pipeline: Pipeline | None = None
+        self._offered = asyncio.Event()
+
+    def offer(self, pipeline: Pipeline, block: Block) -> None:
+        if self._recent and not block.continues(self._recent[-1]):
+            self._recent.clear()
+        self._recent.append(block)
+        self._pipeline = pipeline
+        self._offered.set()
+
+    async def run(self) -> None:
+        while await self._offered.wait():
+            self._offered.clear()
+            began = time.monotonic()
+            self.reading = await asyncio.to_thread(_measure, self._pipeline, list(self._recent))
+            await asyncio.sleep(max(_REST_S, (time.monotonic() - began) / _SHARE_OF_A_CORE))
+
+
+def _measure(pipeline: Pipeline | None, recent: list[Block]) -> Body | None:
+    assert pipeline is not None
+    block = Block.joined(recent)
+    block = block.between(max(len(block) - _FRAMES, 0), len(block))
+    shift = measure_drift(pipeline, block.readings, block.exposures, block.axis)
+    return None if shift is None else shift._asdict()

@@ -1,0 +1,1 @@
+"""Other systems' feeds, translated into ours."""

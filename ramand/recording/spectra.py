@@ -1,0 +1,36 @@
+"""Spectra from any file, a recording among them."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ramand import spectra
+from ramand.errors import InputError
+from ramand.protocol.events import concatenated
+from ramand.recording.reader import is_recording, open_recording
+from ramand.spectra import Spectra
+
+
+def read_spectra(path: str | os.PathLike[str], **options: Any) -> Spectra:
+    """Read all the spectra in a file, a folder or a glob, or the raw frames of a recording.
+
+    The options, which settle what a file leaves open, are in docs/files.md.
+
+    Raises:
+        InputError: the file cannot be read, or it could be read in two ways.
+    """
+    if not is_recording(Path(path)):
+        return spectra.read_spectra(path, **options)
+    with open_recording(Path(path)) as recording:
+        blocks, axis = list(recording.frames()), recording.start.axis
+    if axis is None or not all(np.array_equal(block.axis, axis) for block in blocks):  # type: ignore[arg-type]
+        raise InputError(f"{path} holds no frames on one axis. Export it as .h5.")
+    x, y, exposure_s = (
+        None if None in (values := concatenated(blocks, column)) else np.array(values)
+        for column in ("x", "y", "exposure_s")
+    )
+    return Spectra(
+        np.concatenate([block.counts for block in blocks]), axis.copy(), x, y, exposure_s
+    )
