@@ -39,8 +39,8 @@ class DetectorTable(Table):
     background: NumberOrFile | None = None
     background_exposure_s: Positive | None = None
     flat: NumberOrFile | None = None
-    gain: Positive | None = None
-    read_noise: Annotated[float, Field(ge=0)] | None = None
+    gain: NumberOrFile | None = None
+    read_noise: NumberOrFile | None = None
     saturation: Positive | None = None
     bad_pixels: list[Annotated[int, Field(ge=0)]] = []
     rows: Rows | None = None
@@ -49,6 +49,9 @@ class DetectorTable(Table):
     def _check(self) -> Self:
         if self.read_noise is not None and self.gain is None:
             raise ValueError("read_noise is in electrons, so give gain too")
-        if isinstance(self.flat, float) and self.flat <= 0:
-            raise ValueError("flat must be above 0")
+        for key, value in (("flat", self.flat), ("gain", self.gain)):
+            if isinstance(value, float) and value <= 0:
+                raise ValueError(f"{key} must be above 0")
+        if isinstance(self.read_noise, float) and self.read_noise < 0:
+            raise ValueError("read_noise must be 0 or more")
         return self

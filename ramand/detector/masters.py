@@ -10,12 +10,20 @@ from ramand.spectra import Spectra
 
 # A flat whose values are this small is a relative response already, not a frame of counts.
 _LARGEST_RESPONSE = 10.0
-_DEAD_RESPONSE = 0.01
+DEAD_RESPONSE = 0.01
+
+
+def require_raw(frames: Spectra) -> None:
+    if frames.corrected:
+        raise InputError(
+            "the file says that a dark was subtracted from these frames, so they no longer show "
+            "the bias or the dark. Save them again without the correction."
+        )
 
 
 def master_frame(frames: Spectra, known: Detector, exposure_s: float, source: str) -> PixelMap:
     """The mean of raw frames, without cosmic rays and without what `known` accounts for."""
-    correction = Correction(known, frames.axis)
+    correction = Correction(known.after_dark() if frames.corrected else known, frames.axis)
     signal = correction.apply(frames.counts, np.full(len(frames), exposure_s)).signal
     # In a lone frame a hot pixel looks like a cosmic ray, and it must stay.
     master = average(despike(signal) if len(signal) > 1 else signal)
@@ -45,5 +53,5 @@ def master_flat(frames: Spectra, known: Detector, exposure_s: float, source: str
     typical = np.nanmedian(response) if np.isfinite(response).any() else 0.0
     if not typical > 0:
         raise InputError("the flat holds no light above the bias and dark. Take it again.")
-    response = np.where(response > _DEAD_RESPONSE * typical, response, np.nan)
+    response = np.where(response > DEAD_RESPONSE * typical, response, np.nan)
     return PixelMap(response / np.nanmean(response) if is_raw else response, frames.axis, source)

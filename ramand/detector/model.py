@@ -3,7 +3,7 @@
 Mallick et al., Comparison of Raman Spectra Estimation Algorithms (2009), equations 2 to 35.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,32 @@ from ramand.spectra.axis import descends
 
 # Exposures are reported with jitter; this much changes no dark.
 _SAME_EXPOSURE = 0.01
+# An axis that was rounded for a text file is still the same axis.
+_SAME_AXIS_PIXELS = 0.1
+
+
+def is_pixel_numbers(axis: Floats) -> bool:
+    """Whether an axis only counts the pixels, from 0 or 1, and so says nothing of the light."""
+    return bool(axis.min() in (0, 1) and (abs(np.diff(axis)) == 1).all())
+
+
+@dataclass(frozen=True, eq=False)
+class TrueAxis:
+    """The Raman shift of each pixel, and the axis that files carry in its place."""
+
+    shift_cm1: Floats
+    replaces: Floats | None = None
+
+    def instead_of(self, carried: Floats) -> Floats:
+        """Any other axis is kept: it is of another grating position, or is right already."""
+        if len(carried) != len(self.shift_cm1):
+            return carried
+        if self.replaces is not None:
+            slack = _SAME_AXIS_PIXELS * abs(np.gradient(carried))
+            for way in (1, -1):
+                if (abs(carried - self.replaces[::way]) <= slack).all():
+                    return self.shift_cm1[::way].copy()
+        return self.shift_cm1 if is_pixel_numbers(carried) else carried
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +62,8 @@ class PixelMap:
                 "Calibrate with the same binning and region."
             )
         values = np.asarray(self.values)
+        if is_pixel_numbers(self.axis) or is_pixel_numbers(axis):
+            return values
         return values if descends(self.axis) == descends(axis) else values[::-1]
 
 
@@ -60,6 +88,15 @@ class Detector:
     read_noise_e: float = 0.0
     saturation: float | None = None
     bad_pixels: tuple[int, ...] = ()
+    axis: TrueAxis | None = None
+
+    def true_axis(self, carried: Floats) -> Floats:
+        """The axis of this detector's spectra, given the one that they came with."""
+        return carried if self.axis is None else self.axis.instead_of(carried)
+
+    def after_dark(self) -> "Detector":
+        """What is left to correct in spectra whose dark, and so bias, has been subtracted."""
+        return replace(self, bias=PixelMap(), glows=())
 
     def usable(self, axis: Floats) -> Mask:
         """The pixels that are neither listed as bad nor missing from a calibration."""
