@@ -1,17 +1,12 @@
 """`ramand simulate` and `ramand replay`"""
 
-import itertools
-import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from ramand.cli import options
 from ramand.errors import concerning
-
-if TYPE_CHECKING:
-    from ramand.drivers.sender import Sender
 
 
 @click.command()
@@ -22,6 +17,9 @@ if TYPE_CHECKING:
 @options.rate
 @click.option("--scans", type=click.IntRange(min=0), default=1, help="How many; 0 for no end.")
 @click.option("--pause-s", type=click.FloatRange(0, 1e6), default=0, help="Between scans.")
+@click.option(
+    "--drift-pixels", type=click.FloatRange(-50, 50), default=0, help="Move the feed's bands."
+)
 @click.option("--pixels", type=click.IntRange(64, 65_536), default=1024, help="Width of the CCD.")
 @click.option("--truth", type=options.PATH, help="Also write the true concentrations to this CSV.")
 @click.option(
@@ -40,16 +38,18 @@ def simulate(
     rate_hz: float,
     scans: int,
     pause_s: float,
+    drift_pixels: float,
     pixels: int,
     truth: Path | None,
     folder: Path | None,
     **access: Any,
 ) -> None:
     """Publish the feed of a simulated spectrometer."""
+    from ramand.drivers.publishing import publish
     from ramand.drivers.sender import open_sender
     from ramand.drivers.simulator import files
+    from ramand.drivers.simulator.driver import simulated
     from ramand.drivers.simulator.instrument import SimulatedInstrument
-    from ramand.protocol.events import blocks_of
     from ramand.security import Access
 
     instrument = SimulatedInstrument(scene, seed, frames, pixels)
@@ -66,11 +66,7 @@ def simulate(
     if folder is not None:
         return
     with open_sender(bind, Access(**access), lossless=False) as sender:
-        _wait(sender)
-        for repeat in range(scans) if scans else itertools.count():
-            time.sleep(pause_s if repeat else 0)
-            start = instrument.start(f"{scene}-{repeat + 1}")
-            sender.send_scan(start, blocks_of(start, instrument.scan(repeat)), rate_hz)
+        publish(simulated(instrument, scene, scans, pause_s, drift_pixels), sender, rate_hz, _tell)
 
 
 @click.command()
@@ -90,6 +86,8 @@ def replay(
 ) -> None:
     """Publish a recording, or the spectra in a file, as a feed."""
     from ramand.cli.progress import with_progress
+    from ramand.drivers.publishing import publish
+    from ramand.drivers.replay import replayed
     from ramand.drivers.sender import open_sender
     from ramand.recording.sources import open_source
     from ramand.security import Access
@@ -98,11 +96,16 @@ def replay(
         open_source(source, exposure_s) as scan,
         open_sender(bind, Access(**access), lossless=True) as sender,
     ):
-        _wait(sender)
+        if scan.corrected:
+            click.echo(
+                "Note: the file's dark is already subtracted. "
+                "Give the daemon a config without bias, dark or background.",
+                err=True,
+            )
         start = scan.start._replace(scan=name or scan.start.scan)
-        sender.send_scan(start, with_progress(scan.blocks, scan.count, "Replaying"), rate_hz)
+        blocks = with_progress(scan.blocks, scan.count, "Replaying")
+        publish(replayed(start, blocks), sender, rate_hz, _tell)
 
 
-def _wait(sender: "Sender") -> None:
-    click.echo(f"Waiting for a subscriber on {sender.endpoint}", err=True)
-    sender.wait_for_subscriber()
+def _tell(news: str) -> None:
+    click.echo(news, err=True)

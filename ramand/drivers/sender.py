@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import zmq
 
@@ -13,6 +13,7 @@ from ramand.sockets import Context, open_socket
 
 _QUEUED_MESSAGES = 10_000
 _LINGER_MS = 10_000
+_ABANDONING_MS = 250
 
 
 class Sender:
@@ -22,36 +23,64 @@ class Sender:
         """If `lossless`, a slow subscriber holds the sender up; if not, it misses frames."""
         self._socket = open_socket(context, zmq.XPUB, linger_ms=_LINGER_MS)
         self._socket.sndhwm, self._socket.xpub_nodrop = _QUEUED_MESSAGES, lossless
+        self._socket.xpub_verbose = True
+        self._topics: set[bytes] = set()
         self.endpoint = gate.bind(self._socket, endpoint)
+
+    def has_subscriber(self) -> bool:
+        self._hear_subscribers()
+        return bool(self._topics)
 
     def wait_for_subscriber(self) -> None:
         """What is sent before anyone subscribes is dropped."""
-        while not self._socket.recv().startswith(b"\x01"):
-            pass
+        while not self.has_subscriber():
+            self._socket.poll()
 
     def send_scan(self, start: Start, blocks: Iterable[Block], rate_hz: float = 0) -> None:
         """Send a whole scan, paced unless the rate is 0. Frames are stamped as they go."""
         self._socket.send_multipart(encode(start))
         began, sent, count = time.monotonic(), 0, 0
-        for block in blocks:
-            if block.axis is not start.axis:
-                start = start._replace(axis=block.axis)
-                self._socket.send_multipart(encode(start))
-            dtype, counts = on_the_wire(block.counts)
-            columns = block.seq, block.exposure_s, block.x, block.y
-            for row, seq, exposure_s, x, y in zip(counts, *columns, strict=True):
-                if rate_hz and (early_s := began + sent / rate_hz - time.monotonic()) > 0:
-                    time.sleep(early_s)
-                frame = Frame(start.scan, seq, time.time(), exposure_s, dtype, row.tobytes(), x, y)
-                self._socket.send_multipart(encode(frame))
-                sent, count = sent + 1, seq + 1
+        try:
+            for block in blocks:
+                # A daemon that starts in mid-scan needs the axis and the saturation level too.
+                if self._hear_subscribers() or block.axis is not start.axis:
+                    start = start._replace(axis=block.axis)
+                    self._socket.send_multipart(encode(start))
+                dtype, counts = on_the_wire(block.counts)
+                columns = block.seq, block.exposure_s, block.x, block.y
+                for row, seq, exposure_s, x, y in zip(counts, *columns, strict=True):
+                    if rate_hz and (early_s := began + sent / rate_hz - time.monotonic()) > 0:
+                        time.sleep(early_s)
+                    frame = Frame(
+                        start.scan, seq, time.time(), exposure_s, dtype, row.tobytes(), x, y
+                    )
+                    self._socket.send_multipart(encode(frame))
+                    sent, count = sent + 1, seq + 1
+        except KeyboardInterrupt:
+            # A scan of no set length is whole wherever it is stopped.
+            if start.frames is None:
+                with suppress(zmq.Again):
+                    self._socket.send_multipart(encode(End(start.scan, count)), zmq.NOBLOCK)
+            raise
         self._socket.send_multipart(encode(End(start.scan, count)))
 
     def abandon(self) -> None:
-        self._socket.close(linger=0)
+        self._socket.close(linger=_ABANDONING_MS)
 
     def close(self) -> None:
         self._socket.close()
+
+    def _hear_subscribers(self) -> bool:
+        """Take note of who came and left. Returns whether anyone came."""
+        has_come = False
+        while self._socket.poll(0):
+            notice = self._socket.recv()
+            if notice.startswith(b"\x01"):
+                self._topics.add(notice[1:])
+                has_come = True
+            elif notice.startswith(b"\x00"):
+                self._topics.discard(notice[1:])
+        return has_come
 
 
 @contextmanager

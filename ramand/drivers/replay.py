@@ -1,0 +1,36 @@
+"""A recording or a spectra file, as a driver."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ramand.drivers.interface import Acquisition, Acquisitions
+from ramand.protocol.events import Block
+from ramand.protocol.feed import Start
+from ramand.spectra import Spectra
+
+
+def replayed(start: Start, blocks: Iterable[Block]) -> Acquisitions:
+    """Frames that a recording lacks are lost again, so that the rest keep their numbers."""
+    yield Acquisition(
+        start.scan,
+        _spectra(blocks),
+        frames=start.frames,
+        geometry=start.geometry,
+        saturation=start.saturation,
+    )
+
+
+def _spectra(blocks: Iterable[Block]) -> Iterator[Spectra | int]:
+    next_seq = 0
+    for block in blocks:
+        if block.seq[0] > next_seq:
+            yield block.seq[0] - next_seq
+        next_seq = block.seq[-1] + 1
+        x, y, exposure_s = (
+            None if all(value is None for value in column) else np.array(column, np.float64)
+            for column in (block.x, block.y, block.exposure_s)
+        )
+        pixels = np.arange(block.counts.shape[1], dtype=np.float64)
+        axis = block.axis if block.axis is not None and len(block.axis) == len(pixels) else pixels
+        yield Spectra(block.counts, axis, x, y, exposure_s)
