@@ -1,0 +1,100 @@
+"""Following a folder into which other software saves spectra."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from ramand.drivers.arrivals import Arrivals
+from ramand.drivers.interface import Acquisition, Acquisitions
+from ramand.errors import InputError, concerning
+from ramand.geometry import describe_positions
+from ramand.spectra import Spectra, SpectraFile, open_spectra
+from ramand.spectra.options import settle
+from ramand.spectra.paths import is_collection, plain_name, split_options, with_options
+
+_POLL_S = 0.2
+
+log = logging.getLogger(__name__)
+
+
+def folder(
+    path: Path,
+    *,
+    exposure_s: Annotated[float | None, "Exposure of the spectra.  [default: each file's]"] = None,
+    settle_s: Annotated[float, "How long a file must stay unchanged to be complete."] = 2.0,
+    existing: Annotated[bool, "Also read the files that are there already."] = False,
+    scan: Annotated[str | None, "Join all files in one scan of this name."] = None,
+) -> Acquisitions:
+    """The files that other software saves in a folder.
+
+    PATH may be a pattern, such as 'data/**/*.spc', and may end in options, as in
+    'data#laser_nm=785'.
+    """
+    if exposure_s is not None and not 0 < exposure_s < math.inf:
+        raise InputError(f"--exposure-s is {exposure_s:g}. Give a time above 0.")
+    if not 0 <= settle_s < math.inf:
+        raise InputError(f"--settle-s is {settle_s:g}. Give a time of 0 or more.")
+    where, written = split_options(path)
+    with concerning(where):
+        settle({}, written)
+        if not is_collection(where):
+            raise InputError("it is not a folder. Create it; for one file, use `ramand replay`.")
+        arrivals = Arrivals(where, settle_s, existing)
+    log.info("Following %s.", where)
+    paths = (with_options(each, written) for each in _follow(arrivals, where))
+    if scan is not None:
+        yield Acquisition(scan, _joined(paths, exposure_s))
+        return
+    for each in paths:
+        with ExitStack() as stack:
+            if acquisition := _as_scan(stack, each, exposure_s):
+                yield acquisition
+
+
+def _follow(arrivals: Arrivals, where: Path) -> Iterator[Path]:
+    was_there = True
+    while True:
+        try:
+            yield from arrivals.take(time.monotonic())
+            is_there = is_collection(where)
+        except OSError:
+            is_there = False
+        if was_there and not is_there:
+            log.warning("Cannot list %s. Waiting for it to come back.", where)
+        was_there = is_there
+        time.sleep(_POLL_S)
+
+
+def _as_scan(stack: ExitStack, path: Path, exposure_s: float | None) -> Acquisition | None:
+    with _or_reported(path):
+        file = stack.enter_context(open_spectra(path))
+        geometry = describe_positions(file.x, file.y)
+        spectra = _read(file, path, exposure_s)
+        return Acquisition(plain_name(path).stem, spectra, frames=file.count, geometry=geometry)
+    return None
+
+
+def _read(file: SpectraFile, path: Path, exposure_s: float | None) -> Iterator[Spectra]:
+    with _or_reported(path):
+        yield from file.blocks(exposure_s=exposure_s)
+
+
+def _joined(paths: Iterator[Path], exposure_s: float | None) -> Iterator[Spectra]:
+    for path in paths:
+        with _or_reported(path), open_spectra(path) as file:
+            yield from file.blocks(exposure_s=exposure_s)
+
+
+@contextmanager
+def _or_reported(path: Path) -> Iterator[None]:
+    """One bad file must not end a run that is left alone overnight, however its reader fails."""
+    try:
+        yield
+    except InputError as error:
+        log.warning("Skipped %s", error)
+    except Exception as error:
+        log.warning("Skipped %s: %r", path, error)

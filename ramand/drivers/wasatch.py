@@ -1,0 +1,156 @@
+"""Wasatch Photonics spectrometers, through Wasatch.PY."""
+
+import time
+from contextlib import ExitStack
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+
+from ramand.arrays import Counts
+from ramand.drivers.interface import Acquisitions
+from ramand.drivers.spectrometer import (
+    ExposureOption,
+    FramesOption,
+    Plan,
+    SerialOption,
+    raman_axis,
+    require_laser_nm,
+    run_spectrometer,
+    vendor_call,
+)
+from ramand.errors import InputError
+from ramand.extras import require_extra
+
+_VENDOR, _PRODUCTS = 0x24AA, (0x1000, 0x2000, 0x4000)
+_FULL_SCALE = 0xFFFF
+# The sensor of an XS model takes no commands and gives no spectra while it stabilises.
+_STABILISING_S = 30.0
+_POLL_S = 0.05
+_REMEDY = "Plug it in and close ENLIGHTEN; on Linux, install libusb-0.1 and Wasatch's udev rules."
+
+
+def wasatch(
+    *,
+    exposure_s: ExposureOption,
+    serial: SerialOption = None,
+    frames: FramesOption = None,
+    laser_nm: Annotated[float | None, "The laser's wavelength.  [default: the device's]"] = None,
+    laser_on: Annotated[bool, "Fire the laser while acquiring."] = False,
+    laser_percent: Annotated[int, "Of the laser's full power."] = 100,
+    relight: Annotated[bool, "Fire it again, unattended, after a disconnect."] = False,
+) -> Acquisitions:
+    """A Wasatch Photonics spectrometer on USB."""
+    require_extra("wasatch", "wasatch", "usb")
+    if laser_nm is not None:
+        require_laser_nm(laser_nm)
+    if not 1 <= laser_percent <= 100:
+        raise InputError(f"--laser-percent is {laser_percent}. Give 1 to 100.")
+    connect = partial(_connect, laser_nm=laser_nm, percent=laser_percent if laser_on else None)
+    return run_spectrometer(connect, Plan(exposure_s, serial, frames, laser_on, relight), _REMEDY)
+
+
+def attached() -> list[Any]:
+    """Each one's DeviceID. WasatchBus would list other makers' devices too, and hide errors."""
+    import usb.backend.libusb0
+    import usb.core
+    from wasatch.DeviceID import DeviceID
+
+    found = usb.core.find(
+        find_all=True, idVendor=_VENDOR, backend=usb.backend.libusb0.get_backend()
+    )
+    return [DeviceID(device=each) for each in found if each.idProduct in _PRODUCTS]
+
+
+def _connect(serial: str | None, laser_nm: float | None, percent: int | None) -> "_Wasatch":
+    from wasatch.FeatureIdentificationDevice import FeatureIdentificationDevice
+
+    seen = []
+    with vendor_call():
+        for device_id in attached():
+            device = FeatureIdentificationDevice(device_id)
+            # This switches the laser off. The serial number can be read only afterwards.
+            if not (response := device.connect()).data:
+                seen.append(f"one that says {response.error_msg!r}")
+                continue
+            with ExitStack() as unless_chosen:
+                unless_chosen.callback(device.disconnect)
+                seen.append(device.settings.eeprom.serial_number)
+                if serial in (None, seen[-1]):
+                    chosen = _Wasatch(device, laser_nm, percent)
+                    unless_chosen.pop_all()
+                    return chosen
+    raise ConnectionError(f"found only {', '.join(seen)}" if seen else "found none")
+
+
+class _Wasatch:
+    def __init__(self, device: Any, laser_nm: float | None, percent: int | None) -> None:
+        """`percent` is the laser's power, or None if it is not to fire."""
+        self._device, self._percent = device, percent
+        settings, eeprom = device.settings, device.settings.eeprom
+        self.serial: str = eeprom.serial_number
+        if percent is not None and not eeprom.has_laser:
+            raise InputError(f"{self.serial} has no laser of its own. Leave out --laser-on.")
+        settings.update_wavecal()
+        wavelengths_nm = np.array(settings.wavelengths, np.float64)
+        laser_nm = laser_nm or settings.excitation()
+        if not laser_nm and wavelengths_nm.min() > 0:
+            raise InputError(f"{self.serial} does not know its laser. Give --laser-nm.")
+        self.axis = raman_axis(wavelengths_nm, laser_nm)
+        self.saturation = float(_FULL_SCALE)
+        shortest_ms, longest_ms = eeprom.min_integration_time_ms, eeprom.max_integration_time_ms
+        self.exposure_limits_s = max(shortest_ms, 1) / 1e3, longest_ms / 1e3
+
+    def set_exposure(self, exposure_s: float) -> float:
+        exposure_ms, deadline = round(exposure_s * 1e3), time.monotonic() + _STABILISING_S
+        with vendor_call():
+            while self._device.set_integration_time_ms(exposure_ms) is None:
+                self._pause(deadline, "its sensor does not stabilise")
+        self._require_link()
+        return exposure_ms / 1e3
+
+    def read(self) -> Counts:
+        deadline = time.monotonic() + _STABILISING_S
+        with vendor_call():
+            while (response := self._device.get_spectrum()).keep_alive:
+                self._pause(deadline, response.error_msg or "it has no detector")
+        self._require_link()
+        if response.data is None:
+            raise ConnectionError(response.error_msg)
+        # Not integers: Wasatch.PY interpolates over the bad pixels that the device lists.
+        return np.array(response.data, np.float32)
+
+    def switch_laser(self, on: bool) -> None:
+        device = self._device
+        if not device.settings.eeprom.has_laser:
+            return
+        with vendor_call():
+            if on:
+                device.set_laser_power_perc(self._percent)
+            else:
+                # After one failed transfer Wasatch.PY drops every command, even this one.
+                device.shutdown_requested = False
+            # It answers True whatever happened, so ask the device, past the cached answer.
+            device.set_laser_enable(on)
+            device.settings.state.laser_enabled_last_refreshed = None
+            is_on = device.get_laser_enabled().data
+        self._require_link()
+        if on and not is_on:
+            raise InputError(f"the laser of {self.serial} stays off. Check its key and interlock.")
+        if is_on and not on:
+            raise ConnectionError("it ignores the command")
+
+    def close(self) -> None:
+        # This leaves a firing laser on.
+        with vendor_call():
+            self._device.disconnect()
+
+    def _pause(self, deadline: float, cause: str) -> None:
+        self._require_link()
+        if time.monotonic() > deadline:
+            raise ConnectionError(cause)
+        time.sleep(_POLL_S)
+
+    def _require_link(self) -> None:
+        if self._device.shutdown_requested:
+            raise ConnectionError("a USB transfer failed")
