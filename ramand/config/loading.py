@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, get_args
@@ -12,14 +13,17 @@ from pydantic_core import ErrorDetails
 from ramand.config.schema import Config
 from ramand.config.values import Table
 from ramand.errors import InputError, concerning
-from ramand.spectra.encoding import open_decoded
+from ramand.spectra.encoding import garbled_line, open_decoded
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
     path = Path(path)
     with concerning(path):
         with open_decoded(path) as stream:
-            document = _parse(stream.read())
+            lines = list(stream)
+            if line := garbled_line(lines, stream.encoding):
+                raise InputError(f"line {line} is in an unknown encoding. Save the file as UTF-8.")
+        document = _parse("".join(lines))
         try:
             return Config.model_validate(document, context={"folder": path.absolute().parent})
         except ValidationError as error:
@@ -29,6 +33,8 @@ def load_config(path: str | os.PathLike[str]) -> Config:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    # Text copied from a web page has no-break spaces round its keys.
+    text = re.sub(r"(?m)^[^\"'\n]+", lambda match: match[0].replace("\xa0", " "), text)
     try:
         return tomllib.loads(text.rstrip("\x1a"))
     except tomllib.TOMLDecodeError as error:

@@ -5,8 +5,9 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
@@ -42,6 +43,16 @@ def open_decoded(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
         raise InputError(f"it cannot be unpacked ({error}). Copy it again.") from None
     except UnicodeError:
         raise InputError(f"it is not in {encoding}. Give #encoding another, or none.") from None
+
+
+def garbled_line(lines: Iterable[str], encoding: str | None) -> int | None:
+    """The first line, comments aside, that shows the guessed encoding to be wrong."""
+    # Read as Windows-1252, Cyrillic or Chinese is a run of accents, as no Western word is.
+    pattern = r"\ufffd|[^\x00-\x7f\xa0]{4}" if encoding == "cp1252" else r"\ufffd"
+    for number, line in enumerate(lines, start=1):
+        if re.search(pattern, re.split(r"(?:^|\s)#", line)[0]):
+            return number
+    return None
 
 
 def _encoding(head: bytes) -> str:

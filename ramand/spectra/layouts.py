@@ -56,7 +56,7 @@ def _axis_is_a_row(table: Table, options: Options) -> bool:
             "either the first row or the first column could be the axis. "
             "Add #layout=rows or #layout=columns to the path."
         )
-    return across and (not down or width > count)
+    return across and (width > count or (width > 8 and not down))
 
 
 def _in_rows(table: Table, options: Options) -> SpectraFile:

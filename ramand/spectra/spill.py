@@ -149,7 +149,8 @@ def _begin(lines: IO[str], dialect: Dialect, width: int, store: IO[bytes]) -> Ta
 def _is_first(row: Row, width: int) -> bool:
     if row.is_data and 2 * len(row.cells) > width:
         return not row.cells[0].startswith("# ") or len(row.cells) >= width > 2
-    return bool(len(row.cells) == width and row.has_fractions and DAMAGED.search(row.cells[0]))
+    is_numeric = row.has_fractions or (row.numbers > 0 and row.cells[0].endswith(("!", "?")))
+    return bool(len(row.cells) == width and is_numeric and DAMAGED.search(row.cells[0]))
 
 
 def _settings_end(lines: IO[str], dialect: Dialect, width: int) -> int:

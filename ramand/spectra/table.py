@@ -76,7 +76,8 @@ class Row:
     @property
     def has_fractions(self) -> bool:
         """Headings may hold whole numbers, but these mark a row of data."""
-        return any(value is not None and value % 1 > 0 for value in self.values)
+        pairs = zip(self.cells, self.values, strict=True)
+        return any(value is not None and ("." in cell or "," in cell) for cell, value in pairs)
 
     @property
     def is_prose(self) -> bool:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, TextIO
 
 from ramand.errors import InputError
 from ramand.extras import require_extra
@@ -16,10 +16,14 @@ from ramand.spectra.options import Options
 from ramand.spectra.vendors.damage import reporting_damage
 
 
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
 @contextmanager
-def open_lines(path: Path, options: Options) -> Iterator[IO[str]]:
+def open_lines(path: Path, options: Options) -> Iterator[TextIO]:
     """A text file or a workbook. A row's number is its line's."""
-    if path.suffix.lower() not in (".xlsx", ".xlsm"):
+    if not is_workbook(path):
         with open_decoded(path, options.encoding) as lines:
             yield lines
         return

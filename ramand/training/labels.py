@@ -12,9 +12,10 @@ import numpy as np
 from ramand.arrays import Floats, Indices
 from ramand.config.schema import columns_of, reserved_columns
 from ramand.errors import InputError, concerning
+from ramand.spectra.encoding import garbled_line
 from ramand.spectra.options import settle
 from ramand.spectra.paths import split_options
-from ramand.spectra.workbook import open_lines
+from ramand.spectra.workbook import is_workbook, open_lines
 from ramand.text import has_controls
 from ramand.training.sheet import Sheet, find_sheet
 
@@ -54,7 +55,13 @@ def read_labels(path: str | os.PathLike[str], count: int) -> Labels:
     with concerning(path):
         options = settle({}, written)
         with open_lines(path, options) as stream:
-            sheet = find_sheet(list(stream), options.decimal)
+            lines = list(stream)
+            if not options.encoding and (line := garbled_line(lines, stream.encoding)):
+                raise InputError(
+                    f"line {line} is in an unknown encoding. Save the file as UTF-8, or name its "
+                    "encoding after the path, as in #encoding=cp1251."
+                )
+        sheet = find_sheet(lines, options.decimal, is_workbook(path))
         sample = _sample_column(sheet.headings)
         columns = [
             column

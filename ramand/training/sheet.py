@@ -25,9 +25,15 @@ class Sheet:
     """None has more cells than there are headings."""
 
 
-def find_sheet(lines: list[str], decimal: str | None = None) -> Sheet:
+def find_sheet(lines: list[str], decimal: str | None = None, is_tabbed: bool = False) -> Sheet:
+    # Where tabs are the separators, a space inside a cell would only make it seem wider.
+    tabs = {line.strip().count("\t") for line in lines[:_SAMPLE_LINES] if line.strip()} - {0}
+    is_tabbed = is_tabbed or (
+        len(tabs) == 1 and sum("\t" in line for line in lines) > len(lines) / 2
+    )
+    candidates = [each for each in dialects(decimal) if each.delimiter == "\t" or not is_tabbed]
     best, found = 0, None
-    for dialect in dialects(decimal):
+    for dialect in candidates:
         sample = list(rows(lines[:_SAMPLE_LINES], dialect))
         amounts = [_amounts(row, dialect) for row in sample]
         # Of equals, the headings nearest to the numbers win, and the likelier dialect.
@@ -74,7 +80,7 @@ def _cut(table: list[Row], dialect: Dialect) -> Sheet:
     if _is_units(table, 1):
         for column, cell in enumerate(body.pop(0).cells):
             if (unit := cell.strip("()[]-")).lower() not in ("", "unit", "units"):
-                headings[column] += f" ({unit})"
+                headings[column] = f"{headings[column].removesuffix(f' ({unit})')} ({unit})"
     body = [row for row in body if row.cells != header.cells and not _is_remark(row, dialect)]
     while len(headings) > 1 and body and len(body[-1].cells) == 1 and body[-1].is_prose:
         body.pop()

@@ -22,8 +22,9 @@ def open_sif(path: Path, options: Options) -> Iterator[SpectraFile]:
     require_extra("formats", "sif_parser")
     import sif_parser
 
-    with reporting_damage("Andor .sif"):
-        frames, info = sif_parser.np_open(str(path), lazy="memmap")
+    # Given a path, the library leaves the file open when it fails.
+    with path.open("rb") as stream, reporting_damage("Andor .sif"):
+        frames, info = sif_parser.np_open(stream, lazy="memmap")
         axis, unit, laser_nm = _axis(info, frames.shape[2], options)
         exposure_s = info["ExposureTime"] * max(info["AccumulatedCycles"], 1)
         kind = info.get("DataType", b"").lower()

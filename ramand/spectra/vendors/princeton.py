@@ -2,6 +2,7 @@
 
 import re
 import struct
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -32,7 +33,10 @@ class _Settings(NamedTuple):
 @contextmanager
 def open_spe(path: Path, options: Options) -> Iterator[SpectraFile]:
     require_extra("formats", "spexread")
-    from spexread import read_spe_file
+    with warnings.catch_warnings():
+        # It uses numpydantic in a deprecated way, which a user can do nothing about.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        from spexread import read_spe_file
 
     with reporting_damage("Princeton .spe"):
         region = choose(read_spe_file(path, as_dataset=False), "regions of the sensor", options)
