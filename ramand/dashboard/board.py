@@ -96,7 +96,7 @@ class Board:
 
     def _take_results(self, bodies: list[Body], now_s: float) -> None:
         if scan := self._follow(bodies[0]):
-            names = self._components.get(bodies[0]["model"], bodies[0]["concentration"])
+            names = self._components.get(bodies[0]["model"]) or bodies[0]["concentration"]
             scan.table.add(bodies, without_zeros=len(names) > MANY_COMPONENTS)
             scan.last_result_s = now_s
 

@@ -87,7 +87,7 @@ class Table:
         first = 0
         for body in results:
             rows = range(first, first := first + len(body["seq"]))
-            for name, *parts in _channels_of(body):
+            for name, parts in _channels_of(body):
                 for column, part in zip(columns[name], (rows, *parts), strict=True):
                     column.extend(part)
         listed = [np.empty(0, _ENTRY)]
@@ -108,9 +108,10 @@ def _has_room(page: Page, other: Page) -> bool:
     return is_small and page.model == other.model
 
 
-def _channels_of(body: Body) -> Iterator[tuple[str, list[float], list[float], list[bool]]]:
+def _channels_of(body: Body) -> Iterator[tuple[str, list[Sequence[float]]]]:
+    """Each name, with its values, errors and detections."""
     for name, values in body["concentration"].items():
-        yield name, values, body["stderr"][name], body["detected"][name]
+        yield name, [values, body["stderr"][name], body["detected"][name]]
     for name, values in body.get("ratio", {}).items():
         # A ratio is NaN where its control is not detected.
-        yield name, values, body["ratio_stderr"][name], [value == value for value in values]
+        yield name, [values, body["ratio_stderr"][name], [value == value for value in values]]

@@ -52,7 +52,8 @@ class Viewer:
         if self._placed != self._placing:
             self._placed, self._sent, self._findings_edition = self._placing, 0, None
             header["reset"] = {"scan": scan and _identity(scan), "channels": self._wanted}
-        layout_from = board.status.get("model"), scan and (scan.edition, len(scan.table.channels))
+        setup = [board.status.get(key) for key in ("model", "ratios", "alerts")]
+        layout_from = setup, scan and (scan.edition, len(scan.table.channels))
         if layout_from != self._layout_from:
             self._layout_from = layout_from
             header["layout"] = _layout(board) | {"can_control": self._can_control}
