@@ -36,7 +36,8 @@ def part(first, count, names=("a",), unit="M", model="one", counts=None, x=None,
     block = Block(None, AXIS, 0.0, *columns, counts)
     values, ones = seq[:, None] + 100.0 * np.arange(len(names)), np.ones(count)
     flags, units = np.zeros(count, np.uint32), (unit,) * len(names)
-    result = Result(names, units, values, values / 10, flags, ones, ones, values > 0, values / 3)
+    found, no_ratios = (values > 0, values / 3), ((), values[:, :0], values[:, :0])
+    result = Result(names, units, values, values / 10, flags, ones, ones, *found, *no_ratios)
     return block, Rows.of(block, result, model)
 
 

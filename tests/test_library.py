@@ -40,7 +40,7 @@ def test_a_folder_of_measured_exports(tmp_path):
         tmp_path, {}, library={"spectra": str(folder)}, analysis={"method": "sparse"}
     )
     pipeline, urea = Pipeline.from_config(config), read_spectra(folder / "urea.csv")
-    result = pipeline.process(2 * urea.counts, axis=urea.axis)
+    result = pipeline.process(2 * urea.counts, urea.exposure_s, axis=urea.axis)
     assert len(pipeline.names) == 80
     assert [pipeline.names[k] for k in np.flatnonzero(result.detected)] == ["urea"]
 

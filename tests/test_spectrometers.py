@@ -111,7 +111,7 @@ def test_ocean_mistakes(ocean, mistake, message):
 @pytest.mark.parametrize(("driver", "extra"), [(seabreeze, "seabreeze"), (wasatch, "wasatch")])
 def test_a_missing_extra_gives_its_command(monkeypatch, driver, extra):
     monkeypatch.setitem(sys.modules, extra, None)
-    with pytest.raises(InputError, match=rf'pip install "\.\[{extra}\]"'):
+    with pytest.raises(InputError, match=f"pip install .*{extra}"):
         driver(exposure_s=1, laser_nm=785)
 
 

@@ -17,7 +17,7 @@ SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 # Task: what to install, then the commands. Options go to the last command.
 TASKS = {
     "demo": (".", [["ramand", "demo"]]),
-    "test": (".[dev]", [["pytest"]]),
+    "test": (".[dev]", [["pytest", "--numprocesses=2", "--dist=worksteal"]]),
     "benchmark": (".[dev]", [["python", "-m", "tools.benchmark"]]),
     "experiments": (".[dev]", [["python", "-m", "tools.experiments"]]),
     "faults": (".[dev]", [["python", "-m", "tools.faults"]]),

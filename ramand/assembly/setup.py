@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ramand.arrays import Counts, Floats, Mask
-from ramand.assembly.detector import assemble_detector
+from ramand.assembly.detector import assemble_axis, assemble_detector
 from ramand.assembly.references import make_reference, stated_exposures
 from ramand.config.library import reference_spectra
 from ramand.config.schema import (
@@ -16,9 +16,8 @@ from ramand.config.schema import (
     columns_of,
     reserved_columns,
 )
-from ramand.detector.model import Detector
+from ramand.detector.model import Detector, is_pixel_numbers
 from ramand.errors import InputError, concerning
-from ramand.spectra import read_spectra
 from ramand.spectra.axis import require_length, span
 from ramand.spectra.binning import RowRanges, bin_rows
 from ramand.unmix.calibration import CalibrationModel, load_model
@@ -66,8 +65,8 @@ class Setup:
             self.detector.flat,
             *(glow.counts for glow in self.detector.glows),
         )
-        axes = self.axis, *(each.axis for each in maps)
-        return next((axis for axis in axes if axis is not None), self.known_axes[0])
+        axes = (axis for axis in (self.axis, *(each.axis for each in maps)) if axis is not None)
+        return next((axis for axis in axes if not is_pixel_numbers(axis)), self.known_axes[0])
 
     def wanted(self, axis: Floats) -> Mask:
         """The pixels that are sound and in range."""
@@ -97,7 +96,7 @@ class Setup:
                 "or set [detector] axis."
             )
         require_length(axis, pixels)
-        return axis
+        return self.detector.true_axis(axis)
 
 
 def assemble(config: Config) -> Setup:
@@ -123,10 +122,7 @@ def _require_among(name: str, known: tuple[str, ...]) -> None:
 
 
 def _without_ratios(config: Config) -> Setup:
-    axis = None
-    if config.detector.axis is not None:
-        with concerning("[detector] axis"):
-            axis = read_spectra(config.detector.axis).axis
+    axis = assemble_axis(config.detector)
     if config.analysis.model is not None:
         with concerning("[analysis] model"):
             model = load_model(config.analysis.model)
@@ -150,5 +146,6 @@ def _without_ratios(config: Config) -> Setup:
             if exposure_s is None and not agree:
                 raise InputError("the references' exposures differ, so give its exposure_s too.")
             exposure_s = np.full(len(spectra), usual_s) if exposure_s is None else exposure_s
-            references.append(make_reference(component, spectra, exposure_s, detector))
+            calibrated = replace(spectra, axis=detector.true_axis(spectra.axis))
+            references.append(make_reference(component, calibrated, exposure_s, detector))
     return Setup(tuple(references), config.analysis, detector, axis, usual_s if agree else None)

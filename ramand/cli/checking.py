@@ -23,7 +23,7 @@ _MOST_SPECTRA = 200
 
 
 def first_spectra(source: Path, config: Config, exposure_s: float | None) -> Spectra | None:
-    with open_source(source, exposure_s) as scan:
+    with open_source(source, exposure_s, config.detector) as scan:
         for block in scan.blocks:
             block = block.between(0, _MOST_SPECTRA)
             if block.axis is not None:
@@ -36,7 +36,11 @@ def print_outlook(setup: Setup, sample: Spectra | None) -> None:
     pipeline = Pipeline(setup)
     outcome = trial(setup, sample) if sample is not None or setup.references else None
     if setup.references:
-        _print_references(setup, setup.likely_axis if sample is None else sample.axis, outcome)
+        _print_references(
+            setup,
+            setup.likely_axis if sample is None else setup.axis_for(len(sample.axis), sample.axis),
+            outcome,
+        )
     if outcome is None:
         click.echo("For detection limits, give [detector] gain, or a file of typical spectra.")
         return

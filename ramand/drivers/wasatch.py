@@ -20,7 +20,7 @@ from ramand.drivers.spectrometer import (
     vendor_call,
 )
 from ramand.errors import InputError
-from ramand.extras import require_extra
+from ramand.extras import require_installed
 
 _VENDOR, _PRODUCTS = 0x24AA, (0x1000, 0x2000, 0x4000)
 _FULL_SCALE = 0xFFFF
@@ -41,7 +41,8 @@ def wasatch(
     relight: Annotated[bool, "Fire it again, unattended, after a disconnect."] = False,
 ) -> Acquisitions:
     """A Wasatch Photonics spectrometer on USB."""
-    require_extra("wasatch", "wasatch", "usb")
+    # Not an extra of ours, since it requires a GPL package, which this driver never loads.
+    require_installed("Install the vendor's library: pip install wasatch", "wasatch", "usb")
     if laser_nm is not None:
         require_laser_nm(laser_nm)
     if not 1 <= laser_percent <= 100:

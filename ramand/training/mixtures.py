@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,6 +51,7 @@ def prepare(
         raise InputError("an exposure is not a number above 0. Give --exposure-s.")
     usual_s = float(np.median(exposures))
     known = assemble_detector(detector or DetectorTable(), usual_s)
+    spectra = replace(spectra, axis=known.true_axis(spectra.axis))
     wanted = known.usable(spectra.axis)
     if range_cm1 is not None:
         wanted &= (spectra.axis >= min(range_cm1)) & (spectra.axis <= max(range_cm1))

@@ -1,4 +1,13 @@
-from tools.experiments import bounds, colonoscopy, li, mallick, measured, van_de_sompel, wu
+from tools.experiments import (
+    bounds,
+    calibration,
+    colonoscopy,
+    li,
+    mallick,
+    measured,
+    van_de_sompel,
+    wu,
+)
 from tools.report import command
 
 command(
@@ -15,5 +24,6 @@ command(
         bounds.flavours,
         bounds.weights,
         colonoscopy.colonoscopy,
+        calibration.calibration,
     ],
 )()

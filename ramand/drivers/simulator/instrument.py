@@ -11,7 +11,6 @@ from ramand.drivers.simulator.colonoscopy import ColonoscopyScene
 from ramand.drivers.simulator.raster import RasterScene
 from ramand.drivers.simulator.samples import tissue_light
 from ramand.drivers.simulator.scene import Scene, View
-from ramand.protocol.feed import Start
 from ramand.spectra import Spectra
 
 SCENES: dict[str, Callable[[Generator, int | None], Scene]] = {
@@ -34,9 +33,6 @@ class SimulatedInstrument:
         self._seed = seed
         self.ccd = Ccd(self._rng(_DETECTOR), pixels)
         self.scene: Scene = SCENES[scene](self._rng(_SCENE), frames)
-
-    def start(self, name: str) -> Start:
-        return Start(name, self.ccd.axis, self.scene.geometry, self.scene.frames)
 
     def truth(self) -> View:
         return self.scene.view(np.arange(self.scene.frames))
