@@ -160,7 +160,15 @@ class Pipeline:
         counts = _as_counts(counts)
         if counts.ndim == 3:
             counts = self._setup.binned(counts)
-        chosen = self._setup.axis_for(counts.shape[1], None if axis is None else as_axis(axis))
+        # An axis that has been laid out has been checked.
+        is_known = (
+            isinstance(axis, np.ndarray)
+            and axis.ndim == 1
+            and axis.dtype == np.float64
+            and axis.tobytes() in self._models
+        )
+        given: Any = axis if axis is None or is_known else as_axis(axis)
+        chosen = self._setup.axis_for(counts.shape[1], given)
         return self._model(chosen), counts, self._exposures(exposure_s, len(counts))
 
     def _exposures(self, exposure_s: ArrayLike | None, count: int) -> Floats:

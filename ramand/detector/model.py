@@ -9,6 +9,7 @@ import numpy as np
 
 from ramand.arrays import Counts, Flags, Floats, Mask
 from ramand.detector.kernels.correct import correct
+from ramand.detector.kernels.memory import aligned_rows
 from ramand.detector.kernels.noise import Noise
 from ramand.errors import InputError
 from ramand.flags import Flag
@@ -149,12 +150,13 @@ class Correction:
         gain = detector.gain_e_per_count or 1.0
         # Below one electron the Gaussian picture fails, and an empty pixel would outweigh all.
         floor_e2 = np.maximum(detector.read_noise_e**2 + gain * steady[self.window].clip(0), 1.0)
-        self.noise = Noise(
-            known=detector.gain_e_per_count is not None,
-            shot=inverse_flat / gain,
-            floor=floor_e2 * (inverse_flat / gain) ** 2,
-            floor_per_s=self._offset_per_s.clip(0) * inverse_flat**2 / gain,
+        terms = (
+            inverse_flat,
+            floor_e2 * inverse_flat**2 / gain,
+            self._offset_per_s.clip(0) * inverse_flat**2,
         )
+        shot, floor, floor_per_s = (np.array(terms) / gain).astype(np.float32)
+        self.noise = Noise(detector.gain_e_per_count is not None, shot, floor, floor_per_s)
 
     def apply(self, counts: Counts, exposure_s: Floats) -> Frames:
         """Correct raw `counts` (n, pixels) taken with `exposure_s` (n,)."""
@@ -165,7 +167,7 @@ class Correction:
         raw = np.ascontiguousarray(counts, np.uint16 if counts.dtype == np.uint16 else np.float64)
         raw = raw.view()
         raw.flags.writeable = False
-        signal = np.empty((len(raw), len(self._offset)))
+        signal = aligned_rows(len(raw), len(self._offset))
         flags = np.empty(len(raw), np.uint32)
         correct(
             raw,

@@ -1,4 +1,4 @@
-"""An instrument calibration on disk, as JSON. docs/instrument.md is the specification.
+"""An instrument calibration on disk, as JSON. docs/calibrating.md is the specification.
 
 Every later release must open what this one writes. A change in what a key means, or a new key
 that a reader may not ignore, needs a new version, and the old ones stay readable.

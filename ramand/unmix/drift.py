@@ -11,14 +11,15 @@ import numpy as np
 
 from ramand.arrays import Floats, Indices, Mask
 from ramand.detector.model import Frames
-from ramand.unmix.interface import Fit
-from ramand.unmix.kernels.layout import Basis
+from ramand.unmix.interface import Fit, basis_of
+from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.reweighting import Reweighting
 
 # Moves are whole steps, so that each is laid out once.
 _STEP_PIXELS = 0.1
-_PROBE, _LONGEST_MOVE, _FARTHEST = 5, 15, 50
-_ROUNDS = 5
+_PROBE, _NEAR, _LONGEST_MOVE, _FARTHEST = 3, 2, 15, 50
+_PROBES = np.array([[-_PROBE], [0], [_PROBE]])
+_ROUNDS = 6
 # A spectrum too weak to say where it lies stays near where the references are.
 _EXPECTED_STEPS = 20.0
 
@@ -39,16 +40,17 @@ class Drift:
 
     def measure(self, frames: Frames) -> Shift | None:
         """One shift for all the spectra together; None if they cannot tell."""
-        steps = 0
+        batch, steps = self._at(0).converge(frames), 0
+        rows = np.flatnonzero(np.isfinite(batch.chi2))
         for _ in range(_ROUNDS):
-            chi2 = np.array([self._at(steps + p).fit(frames).chi2 for p in (-_PROBE, 0, _PROBE)])
-            chi2 = chi2[:, np.isfinite(chi2).all(axis=0)]
-            move, curvature = _vertex(self._usable.sum() * chi2.sum(axis=1))
-            if abs(move) <= _PROBE and curvature > 0:
-                stderr = np.sqrt(max(chi2[1].mean(), 1) / curvature) * _STEP_PIXELS
+            costs = self._probe(batch, rows, np.full(len(rows), steps))
+            move, curvature = _vertex(costs.sum(axis=1))
+            if abs(move) <= _NEAR and curvature > 0:
+                misfit, width = max(costs[1].mean() / self._usable.sum(), 1), abs(self._cm1_a_pixel)
                 cm1 = float(steps + move) * _STEP_PIXELS * self._cm1_a_pixel
-                width = abs(self._cm1_a_pixel)
-                return Shift(cm1, float(stderr) * width, cm1 / width)
+                return Shift(
+                    cm1, float(misfit / curvature) ** 0.5 * _STEP_PIXELS * width, cm1 / width
+                )
             steps = int(np.clip(steps + np.rint(move), -_FARTHEST, _FARTHEST))
         return None
 
@@ -60,16 +62,25 @@ class Drift:
         return self._at(int(self._best_steps(frame)[0]))
 
     def _best_steps(self, frames: Frames) -> Indices:
-        steps, rows = np.zeros(len(frames.signal), np.int64), np.arange(len(frames.signal))
+        batch, steps = self._at(0).converge(frames), np.zeros(len(frames.signal), np.int64)
+        rows = np.flatnonzero(np.isfinite(batch.chi2))
         for _ in range(_ROUNDS):
             if not len(rows):
                 break
-            probes = steps[rows] + np.array([[-_PROBE], [0], [_PROBE]])
-            chi2 = np.array([self._fit_at(_take(frames, rows), each).chi2 for each in probes])
-            move = _vertex(self._usable.sum() * chi2 + (probes / _EXPECTED_STEPS) ** 2)[0]
+            prior = ((steps[rows] + _PROBES) / _EXPECTED_STEPS) ** 2
+            move = _vertex(self._probe(batch, rows, steps[rows]) + prior)[0]
             steps[rows] = np.clip(steps[rows] + np.rint(move), -_FARTHEST, _FARTHEST)
-            rows = rows[abs(move) > _PROBE]
+            rows = rows[abs(move) > _NEAR]
         return steps
+
+    def _probe(self, batch: Batch, rows: Indices, steps: Indices) -> Floats:
+        """(3, rows) chi-squares around each row's steps. Weights and rejected spikes stay as they
+        are, or the cost would jump about."""
+        costs = np.empty((len(_PROBES), len(batch.signal)))
+        for out, probes in zip(costs, steps + _PROBES, strict=True):
+            for each in np.unique(probes).tolist():
+                self._at(each).costs(batch, rows[probes == each], out)
+        return costs[:, rows]
 
     def _fit_at(self, frames: Frames, steps: Indices) -> Fit:
         groups = [np.flatnonzero(steps == each) for each in np.unique(steps)]
@@ -111,4 +122,4 @@ def _moved(basis: Basis, usable: Mask, steps: int) -> Basis:
     mirrored = np.fft.rfft(np.hstack([whole, whole[:, ::-1]]))
     turn = np.exp(-2j * np.pi * np.fft.rfftfreq(2 * len(pixels)) * steps * _STEP_PIXELS)
     rows[basis.free :] = usable * np.fft.irfft(mirrored * turn)[:, : len(pixels)]
-    return basis._replace(rows=rows, gram=rows @ rows.T)
+    return basis_of(rows, basis.free, basis.components, basis.pairs)

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ramand.arrays import Flags, Floats, Indices, Mask
+from ramand.detector.kernels.memory import aligned_rows
 from ramand.detector.model import Frames
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.references import Library
@@ -108,7 +109,13 @@ def make_basis(library: Library, settings: Settings, others: Floats | None = Non
     """The baseline, the components' mean spectra, and a method's own further rows."""
     free = _baseline(library, settings.baseline_order)
     rows = np.vstack([free, library.means, *([] if others is None else [others])])
-    return Basis(rows, len(free), len(library.means), rows @ rows.T, settings.pair_indices)
+    return basis_of(rows, len(free), len(library.means), settings.pair_indices)
+
+
+def basis_of(rows: Floats, free: int, components: int, pairs: Indices) -> Basis:
+    aligned = aligned_rows(*rows.shape)
+    aligned[:] = rows
+    return Basis(aligned, free, components, rows @ rows.T, pairs)
 
 
 def analyte_terms(basis: Basis, library: Library) -> Mask:

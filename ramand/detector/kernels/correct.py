@@ -8,8 +8,8 @@ from ramand.flags import Flag
 
 _MASKED, _SATURATED, _NO_DATA = int(Flag.MASKED), int(Flag.SATURATED), int(Flag.NO_DATA)
 
-# Beyond this a reading is garbage, and its square would overflow a sum.
-_LARGEST = 1e100
+# Beyond this a reading is garbage, and its variance would overflow.
+_LARGEST = 1e30
 # Noise alone makes this many real pixels differ.
 _NEVER_ALL_EQUAL = 16
 _LEAST_USABLE_SHARE = 0.1
@@ -29,12 +29,12 @@ def correct(
 ) -> None:
     """Fill `signal` (n, window) from `counts` (n, pixels). An unusable pixel becomes NaN.
 
-    Pixels known to be bad have NaN in `inverse_flat`, and raise no flag.
+    Pixels known to be bad have NaN in `inverse_flat`, and raise no flag. Infinity is saturation.
     """
     width = signal.shape[1]
     known_good = np.isfinite(inverse_flat)
     good = known_good.sum()
-    anchor = known_good.argmax()
+    anchor, limit = known_good.argmax(), min(saturation, _LARGEST)
     for row in range(len(counts)):
         raw, out, time = (
             counts[row, first_pixel : first_pixel + width],
@@ -42,16 +42,20 @@ def correct(
             exposure_s[row],
         )
         first = np.float64(raw[anchor])
-        saturated = missing = alike = 0
+        unusual = alike = 0
         for i in range(width):
             value = np.float64(raw[i])
-            absent = not abs(value) < _LARGEST
-            clipped = (value >= saturation) & ~absent
-            corrected = (value - offset[i] - time * offset_per_s[i]) * inverse_flat[i]
-            out[i] = np.nan if absent | clipped else corrected
-            saturated += clipped & known_good[i]
-            missing += absent & known_good[i]
+            out[i] = (value - offset[i] - time * offset_per_s[i]) * inverse_flat[i]
+            unusual += not abs(value) < limit
             alike += (value == first) & known_good[i]
+        saturated = missing = 0
+        for i in range(width if unusual else 0):
+            value = np.float64(raw[i])
+            clipped = value >= saturation
+            if clipped or not abs(value) < _LARGEST:
+                out[i] = np.nan
+                saturated += clipped & known_good[i]
+                missing += (not clipped) & known_good[i]
         usable = good - saturated - missing
         blank = alike == usable and (first == 0 or usable >= _NEVER_ALL_EQUAL)
         flags[row] = (

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats
+from ramand.arrays import Floats, Singles
 from ramand.compiled import routine
 
 # Resampling correlates neighbours, which would hide noise from their difference.
@@ -16,13 +16,17 @@ _RELATIVE_FLOOR = 1e-12
 
 
 class Noise(NamedTuple):
-    """variance = shot * signal + floor + exposure_s * floor_per_s, each (pixels,), in counts."""
+    """variance = shot * signal + floor + exposure_s * floor_per_s, each (pixels,), in counts.
+
+    Single precision is twice as fast, and an error in weights enters the answer only as that share
+    of its standard error.
+    """
 
     known: bool
     """If not, the arrays mean nothing and each spectrum's noise is estimated from itself."""
-    shot: Floats
-    floor: Floats
-    floor_per_s: Floats
+    shot: Singles
+    floor: Singles
+    floor_per_s: Singles
 
     def of(self, signal: Floats, exposure_s: float) -> Floats:
         """The variance, for callers outside kernels."""
@@ -30,17 +34,10 @@ class Noise(NamedTuple):
 
 
 @routine
-def pixel_variance(
-    noise: Noise, exposure_s: float, model: Floats, residual: Floats, variance: Floats
-) -> None:
-    """Fill `variance` for a spectrum whose expected signal is `model`."""
-    if not noise.known:
-        estimate_variance(model, residual, variance)
-        return
-    shot, floor, floor_per_s = noise.shot, noise.floor, noise.floor_per_s
-    for i in range(len(model)):
-        signal = model[i] if model[i] > 0 else 0.0
-        variance[i] = shot[i] * signal + floor[i] + exposure_s * floor_per_s[i]
+def known_variance(noise: Noise, pixel: int, signal: float, exposure_s: float) -> np.float32:
+    light = np.float32(signal)
+    shot = noise.shot[pixel] * (light if light > 0 else np.float32(0))
+    return np.float32(shot + noise.floor[pixel] + np.float32(exposure_s) * noise.floor_per_s[pixel])
 
 
 @routine

@@ -29,9 +29,9 @@ def reject_outliers(residual: Floats, weights: Floats, widest: int) -> int:
     """Zero the `weights` (1 / variance) of spikes and dead pixels; return the flags earned."""
     if len(residual) <= 2 * WIDEST_RAY:
         return 0
-    ahead, jumps = residual[1:], 0
+    ahead, jumps = residual[1:], False
     for i in range(len(ahead)):
-        jumps += (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
+        jumps |= (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
     flags = found = 0
     for i in range(len(ahead) if jumps else 0):
         if (ahead[i] - residual[i]) ** 2 * min(weights[i], weights[i + 1]) > _SIGMAS**2:

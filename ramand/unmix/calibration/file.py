@@ -1,4 +1,4 @@
-"""A model on disk: arrays and a JSON header in an .npz. docs/calibration.md is the specification.
+"""A model on disk: arrays and a JSON header in an .npz. docs/training.md is the specification.
 
 Every later release must open what this one writes. A change in what a key means, or a new key
 that a reader may not ignore, needs a new version, and the old ones stay readable.

@@ -1,4 +1,4 @@
-"""A trained model in memory. docs/calibration.md describes its file."""
+"""A trained model in memory. docs/training.md describes its file."""
 
 from dataclasses import dataclass
 

@@ -35,10 +35,11 @@ def fill_slopes(
         row, value = gram[member], x[member]
         for j in range(len(rhs)):
             slopes[j] -= value * row[j]
-    for j in range(len(rhs)):
-        slopes[j] = slopes[j] / np.sqrt(gram[j, j]) if gram[j, j] > 0 else 0.0
     for member in factor.members[:size]:
         slopes[member] = 0.0
+    for j in range(len(rhs)):
+        if slopes[j] > 0:  # only these matter, and roots are slow
+            slopes[j] = slopes[j] / np.sqrt(gram[j, j]) if gram[j, j] > 0 else 0.0
 
 
 @routine
@@ -106,8 +107,10 @@ def lawson_hanson(
     Only the candidates' rows of `gram` and its diagonal are read. `slopes` is left current for
     every term, so the caller can see whether one outside the candidates should join.
     """
-    tolerance = slope_tolerance(gram, rhs)
     size = settle(gram, rhs, free, x, factor, size)
+    if size == len(x):  # nothing is left to join
+        return size, True
+    tolerance = slope_tolerance(gram, rhs)
     for _ in range(max_iterations):
         fill_slopes(gram, rhs, x, factor, size, slopes)
         refused = 0.0

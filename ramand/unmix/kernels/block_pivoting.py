@@ -30,7 +30,7 @@ def block_pivoting(
         if not converged:  # the theory needs full rank; an active set copes without
             for term in range(basis.free, terms):
                 x[term] = max(x[term], 0.0)
-            size, _ = optimise(basis, batch, row, work, size, terms, max_iterations)
+            size, _ = optimise(basis, batch, row, work, size, terms, rough, max_iterations)
         conclude(basis, batch, row, work, size, rough)
 
 

@@ -21,11 +21,18 @@ class Factor(NamedTuple):
     members: Indices
     """Which term each row stands for."""
     scratch: Floats
+    reduced: Floats
+    """More scratch, a row for each term in use."""
 
 
 @kernel
 def new_factor(terms: int) -> Factor:
-    return Factor(np.empty((terms, terms)), np.empty(terms, np.int64), np.empty(terms))
+    return Factor(
+        np.empty((terms, terms)),
+        np.empty(terms, np.int64),
+        np.empty(terms),
+        np.empty((terms, terms)),
+    )
 
 
 @routine
@@ -112,16 +119,22 @@ def variance_in_use(factor: Factor, size: int, position: int) -> float:
 
 
 @routine
-def unexplained_power(factor: Factor, size: int, gram: Floats, term: int) -> float:
-    """How much of a term lies outside the span of those in use."""
-    column = factor.scratch
+def _explain(factor: Factor, size: int, gram: Floats, explained: Floats) -> None:
+    """How much of every term's power lies in the span of those in use: a row at a time, which
+    vectorises where a solve for each term would not."""
+    lower, reduced = factor.lower, factor.reduced
+    explained[:] = 0.0
     for i in range(size):
-        column[i] = gram[factor.members[i], term]
-    forward(factor.lower, size, column)
-    power = gram[term, term]
-    for i in range(size):
-        power -= column[i] ** 2
-    return float(power)
+        row, source = reduced[i], gram[factor.members[i]]
+        for j in range(len(explained)):
+            row[j] = source[j]
+        for k in range(i):
+            scale, earlier = lower[i, k], reduced[k]
+            for j in range(len(explained)):
+                row[j] -= scale * earlier[j]
+        for j in range(len(explained)):
+            row[j] *= lower[i, i]
+            explained[j] += row[j] ** 2
 
 
 @routine
@@ -143,14 +156,19 @@ def fill_variance(factor: Factor, size: int, gram: Floats, basis: Basis, varianc
     """A row of `Batch.variance`. A component not in use gets what it would have if it joined."""
     first, count = basis.free, basis.components
     variance[:] = -1.0
+    in_use = 0
     for position in range(size):
         index = factor.members[position] - first
         if 0 <= index < count:
             variance[index] = variance_in_use(factor, size, position)
+            in_use += 1
+    explained = factor.scratch[: first + count]
+    if in_use < count:
+        _explain(factor, size, gram, explained)
     for index in range(count):
         if variance[index] < 0:
             term = first + index
-            power = unexplained_power(factor, size, gram, term)
+            power = gram[term, term] - explained[term]
             variance[index] = 1 / power if power > DEPENDENT * gram[term, term] else np.inf
     for index in range(len(basis.pairs)):
         pair = basis.pairs[index]

@@ -32,7 +32,7 @@ def glrt(
     work = new_work(len(basis.rows))
     for row in rows:
         size, known = prepare(basis, batch, row, work, False)
-        size, _ = optimise(basis, batch, row, work, size, known, max_iterations)
+        size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)
         if not rough:
             x, (power, used) = batch.coefficients[row], signal_power(batch, row)
             scale = misfit(power - explained(x, work.normal.rhs), used - size)

@@ -19,10 +19,11 @@ class Basis(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """The state of the fits of n spectra. A solver reads the first three and writes the rest."""
+    """The fits of n spectra. A solver reads the first four, and writes up to `flags`."""
 
     signal: Floats
     """(n, pixels); NaN where unusable."""
+    exposure_s: Floats
     weights: Floats
     """(n, pixels) 1 / variance; 0 where left out."""
     uniform: Floats
@@ -36,3 +37,6 @@ class Batch(NamedTuple):
     penalty: Floats
     """(n,) what a prior adds to chi-square."""
     flags: Flags
+    chi2: Floats
+    """(n,) reduced; like `durbin_watson`, NaN until the fit is final."""
+    durbin_watson: Floats

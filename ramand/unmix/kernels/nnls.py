@@ -17,6 +17,8 @@ _NOT_CONVERGED = int(Flag.NOT_CONVERGED)
 # Up to this many terms, the whole Gram matrix costs less than choosing among its rows.
 _FEW = 15
 _ROWS_AT_ONCE = 3
+# A fit that only supplies weights can do without what would lower chi-square by less than 4.
+_ROUGH_SLOPE = 2.0
 
 
 class Work(NamedTuple):
@@ -35,7 +37,7 @@ def nnls(basis: Basis, batch: Batch, rows: Indices, rough: bool, max_iterations:
     work = new_work(len(basis.rows))
     for row in rows:
         size, known = prepare(basis, batch, row, work, False)
-        size, _ = optimise(basis, batch, row, work, size, known, max_iterations)
+        size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)
         conclude(basis, batch, row, work, size, rough)
 
 
@@ -54,7 +56,14 @@ def prepare(basis: Basis, batch: Batch, row: int, work: Work, whole: bool) -> tu
 
 @routine
 def optimise(
-    basis: Basis, batch: Batch, row: int, work: Work, size: int, known: int, max_iterations: int
+    basis: Basis,
+    batch: Batch,
+    row: int,
+    work: Work,
+    size: int,
+    known: int,
+    rough: bool,
+    max_iterations: int,
 ) -> tuple[int, int]:
     """Reach the optimum. Returns the terms in use and the rows known.
 
@@ -68,7 +77,8 @@ def optimise(
         )
         if known == len(x) or not converged:
             break
-        wanted = _promote_steepest(order, known, slopes, slope_tolerance(gram, rhs))
+        tolerance = _ROUGH_SLOPE if rough else slope_tolerance(gram, rhs)
+        wanted = _promote_steepest(order, known, slopes, tolerance)
         if wanted == known:
             break
         extend(work.normal, basis, batch, row, known, wanted)

@@ -1,28 +1,31 @@
 """The sums over pixels, which are nearly all of a fit's cost.
 
-Each loop keeps several sums going, so that a value loaded once is used several times. An index
-past the end repeats the last row, which costs less than a second loop for the remainder.
+Each loop works on six rows at once, so that a value loaded once is used several times. Tuples of
+six live in registers, and the compiler drops any sum that is never stored. An index past the end
+repeats the last row, which costs less than a second loop for the remainder.
 """
+
+from typing import Any
 
 from ramand.arrays import Floats, Indices
 from ramand.compiled import routine
+
+Six = tuple[Any, Any, Any, Any, Any, Any]
+
+_ZEROS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @routine
 def project(rows: Floats, weights: Floats, signal: Floats, out: Floats) -> None:
     """out = rows @ (weights * signal), over the pixels that have weight."""
-    last = len(rows) - 1
-    for j in range(0, len(rows), 3):
-        k, m = min(j + 1, last), min(j + 2, last)
-        a, b, c = rows[j], rows[k], rows[m]
-        sa = sb = sc = 0.0
+    for first in range(0, len(rows), 6):
+        places = _six_from(first, len(rows))
+        six, sums = _pick(rows, places), _ZEROS
         for i in range(len(weights)):
             product = weights[i] * signal[i]
-            value = product if weights[i] > 0 else 0.0
-            sa += a[i] * value
-            sb += b[i] * value
-            sc += c[i] * value
-        out[j], out[k], out[m] = sa, sb, sc
+            sums = _plus(sums, product if weights[i] > 0 else 0.0, _column(six, i))
+        for n in range(6):
+            out[places[n]] = sums[n]
 
 
 @routine
@@ -36,24 +39,30 @@ def weighted_power(row: Floats, weights: Floats) -> float:
 @routine
 def combine(rows: Floats, coefficients: Floats, out: Floats) -> None:
     """out = coefficients @ rows, skipping zeros."""
-    out[:] = 0.0
-    j = _next_nonzero(coefficients, 0)
-    while j < len(rows):
-        k = _next_nonzero(coefficients, j + 1)
-        m = _next_nonzero(coefficients, k + 1)
-        a, ca = rows[j], coefficients[j]
-        b, cb = (rows[k], coefficients[k]) if k < len(rows) else (a, 0.0)
-        c, cc = (rows[m], coefficients[m]) if m < len(rows) else (a, 0.0)
+    j0, c0 = _next_term(coefficients, 0)
+    if j0 == len(rows):
+        out[:] = 0.0
+    is_begun = False
+    while j0 < len(rows):
+        j1, c1 = _next_term(coefficients, j0 + 1)
+        j2, c2 = _next_term(coefficients, j1 + 1)
+        j3, c3 = _next_term(coefficients, j2 + 1)
+        j4, c4 = _next_term(coefficients, j3 + 1)
+        j5, c5 = _next_term(coefficients, j4 + 1)
+        six = _pick(rows, _at_most((j0, j1, j2, j3, j4, j5), len(rows) - 1))
         for i in range(len(out)):
-            out[i] += ca * a[i] + cb * b[i] + cc * c[i]
-        j = _next_nonzero(coefficients, m + 1)
+            v0, v1, v2, v3, v4, v5 = _column(six, i)
+            so_far = out[i] if is_begun else 0.0
+            out[i] = so_far + c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3 + c4 * v4 + c5 * v5
+        (j0, c0), is_begun = _next_term(coefficients, j5 + 1), True
 
 
 @routine
-def _next_nonzero(values: Floats, start: int) -> int:
-    while start < len(values) and values[start] == 0:
-        start += 1
-    return start
+def _next_term(coefficients: Floats, start: int) -> tuple[int, float]:
+    for j in range(start, len(coefficients)):
+        if coefficients[j] != 0:
+            return j, float(coefficients[j])
+    return len(coefficients), 0.0
 
 
 @routine
@@ -61,28 +70,76 @@ def fill_gram(
     rows: Floats, weights: Floats, order: Indices, start: int, stop: int, gram: Floats
 ) -> None:
     """Complete the weighted Gram matrix's rows `order[start:stop]`, given those before them."""
-    last = len(order) - 1
-    for p in range(start, stop, 3):
-        j0, j1, j2 = order[p], order[min(p + 1, last)], order[min(p + 2, last)]
-        a0, a1, a2 = rows[j0], rows[j1], rows[j2]
-        for q in range(p, len(order), 3):
-            k0, k1, k2 = order[q], order[min(q + 1, last)], order[min(q + 2, last)]
-            b0, b1, b2 = rows[k0], rows[k1], rows[k2]
-            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = 0.0
-            for i in range(len(weights)):
-                u0, u1, u2 = a0[i] * weights[i], a1[i] * weights[i], a2[i] * weights[i]
-                s00, s01, s02 = s00 + u0 * b0[i], s01 + u0 * b1[i], s02 + u0 * b2[i]
-                s10, s11, s12 = s10 + u1 * b0[i], s11 + u1 * b1[i], s12 + u1 * b2[i]
-                s20, s21, s22 = s20 + u2 * b0[i], s21 + u2 * b1[i], s22 + u2 * b2[i]
-            _store(gram, j0, k0, k1, k2, s00, s01, s02)
-            _store(gram, j1, k0, k1, k2, s10, s11, s12)
-            _store(gram, j2, k0, k1, k2, s20, s21, s22)
+    for first in range(start, stop, 6):
+        own = _pick(order, _six_from(first, len(order)))
+        _triangle(rows, weights, own, gram)
+        for other in range(first + 6, len(order), 6):
+            others = _pick(order, _six_from(other, len(order)))
+            _rectangle(rows, weights, own[:3], others, gram)
+            if first + 3 < stop:
+                _rectangle(rows, weights, own[3:], others, gram)
 
 
 @routine
-def _store(
-    gram: Floats, j: int, k0: int, k1: int, k2: int, s0: float, s1: float, s2: float
-) -> None:
-    gram[j, k0] = gram[k0, j] = s0
-    gram[j, k1] = gram[k1, j] = s1
-    gram[j, k2] = gram[k2, j] = s2
+def _triangle(rows: Floats, weights: Floats, terms: Six, gram: Floats) -> None:
+    """Six terms with each other."""
+    six = _pick(rows, terms)
+    s0 = s1 = s2 = s3 = s4 = s5 = _ZEROS
+    for i in range(len(weights)):
+        v, w = _column(six, i), weights[i]
+        s0, s1, s2 = _plus(s0, w * v[0], v), _plus(s1, w * v[1], v), _plus(s2, w * v[2], v)
+        s3, s4, s5 = _plus(s3, w * v[3], v), _plus(s4, w * v[4], v), _plus(s5, w * v[5], v)
+    _store(gram, terms[0], terms, s0)
+    _store(gram, terms[1], terms[1:], s1[1:])
+    _store(gram, terms[2], terms[2:], s2[2:])
+    _store(gram, terms[3], terms[3:], s3[3:])
+    _store(gram, terms[4], terms[4:], s4[4:])
+    _store(gram, terms[5], terms[5:], s5[5:])
+
+
+@routine
+def _rectangle(rows: Floats, weights: Floats, three: Any, terms: Six, gram: Floats) -> None:
+    """Three terms with six others."""
+    a, b, c, six = rows[three[0]], rows[three[1]], rows[three[2]], _pick(rows, terms)
+    s0 = s1 = s2 = _ZEROS
+    for i in range(len(weights)):
+        v, w = _column(six, i), weights[i]
+        s0, s1, s2 = _plus(s0, w * a[i], v), _plus(s1, w * b[i], v), _plus(s2, w * c[i], v)
+    _store(gram, three[0], terms, s0)
+    _store(gram, three[1], terms, s1)
+    _store(gram, three[2], terms, s2)
+
+
+@routine
+def _store(gram: Floats, term: int, others: Any, sums: Any) -> None:
+    for n in range(len(sums)):
+        gram[term, others[n]] = gram[others[n], term] = sums[n]
+
+
+@routine
+def _six_from(first: int, stop: int) -> Six:
+    return _at_most((first, first + 1, first + 2, first + 3, first + 4, first + 5), stop - 1)
+
+
+@routine
+def _at_most(six: Six, last: int) -> Six:
+    a, b, c, d, e, f = six
+    return min(a, last), min(b, last), min(c, last), min(d, last), min(e, last), min(f, last)
+
+
+@routine
+def _pick(values: Any, at: Six) -> Six:
+    return values[at[0]], values[at[1]], values[at[2]], values[at[3]], values[at[4]], values[at[5]]
+
+
+@routine
+def _column(six: Six, i: int) -> Six:
+    return six[0][i], six[1][i], six[2][i], six[3][i], six[4][i], six[5][i]
+
+
+@routine
+def _plus(sums: Six, scale: float, v: Six) -> Six:
+    return (
+        sums[0] + scale * v[0], sums[1] + scale * v[1], sums[2] + scale * v[2],
+        sums[3] + scale * v[3], sums[4] + scale * v[4], sums[5] + scale * v[5],
+    )  # fmt: skip

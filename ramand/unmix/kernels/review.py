@@ -1,86 +1,161 @@
 """Between solves: take weights from the fitted model, reject spikes, and judge the residual."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ramand.arrays import Flags, Floats, Indices
 from ramand.compiled import kernel, routine
-from ramand.detector.kernels.noise import Noise, pixel_variance
+from ramand.detector.kernels.memory import aligned_rows
+from ramand.detector.kernels.noise import Noise, estimate_variance, known_variance
 from ramand.detector.kernels.spikes import WIDEST_RAY, reject_outliers
 from ramand.flags import Flag
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.products import combine
 
-_NO_DATA = int(Flag.NO_DATA)
+_NO_DATA, _POOR_FIT = int(Flag.NO_DATA), int(Flag.POOR_FIT)
 
 # Weights that are off by this much, rms, add its square to the variance of the answer.
-_SETTLED = 0.03
+_SETTLED = 0.05
+
+
+class Policy(NamedTuple):
+    usable: int
+    """How many pixels a flawless spectrum has."""
+    weighted: bool
+    reject_spikes: bool
+    worst_chi2: float
 
 
 @kernel
-def start(batch: Batch, noise: Noise, exposure_s: Floats, flags: Flags, usable: int) -> Indices:
+def start(
+    basis: Basis, policy: Policy, noise: Noise, signal: Floats, exposure_s: Floats, flags: Flags
+) -> tuple[Batch, Indices]:
     """Give every pixel the same weight, since observed counts would bias a weak signal low.
 
-    Returns the rows that can be fitted.
+    Returns the batch, and the rows that can be fitted.
     """
-    variance = np.empty(batch.signal.shape[1])
-    rows = np.flatnonzero(flags & _NO_DATA == 0)
-    for row in rows:
-        signal, weights = batch.signal[row], batch.weights[row]
-        pixel_variance(noise, exposure_s[row], signal, signal, variance)
-        for i in range(len(signal)):
-            weights[i] = signal[i] == signal[i]
-        batch.uniform[row] = _level(weights, variance, usable)
-    return rows
+    count, pixels = signal.shape
+    figures = np.zeros((5, count))
+    figures[3:] = np.nan
+    batch = Batch(
+        signal,
+        exposure_s,
+        aligned_rows(count, pixels),
+        figures[0],
+        np.zeros((count, len(basis.rows))),
+        np.full((count, basis.components + len(basis.pairs)), np.nan),
+        figures[1],
+        figures[2],
+        np.zeros(count, np.uint32),
+        figures[3],
+        figures[4],
+    )
+    variance, rows, fitted = aligned_rows(1, pixels)[0], np.empty(count, np.int64), 0
+    for row in range(count):
+        if not flags[row] & _NO_DATA:
+            batch.uniform[row] = _first_weights(batch, row, noise, variance, policy.usable)
+            rows[fitted] = row
+            fitted += 1
+    return batch, rows[:fitted]
 
 
 @kernel
 def review(
     basis: Basis,
+    policy: Policy,
+    noise: Noise,
     batch: Batch,
     rows: Indices,
-    noise: Noise,
-    exposure_s: Floats,
-    usable: int,
-    weighted: bool,
-    reject_spikes: bool,
     may_stop: bool,
     must_stop: bool,
-    chi2: Floats,
-    durbin_watson: Floats,
 ) -> Indices:
     """Update the weights of `rows`. Returns those to fit again; the rest get their statistics."""
-    scratch = np.empty((4, batch.signal.shape[1]))
-    model, residual, variance, fresh = scratch[0], scratch[1], scratch[2], scratch[3]
+    scratch = aligned_rows(3, batch.signal.shape[1])
+    model, residual, spare = scratch[0], scratch[1], scratch[2]
     again, count = np.empty_like(rows), 0
     for row in rows:
-        signal, weights = batch.signal[row], batch.weights[row]
+        weights = batch.weights[row]
+        # After a rough fit there is nothing to compare, so the old weights can be overwritten.
+        fresh = spare if may_stop else weights
         combine(basis.rows, batch.coefficients[row], model)
-        for i in range(len(signal)):
-            residual[i] = signal[i] - model[i]
-        pixel_variance(noise, exposure_s[row], model, residual, variance)
-        for i in range(len(signal)):
-            inverse = 1 / variance[i]
-            fresh[i] = inverse if signal[i] == signal[i] else 0.0
-        earned = reject_outliers(residual, fresh, WIDEST_RAY) if reject_spikes else 0
-        uniform = 0.0 if weighted else _level(fresh, variance, usable)
-        settled = _replace(weights, fresh)
-        if (settled and may_stop) or must_stop:
-            batch.flags[row] |= earned
-            chi2[row], durbin_watson[row] = _judge(batch, row, residual, fresh)
-        else:
-            batch.uniform[row] = uniform
-            again[count] = row
-            count += 1
+        _weigh(batch.signal[row], noise, batch.exposure_s[row], model, residual, fresh)
+        earned = reject_outliers(residual, fresh, WIDEST_RAY) if policy.reject_spikes else 0
+        uniform = 0.0 if policy.weighted else _level(fresh, policy.usable)
+        if must_stop or (may_stop and _has_settled(weights, fresh)):
+            _judge(batch, row, residual, fresh)
+            batch.flags[row] |= earned | _POOR_FIT * (batch.chi2[row] > policy.worst_chi2)
+            continue
+        for i in range(len(weights) if may_stop else 0):
+            weights[i] = fresh[i]
+        batch.uniform[row] = uniform
+        again[count] = row
+        count += 1
     return again[:count]
 
 
+@kernel
+def costs(basis: Basis, batch: Batch, rows: Indices, out: Floats) -> None:
+    """What each row's fit has minimised, under its present weights."""
+    model = np.empty(batch.signal.shape[1])
+    for row in rows:
+        signal, weights, total = batch.signal[row], batch.weights[row], batch.penalty[row]
+        combine(basis.rows, batch.coefficients[row], model)
+        for i in range(len(model)):
+            term = weights[i] * (signal[i] - model[i]) ** 2
+            total += term if weights[i] > 0 else 0.0
+        out[row] = total
+
+
 @routine
-def _level(weights: Floats, variance: Floats, usable: int) -> float:
+def _first_weights(batch: Batch, row: int, noise: Noise, variance: Floats, usable: int) -> float:
+    signal, weights, exposure_s = batch.signal[row], batch.weights[row], batch.exposure_s[row]
+    if not noise.known:
+        estimate_variance(signal, signal, variance)
+        for i in range(len(signal)):
+            weights[i] = 1 / variance[i] if signal[i] == signal[i] else 0.0
+        return _level(weights, usable)
+    total, count = np.float32(0), np.int32(0)
+    for i in range(len(signal)):
+        value = known_variance(noise, i, signal[i], exposure_s)
+        total += value if signal[i] == signal[i] else np.float32(0)
+        count = np.int32(count + (signal[i] == signal[i]))
+    level = count / float(total)
+    for i in range(len(signal)):
+        weights[i] = level if signal[i] == signal[i] else 0.0
+    return level if count == usable else 0.0
+
+
+@routine
+def _weigh(
+    signal: Floats,
+    noise: Noise,
+    exposure_s: float,
+    model: Floats,
+    residual: Floats,
+    weights: Floats,
+) -> None:
+    if noise.known:
+        for i in range(len(signal)):
+            value, expected = signal[i], model[i]
+            weight = np.float32(1) / known_variance(noise, i, expected, exposure_s)
+            residual[i], weights[i] = value - expected, weight if value == value else 0.0
+        return
+    for i in range(len(signal)):
+        residual[i] = signal[i] - model[i]
+    estimate_variance(model, residual, weights)
+    for i in range(len(signal)):
+        weight = 1 / weights[i]
+        weights[i] = weight if signal[i] == signal[i] else 0.0
+
+
+@routine
+def _level(weights: Floats, usable: int) -> float:
     """Give the pixels in use one weight. Returns it, or 0 if any usable pixel is left out."""
     total, count = 0.0, 0
     for i in range(len(weights)):
-        value = variance[i]
-        total += value if weights[i] > 0 else 0.0
+        variance = 1 / weights[i]
+        total += variance if weights[i] > 0 else 0.0
         count += weights[i] > 0
     level = count / total
     for i in range(len(weights)):
@@ -89,32 +164,41 @@ def _level(weights: Floats, variance: Floats, usable: int) -> float:
 
 
 @routine
-def _replace(weights: Floats, fresh: Floats) -> bool:
-    """Overwrite the weights. Returns whether a new fit would be all but the same."""
+def _has_settled(weights: Floats, fresh: Floats) -> bool:
+    """Whether a fit with the fresh weights would be all but the same."""
     change, total, moved = 0.0, 0.0, 0
     for i in range(len(weights)):
         old, new = weights[i], fresh[i]
         change += (new - old) ** 2
         total += new * new
         moved += (old > 0) != (new > 0)
-        weights[i] = new
     return moved == 0 and change <= _SETTLED**2 * total
 
 
 @routine
-def _judge(batch: Batch, row: int, residual: Floats, weights: Floats) -> tuple[float, float]:
+def _judge(batch: Batch, row: int, residual: Floats, weights: Floats) -> None:
     """Reduced chi-square and Durbin-Watson of the residual in units of its noise."""
-    power, used = 0.0, 0
+    # Roots are slow, and those in single precision serve a statistic read to three figures.
+    unit, power, used = 1 / _first_positive(weights), 0.0, 0
     for i in range(len(residual)):
-        scaled = residual[i] * np.sqrt(weights[i])
-        residual[i] = scaled if weights[i] > 0 else np.nan
-        power += scaled * scaled if weights[i] > 0 else 0.0
-        used += weights[i] > 0
+        value, weight = residual[i], weights[i]
+        scaled, term = value * np.sqrt(np.float32(weight * unit)), value * value * weight
+        residual[i] = scaled if weight > 0 else np.nan
+        power += term if weight > 0 else 0.0
+        used += weight > 0
     roughness, pairs, ahead = 0.0, 0, residual[1:]
     for i in range(len(ahead)):
         step = ahead[i] - residual[i]
         roughness += step * step if step == step else 0.0
         pairs += step == step
     freedom = used - batch.fitted_terms[row]
-    chi2 = (power + batch.penalty[row]) / freedom if freedom > 0 else np.nan
-    return chi2, roughness / power * (used - 1) / pairs
+    batch.chi2[row] = (power + batch.penalty[row]) / freedom if freedom > 0 else np.nan
+    batch.durbin_watson[row] = roughness / (unit * power) * (used - 1) / pairs
+
+
+@routine
+def _first_positive(values: Floats) -> float:
+    for value in values:
+        if value > 0:
+            return float(value)
+    return 1.0

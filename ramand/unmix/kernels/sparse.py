@@ -52,7 +52,7 @@ def sparse_l1(
             for term in range(len(x)):
                 penalty = sigmas * np.sqrt(scale * gram[term, term])
                 rhs[term] = unshrunk[term] - tested[term] * penalty
-            size, known = optimise(basis, batch, row, work, size, known, max_iterations)
+            size, known = optimise(basis, batch, row, work, size, known, rough, max_iterations)
             chi2 = power - 2 * explained(x, unshrunk) + explained(x, rhs)
             previous, scale = scale, misfit(chi2, used - size)
             if scale < 1.2 * previous:
@@ -82,7 +82,7 @@ def sparse_l0(
     for row in rows:
         x = batch.coefficients[row]
         size, _ = prepare(basis, batch, row, work, True)
-        size, _ = optimise(basis, batch, row, work, size, terms, max_iterations)
+        size, _ = optimise(basis, batch, row, work, size, terms, rough, max_iterations)
         if not rough:
             power, used = signal_power(batch, row)
             scale = misfit(power - explained(x, work.normal.rhs), used - size)
