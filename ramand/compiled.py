@@ -43,7 +43,13 @@ def routine(function: Function) -> Function:
 
     It cannot allocate arrays, and in return pays for no reference counting on them.
     """
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    options = {
+        "forceinline": True,
+        "_nrt": False,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        **_OPTIONS,
+    }
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -51,7 +51,10 @@ class Result:
         import xarray
 
         fields = {
-            key: (("spectrum", "ratio_name" if key.startswith("ratio") else "component")[: each.ndim], each)
+            key: (
+                ("spectrum", "ratio_name" if key.startswith("ratio") else "component")[: each.ndim],
+                each,
+            )
             for key, each in vars(self).items()
             if isinstance(each, np.ndarray)
         }

@@ -119,3 +119,15 @@ def test_two_dimensional_frames_are_binned_over_the_configured_rows(tmp_path, rn
         assert "row 7, but a frame has 5" in live.subscriber.heard["gap"][0]["cause"]
     result = Pipeline.from_config(live.config).process(images[:2])
     np.testing.assert_array_equal(result.stderr[:, 0], live.subscriber.column("stderr", "c0"))
+
+
+def test_many_spectra_in_a_message_give_the_same_results(live, rng):
+    counts = shot_and_read_noise(np.tile(COUNTS, (700, 1)), rng)
+    for first in (0, 350):
+        part, x = counts[first : first + 350], list(range(first, first + 350))
+        live.feed.send([b"frames", frame(first, part, count=350, x=x)[1]])
+    live.subscriber.until("results", lambda body: body["seq"][-1] == 699)
+    expected = Pipeline.from_config(live.config).process(counts)
+    np.testing.assert_array_equal(live.subscriber.column("stderr", "c1"), expected.stderr[:, 1])
+    assert live.subscriber.column("x").tolist() == list(range(700))
+    assert live.subscriber.column("detected", "c0").all()

@@ -14,7 +14,7 @@ from ramand.cli import main
 from ramand.config.loading import tables
 from tests.support.configs import banded_spectra, named
 from tests.support.datasets import ROOT
-from tests.support.processes import ANY_PORT, background, frame, message, free_endpoint, rig, run
+from tests.support.processes import ANY_PORT, background, frame, free_endpoint, message, rig, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

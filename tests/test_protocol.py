@@ -1,15 +1,19 @@
 """Whole conversations through bytes, with no socket and no clock."""
 
+import time
+
 import msgpack
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
+from ramand.protocol.coalescing import coalesced
 from ramand.protocol.events import Block, Closed, Found, Gap, Opened, Repeated
 from ramand.protocol.feed import BadFrame, Frame, decode
 from ramand.protocol.scans import MAX_OPEN_SCANS, ScanTracker
-from ramand.protocol.wire import MalformedError
+from ramand.protocol.wire import MalformedError, pack
 from tests.support.processes import frame, message
 
 COUNTS = np.arange(4, dtype="<u2")
@@ -17,6 +21,11 @@ COUNTS = np.arange(4, dtype="<u2")
 
 def frames(*seqs, scan="s"):
     return [frame(seq, COUNTS, scan) for seq in seqs]
+
+
+def burst(seq, count, **changes):
+    body = {"count": count, "time": [time.time()] * count, "data": np.tile(COUNTS, count).tobytes()}
+    return [b"frames", frame(seq, COUNTS, **body | changes)[1]]
 
 
 def start(scan="s", **more):
@@ -58,6 +67,10 @@ def story(*script):
         ([start(), *frames(0, 1, 2), end(3)], "s started; s [0, 1, 2]; s ended"),
         ([*frames(2, 3), end(4)], "s joined; s lost 0+2; s [2, 3]; s ended"),
         ([*frames(0, 3), end(6)], "s joined; s [0]; s lost 1+2; s [3]; s lost 4+2; s ended"),
+        ([burst(0, 2), burst(3, 2), *frames(5)], "s joined; s [0, 1]; s lost 2+1; s [3, 4]; s [5]"),
+        ([burst(0, 3), burst(2, 3)], "s joined; s [0, 1, 2]; s repeated 2; s [3, 4]"),
+        ([burst(0, 3, x=[1]), burst(3, 1)], "s joined; s rejected 0+3; s [3]"),
+        ([burst(0, 3, data=bytes(14)), end(3)], "s joined; s rejected 0+3; s ended"),
         (frames(0, 1, 1, 2), "s joined; s [0, 1]; s repeated 1; s [2]"),
         (frames(0, 2, 1, 3), "s joined; s [0]; s lost 1+1; s [2]; s found 1; s [1]; s [3]"),
         (frames(0, 1, 0, 1), "s joined; s [0, 1]; s aborted; s restarted; s [0, 1]"),
@@ -164,12 +177,15 @@ VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(), inner, max_size=3),
     max_leaves=5,
 )
-KEYS = st.sampled_from([*Frame._fields, "axis", "geometry", "frames", "v"])
+KEYS = st.sampled_from([*Frame._fields, "axis", "geometry", "frames", "v", "count"])
 
 
-@given(st.sampled_from([b"start", b"frame", b"end"]), st.dictionaries(KEYS, VALUES, max_size=2))
+@given(
+    st.sampled_from([b"start", b"frame", b"frames", b"end"]),
+    st.dictionaries(KEYS, VALUES, max_size=2),
+)
 def test_any_values_are_served_or_refused(topic, changes):
-    body = msgpack.unpackb(frame(0, COUNTS, frames=1)[1]) | changes
+    body = msgpack.unpackb(frame(0, COUNTS, frames=1, count=2)[1]) | changes
     try:
         events = events_of([topic, msgpack.packb(body)])
     except MalformedError:
@@ -189,3 +205,22 @@ def test_any_values_are_served_or_refused(topic, changes):
 def test_a_body_that_would_unpack_to_far_more_is_refused(body):
     with pytest.raises(MalformedError, match="not msgpack"):
         decode([b"frame", body])
+
+
+@given(arrays(st.sampled_from([np.float64, np.bool_, np.uint32]), st.integers(0, 40)))
+def test_arrays_are_packed_as_their_lists_would_be(values):
+    ours = pack("t", {"a": [{"b": values[::-1]}, 1]})[1]
+    assert repr(msgpack.unpackb(ours)) == repr({"v": 1, "a": [{"b": values[::-1].tolist()}, 1]})
+
+
+@given(
+    st.integers(0, 9),
+    st.dictionaries(KEYS | st.just("rows"), VALUES | st.integers(0, 3), max_size=1),
+)
+def test_coalescing_says_what_decoding_singly_would(odd_one, changes):
+    messages = [frame(seq, COUNTS + seq, x=seq / 2) for seq in range(10)]
+    messages[odd_one][1] = msgpack.packb(msgpack.unpackb(messages[odd_one][1]) | changes)
+    burst = coalesced(messages)
+    assert burst is not None or changes
+    if burst is not None:
+        assert [burst.frame(row) for row in range(10)] == [decode(each) for each in messages]

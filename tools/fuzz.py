@@ -19,7 +19,7 @@ import click
 with atheris.instrument_imports(include=["ramand"]):
     from ramand.protocol.control import COMMANDS, parse_request
     from ramand.protocol.events import Block, Found, Gap
-    from ramand.protocol.feed import DTYPES, decode
+    from ramand.protocol.feed import DTYPES, Image, decode
     from ramand.protocol.published import gap_body, scan_body
     from ramand.protocol.scans import MAX_OPEN_SCANS, ScanTracker
     from ramand.protocol.wire import MalformedError, pack
@@ -57,6 +57,8 @@ def _feed(messages):
         except MalformedError as error:
             str(error).encode()
             continue
+        if isinstance(message, Image):
+            message = message.frame
         if message is not None:
             tracker.receive(message, now)
     tracker.interrupt()

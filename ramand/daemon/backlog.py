@@ -1,8 +1,6 @@
 """The queue between receiving and solving."""
 
-import asyncio
 from collections import deque
-from dataclasses import replace
 
 from ramand.protocol.events import Block, Event, Gap
 
@@ -19,8 +17,6 @@ class Backlog:
         """What was ahead of the newest shed frame. It holds no frames."""
         self._waiting: deque[Event] = deque()
         self._bytes = 0
-        self._changed = asyncio.Event()
-        self._closed = False
         self.frames = 0
 
     def add(self, events: list[Event], now: float) -> None:
@@ -30,21 +26,11 @@ class Backlog:
                 self._bytes += event.counts.nbytes
                 self.frames += len(event)
         self._shed(now)
-        if events:
-            self._changed.set()
 
-    def close(self) -> None:
-        """No more will be added."""
-        self._closed = True
-        self._changed.set()
-
-    async def take(self, most: int) -> Event | None:
-        """The next event, with as many frames as have arrived, up to `most`; None at the end."""
-        while not (self._overtaken or self._waiting):
-            if self._closed:
-                return None
-            self._changed.clear()
-            await self._changed.wait()
+    def take(self, most: int) -> Event | None:
+        """The next event, if any, with as many frames as have arrived, up to `most`."""
+        if not (self._overtaken or self._waiting):
+            return None
         if self._overtaken:
             return self._overtaken.popleft()
         if not isinstance(self._waiting[0], Block):
@@ -81,11 +67,7 @@ class Backlog:
 
     def _note(self, gap: Gap) -> None:
         last = self._overtaken[-1] if self._overtaken else None
-        if (
-            isinstance(last, Gap)
-            and (last.scan, last.reason) == (gap.scan, gap.reason)
-            and last.first + last.count == gap.first
-        ):
-            self._overtaken[-1] = replace(last, count=last.count + gap.count)
+        if isinstance(last, Gap) and (longer := last.extended(gap)):
+            self._overtaken[-1] = longer
         else:
             self._overtaken.append(gap)

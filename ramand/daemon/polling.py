@@ -62,11 +62,17 @@ class Reader:
     def _read(self) -> None:
         messages: list[Parts] = []
         receive, size = self._socket.recv, 0
-        while len(messages) < _MESSAGES_AT_ONCE and size < _BYTES_AT_ONCE and self.has_more:
-            part = receive(_NOBLOCK, copy=False)
+        while self._is_reading and len(messages) < _MESSAGES_AT_ONCE and size < _BYTES_AT_ONCE:
+            # Asking costs less than one failed read, but far more than a successful one.
+            if len(messages) < 2 and not self.has_more:
+                break
+            try:
+                part = receive(_NOBLOCK, False)
+            except zmq.Again:
+                break
             parts = [part.bytes]
             while part.more:
-                part = receive(_NOBLOCK, copy=False)
+                part = receive(_NOBLOCK, False)
                 if len(parts) < _PARTS_KEPT:
                     parts.append(part.bytes)
             size += len(parts[-1])

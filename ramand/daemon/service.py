@@ -23,6 +23,7 @@ from ramand.daemon.pushed import PushedFeed
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.stream import Stream
 from ramand.daemon.systemd import Notifier
+from ramand.daemon.tuning import tune_process
 from ramand.errors import InputError, concerning
 from ramand.extras import require_extra
 from ramand.protocol.wire import Body
@@ -57,6 +58,7 @@ class Daemon:
         loop.add_signal_handler(signal.SIGHUP, self._hang_up.set)
         async with AsyncExitStack() as stack:
             self._open(stack)
+            tune_process()
             log.info("ready", **self._endpoints, model=self._commands.model.id)
             self._notifier.send("READY=1")
             await self._serve()
@@ -146,14 +148,14 @@ class Daemon:
 
     async def _serve(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._stream.run())
-            chores = [tasks.create_task(each()) for each in (self._tick, self._ping, self._reload)]
+            duties = self._tick, self._ping, self._reload, self._stream.run_asides
+            chores = [tasks.create_task(duty()) for duty in duties]
             with closing(self._feed):
                 await self._stop.wait()
             self._notifier.send("STOPPING=1")
             for chore in chores:
                 chore.cancel()
-            self._stream.finish()
+            await self._stream.finish()
 
     def _on_failure(self, _: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         """A fault in a callback must not leave a daemon that looks alive and is not."""
@@ -175,7 +177,7 @@ class Daemon:
     async def _ping(self) -> None:
         """The loop is alive if this runs; the solver, unless one batch has held it too long."""
         while patience_s := self._notifier.watchdog_s:
-            if self._stream.solving_for_s < patience_s:
+            if self._stream.solving.busy_for_s < patience_s:
                 self._notifier.send("WATCHDOG=1")
             await asyncio.sleep(patience_s / 2)
 

@@ -40,7 +40,10 @@ class Spotter:
             (_, pipeline, block, row), self._worst = self._worst, None
             self._offered.clear()
             unknown = await asyncio.to_thread(
-                pipeline.extract_unknown, block.readings[row], block.exposure_s[row], axis=block.axis
+                pipeline.extract_unknown,
+                block.readings[row],
+                block.exposure_s[row],
+                axis=block.axis,
             )
             self._publish("unknown", unknown_body(block, row, unknown))
             await asyncio.sleep(_REST_S)

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from ramand.config.schema import FeedTable
@@ -14,18 +13,16 @@ from ramand.daemon.history import History
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.models import Model
 from ramand.daemon.recorder import Recorder
+from ramand.daemon.solving import Solving
 from ramand.daemon.spotter import Spotter
 from ramand.errors import InputError
+from ramand.protocol.coalescing import coalesced
 from ramand.protocol.decoders import make_decoder
 from ramand.protocol.events import Block
 from ramand.protocol.feed import BadFrame, Decoded, Frame, Image, on_the_wire
 from ramand.protocol.rows import Rows
 from ramand.protocol.scans import ScanTracker
 from ramand.protocol.wire import MalformedError, Parts
-
-# Frames times components in one message, which bounds what a stalled subscriber's queue holds.
-_VALUES_AT_ONCE = 3072
-_FEWEST_AT_ONCE = 32
 
 
 class Stream:
@@ -42,24 +39,24 @@ class Stream:
         self._recorder = recorder
         self._history = history
         self._decoder = make_decoder(feed)
+        self._is_native = feed.format == "ramand"
         self._exposure_s = feed.exposure_s
         # Runs are numbered from the clock, so that a restarted daemon does not repeat one.
         self._tracker = ScanTracker(feed.scan_timeout_s, first_run=time.time_ns() // 1000)
         self._backlog = Backlog(feed.max_lag_s)
         self._spotter = Spotter(ledger.publish)
         self.drift = DriftGauge()
-        self._solving_since: float | None = None
+        self.solving = Solving(self._backlog, ledger, lambda: commands.model, self._on_rows)
 
     @property
     def waiting(self) -> int:
         return self._backlog.frames
 
-    @property
-    def solving_for_s(self) -> float:
-        return 0.0 if self._solving_since is None else time.monotonic() - self._solving_since
-
     def receive(self, messages: list[Parts]) -> None:
         now, wall, decode = time.monotonic(), time.time(), self._decoder.decode
+        if self._is_native and (burst := coalesced(messages)) is not None:
+            self._tracker.receive(burst, now)
+            messages = []
         for parts in messages:
             try:
                 if not self._track(decode(parts, wall), now):
@@ -74,23 +71,14 @@ class Stream:
         self._tracker.expire(now)
         self._pass_on(now)
 
-    def finish(self) -> None:
-        """No more will be received: `run` ends once what is in hand has been answered."""
+    async def finish(self) -> None:
+        """No more will be received: answer what is in hand, and close every scan."""
         self._tracker.interrupt()
         self._pass_on(time.monotonic())
-        self._backlog.close()
+        await self.solving.finish()
 
-    async def run(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            asides = [tasks.create_task(each.run()) for each in (self._spotter, self.drift)]
-            with ThreadPoolExecutor(1, "solver") as solver:
-                while (event := await self._backlog.take(self._batch_size())) is not None:
-                    if isinstance(event, Block):
-                        await self._answer(event, solver)
-                    else:
-                        self._ledger.enter(event)
-            for aside in asides:
-                aside.cancel()
+    async def run_asides(self) -> None:
+        await asyncio.gather(self._spotter.run(), self.drift.run())
 
     def _track(self, messages: Iterable[Decoded], now: float) -> bool:
         """Returns whether there were any."""
@@ -109,9 +97,6 @@ class Stream:
             return BadFrame(frame.scan, frame.seq, frame.time, str(error))
         return frame._replace(dtype=dtype, data=counts.tobytes())
 
-    def _batch_size(self) -> int:
-        return max(_VALUES_AT_ONCE // len(self._commands.model.pipeline.names), _FEWEST_AT_ONCE)
-
     def _pass_on(self, now: float) -> None:
         events = self._tracker.take()
         for event in events:
@@ -127,23 +112,12 @@ class Stream:
                 if self._commands.collector is not None:
                     self._commands.collector.offer(event)
         self._backlog.add(events, now)
+        self.solving.proceed()
 
-    async def _answer(self, block: Block, solver: ThreadPoolExecutor) -> None:
-        model, self._solving_since = self._commands.model, time.monotonic()
-        try:
-            rows = await asyncio.get_running_loop().run_in_executor(solver, _solve, model, block)
-        except InputError as error:
-            self._ledger.enter(block.as_gap("rejected", str(error)))
-            return
-        finally:
-            self._solving_since = None
+    def _on_rows(self, model: Model, block: Block, rows: Rows) -> None:
         self._ledger.analysed(block, rows, model)
-        self._spotter.offer(model.pipeline, block, rows)
+        if model.config.analysis.method == "sparse":
+            self._spotter.offer(model.pipeline, block, rows)
         self.drift.offer(model.pipeline, block)
         if self._history is not None:
             self._history.add(block, rows)
-
-
-def _solve(model: Model, block: Block) -> Rows:
-    result = model.pipeline.process(block.readings, block.exposures, axis=block.axis)
-    return Rows.of(block, result, model.id)

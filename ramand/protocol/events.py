@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from ramand.arrays import Counts, Floats
-from ramand.protocol.feed import DTYPES, Frame, Start
+from ramand.protocol.feed import DTYPES, Burst, Frame, Start
 from ramand.protocol.wire import Body
 from ramand.spectra import Spectra
 
@@ -86,6 +86,11 @@ class Gap:
     reason: Literal["lost", "rejected", "shed"]
     cause: str = ""
 
+    def extended(self, after: "Gap") -> "Gap | None":
+        """Both as one, if the other follows on for the same cause."""
+        follows = replace(self, first=self.first + self.count, count=after.count) == after
+        return replace(self, count=self.count + after.count) if follows else None
+
 
 @dataclass(frozen=True)
 class Repeated:
@@ -121,6 +126,15 @@ class Block:
         _, seq, time, exposure_s, dtype, data, x, y = zip(*frames, strict=True)
         counts = np.frombuffer(b"".join(data), DTYPES[dtype[0]]).reshape(len(frames), -1)
         return cls(scan, scan.start.axis, received, seq, time, exposure_s, x, y, counts)
+
+    @classmethod
+    def of_burst(cls, scan: Scan, burst: Burst, received: float) -> "Block":
+        first, count = burst.first, len(burst.time)
+        seq, exposure_s = list(range(first.seq, first.seq + count)), [first.exposure_s] * count
+        counts = np.frombuffer(first.data, DTYPES[first.dtype]).reshape(count, -1)
+        return cls(
+            scan, scan.start.axis, received, seq, burst.time, exposure_s, burst.x, burst.y, counts
+        )
 
     def __len__(self) -> int:
         return len(self.seq)

@@ -1,6 +1,8 @@
 """The messages that an instrument sends: `start`, `frame` and `end`."""
 
 import math
+from collections.abc import Sequence
+from types import NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ DTYPES = {
 
 MAX_MESSAGE_BYTES = 16 << 20
 MAX_PIXELS = 65_536
+MAX_BURST_FRAMES = 1024
 MAX_SEQ = 1 << 40
 MAX_NAME_CHARACTERS = 256
 MAX_GEOMETRY_VALUES = 1024
@@ -63,6 +66,29 @@ class BadFrame(NamedTuple):
     seq: int
     time: float
     cause: str
+    count_after: int = 0
+    """How many frames after it are bad with it."""
+
+
+class Burst(NamedTuple):
+    """Consecutive frames in one message. `first` has the data of them all."""
+
+    first: Frame
+    time: Sequence[float]
+    x: Sequence[float | None]
+    y: Sequence[float | None]
+
+    @property
+    def scan(self) -> str:
+        return self.first.scan
+
+    def frame(self, row: int) -> Frame:
+        scan, seq, _, exposure_s, dtype, data, *_ = self.first
+        size = len(data) // len(self.time)
+        own = data[row * size : (row + 1) * size]
+        return Frame(
+            scan, seq + row, self.time[row], exposure_s, dtype, own, self.x[row], self.y[row]
+        )
 
 
 class End(NamedTuple):
@@ -70,7 +96,7 @@ class End(NamedTuple):
     frames: int
 
 
-Message = Start | Frame | BadFrame | End
+Message = Start | Frame | Burst | BadFrame | End
 Decoded = Message | Image
 
 
@@ -98,6 +124,8 @@ def decode(parts: Parts) -> Decoded | None:
     topic = parts[0]
     if topic == b"frame":
         return frame_of(unpack(parts))
+    if topic == b"frames":
+        return burst_of(unpack(parts))
     if topic == b"start":
         return start_of(unpack(parts))
     if topic == b"end":
@@ -178,6 +206,36 @@ def frame_of(body: Body) -> Frame | Image | BadFrame:
         return frame if rows == 1 else Image(frame, rows)
     except MalformedError as error:
         return BadFrame(scan, seq, time, str(error))
+
+
+def burst_of(body: Body) -> Burst | BadFrame:
+    count = _count(body, "count")
+    if not 1 <= count <= MAX_BURST_FRAMES:
+        raise MalformedError(f"count must be from 1 to {MAX_BURST_FRAMES}, not {count}")
+    try:
+        time, x, y = (_column(body, key, count) for key in ("time", "x", "y"))
+    except MalformedError as error:
+        return BadFrame(_scan(body), _count(body, "seq"), -math.inf, str(error), count - 1)
+    # As to its data, it is an image with a row for each frame.
+    first = frame_of(body | {"rows": count, "time": time[0], "x": x[0], "y": y[0]})
+    if isinstance(first, BadFrame):
+        return first._replace(count_after=count - 1)
+    return Burst(first.frame if isinstance(first, Image) else first, time, x, y)
+
+
+def _column(body: Body, key: str, count: int) -> list[Any]:
+    """A value for each frame, from a list of them or from one for all."""
+    values, check = body.get(key), _number if key == "time" else _position
+    if type(values) is not list:
+        return [check(body, key)] * count
+    if len(values) != count:
+        raise MalformedError(
+            f"{key} must be one value or a list of {count}, not {describe(values)}"
+        )
+    kinds = set(map(type, values))
+    if (kinds == {float} and math.isfinite(sum(values))) or (kinds == {NoneType} and key != "time"):
+        return values
+    return [check({key: value}, key) for value in values]
 
 
 def _scan(body: Body) -> str:

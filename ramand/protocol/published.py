@@ -1,7 +1,7 @@
 """The bodies of the messages that the daemon publishes."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ramand.arrays import Counts
 from ramand.protocol.events import Block, Gap, Scan
@@ -11,6 +11,8 @@ from ramand.spectra import Spectra
 
 if TYPE_CHECKING:  # a subscriber should not wait for Numba
     from ramand.unmix.interface import Decomposition
+
+_LONG = 100
 
 
 class Numbering:
@@ -28,26 +30,32 @@ class Numbering:
 def results_body(scan: Scan, rows: Rows) -> Body:
     result, listed = rows.result, rows.worth_listing()
 
+    def lists(values: Counts) -> Any:
+        """Long ones stay arrays, which `pack` writes faster."""
+        return values.T.tolist() if len(rows) < _LONG else values.T
+
     def by_name(values: Counts) -> Body:
-        return {result.names[k]: values[:, k].tolist() for k in listed}
+        if len(listed) == len(result.names):
+            return dict(zip(result.names, lists(values), strict=True))
+        return dict(zip((result.names[k] for k in listed), lists(values[:, listed]), strict=True))
 
     return {
         "scan": scan.name,
         "run": scan.run,
         "model": rows.model,
+        "flags": lists(result.flags),
         "seq": rows.seq,
         "time": rows.time,
         "x": rows.x,
         "y": rows.y,
-        "flags": result.flags.tolist(),
         "concentration": by_name(result.concentration),
         "stderr": by_name(result.stderr),
         "detected": by_name(result.detected),
         "detection_limit": by_name(result.detection_limit),
-        "ratio": dict(zip(result.ratio_names, result.ratio.T.tolist(), strict=True)),
-        "ratio_stderr": dict(zip(result.ratio_names, result.ratio_stderr.T.tolist(), strict=True)),
-        "chi2": result.chi2.tolist(),
-        "durbin_watson": result.durbin_watson.tolist(),
+        "ratio": dict(zip(result.ratio_names, lists(result.ratio), strict=True)),
+        "ratio_stderr": dict(zip(result.ratio_names, lists(result.ratio_stderr), strict=True)),
+        "chi2": lists(result.chi2),
+        "durbin_watson": lists(result.durbin_watson),
     }
 
 

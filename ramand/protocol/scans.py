@@ -15,7 +15,7 @@ from ramand.protocol.events import (
     Repeated,
     Scan,
 )
-from ramand.protocol.feed import BadFrame, End, Frame, Message, Start
+from ramand.protocol.feed import BadFrame, Burst, End, Frame, Message, Start
 
 MAX_OPEN_SCANS = 16
 # Closed scans are remembered, so that a paused one resumes with its axis and its account.
@@ -82,6 +82,11 @@ class ScanTracker:
                 self._start(message, now)
             case End():
                 self._end(message, now)
+            case Burst():
+                self._burst(message, now)
+            case BadFrame():
+                for seq in range(message.seq, message.seq + 1 + message.count_after):
+                    self._frame(message._replace(seq=seq), now)
             case _:
                 self._frame(message, now)
 
@@ -155,10 +160,29 @@ class ScanTracker:
         progress.newest_time = max(progress.newest_time, frame.time)
         progress.heard = now
         if isinstance(frame, BadFrame):
-            self._events.append(Gap(progress.scan, frame.seq, 1, "rejected", frame.cause))
+            self._reject(progress.scan, frame)
         else:
             progress.exposure_s = frame.exposure_s or 0.0
             self._frames.append(frame)
+
+    def _burst(self, burst: Burst, now: float) -> None:
+        self._frame(burst.frame(0), now)
+        progress, first, count = self._scans[burst.scan], burst.first.seq, len(burst.time)
+        if not self._frames or progress.next_seq != first + 1:  # it is late, or a repeat
+            for row in range(1, count):
+                self.receive(burst.frame(row), now)
+            return
+        self._frames = []
+        self._events.append(Block.of_burst(progress.scan, burst, now))
+        progress.next_seq = first + count
+        progress.newest_time = max(progress.newest_time, *burst.time)
+
+    def _reject(self, scan: Scan, frame: BadFrame) -> None:
+        gap, last = Gap(scan, frame.seq, 1, "rejected", frame.cause), self._events[-1:]
+        if last and isinstance(last[0], Gap) and (longer := last[0].extended(gap)):
+            self._events[-1] = longer
+        else:
+            self._events.append(gap)
 
     def _skip_to(self, progress: _Progress, seq: int) -> None:
         if lost := range(progress.next_seq, seq):

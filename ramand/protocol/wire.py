@@ -3,15 +3,20 @@
 import json
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import msgpack
+import numpy as np
+
+from ramand.arrays import Counts
 
 VERSION = 1
 
 MAX_VALUES = 1 << 21
 MAX_CONTAINERS = 1 << 14
 _LARGE_BYTES = 1 << 18
+_TAGGED_FLOAT = np.dtype([("tag", "u1"), ("value", ">f8")])
 
 Parts = Sequence[bytes]
 Body = dict[str, Any]
@@ -22,7 +27,35 @@ class MalformedError(ValueError):
 
 
 def pack(topic: str, body: Body) -> Parts:
-    return topic.encode("ascii"), msgpack.packb({"v": VERSION, **body})
+    """One-dimensional arrays in the body become lists."""
+    return topic.encode("ascii"), _packed({"v": VERSION, **body})
+
+
+def _packed(value: Any) -> bytes:
+    if isinstance(value, np.ndarray):
+        return _packed_array(value)
+    try:
+        return msgpack.packb(value)
+    except TypeError:  # there is an array somewhere inside
+        if isinstance(value, dict):
+            head, items = msgpack.Packer().pack_map_header(len(value)), chain(*value.items())
+        elif isinstance(value, list):
+            head, items = msgpack.Packer().pack_array_header(len(value)), chain(value)
+        else:
+            raise
+    return b"".join([head, *map(_packed, items)])
+
+
+def _packed_array(values: Counts) -> bytes:
+    """As msgpack would pack the list, without making a Python object of each value."""
+    head = b"\xdd" + len(values).to_bytes(4, "big")
+    if values.dtype == np.bool_:
+        return head + (values + np.uint8(0xC2)).tobytes()
+    if values.dtype != np.float64:
+        return msgpack.packb(values.tolist())
+    tagged = np.empty(len(values), _TAGGED_FLOAT)
+    tagged["tag"], tagged["value"] = 0xCB, values
+    return head + tagged.tobytes()
 
 
 def unpack(parts: Parts) -> Body:

@@ -1,7 +1,12 @@
-from tools.benchmark import install, solvers, stream
+from tools.benchmark import dashboard, endurance, install, reading, scaling, solvers, stream
 from tools.report import command
 
 command(
     "Measure speed and memory on simulated frames, beside peers.",
-    [solvers.nnls, solvers.hlp, solvers.algorithms, stream.soak, install.install],
+    [
+        *(solvers.nnls, solvers.hlp, solvers.algorithms, scaling.scaling, scaling.gram),
+        *(stream.throughput, stream.latency, stream.idle, stream.length, stream.soak),
+        *(endurance.recording, endurance.endurance),
+        *(dashboard.dashboard, reading.reading, install.install),
+    ],
 )()

@@ -7,10 +7,10 @@ import numpy as np
 from ramand.unmix.variation import learn_variation
 from tests.support import oracles
 from tests.support.configs import make_pipeline
-from tools.benchmark import workloads
+from tools.benchmark import libraries, workloads
 from tools.report import table
 
-_ROUNDS = 9
+_ROUNDS = 15
 
 
 def race(*entrants):
@@ -39,8 +39,15 @@ def nnls():
         references, frames = workloads.mixtures(components)
         pipeline = make_pipeline(references, detector=workloads.DETECTOR)
         ours, theirs = race((pipeline.process, frames), (scipy_loop(references), frames[:200]))
-        rows.append([components, ours, theirs, theirs / ours])
-    table(["Components", "ramand, µs", "SciPy, µs", "Ratio"], rows)
+        matrix, signals = (
+            np.transpose(list(references.values())),
+            frames[:200] - float(workloads.BIAS),
+        )
+        others = [libraries.microseconds(peer, matrix, signals) for peer in libraries.PEERS]
+        rows.append([components, ours, theirs, theirs / ours, *others])
+    table(
+        ["Components", "ramand, µs", "SciPy", "Ratio", "pyMCR, one fit", "RamanSPy, one fit"], rows
+    )
 
 
 def papers_loop(training, modes):

@@ -1,0 +1,56 @@
+"""How cost grows, and how near the Gram kernel is to the core's peak."""
+
+import numba
+import numpy as np
+
+from ramand.detector.kernels.memory import aligned_rows
+from ramand.unmix.kernels.products import fill_gram
+from tests.support.configs import make_pipeline
+from tools.benchmark import workloads
+from tools.benchmark.solvers import race, scipy_loop
+from tools.report import table
+
+
+def scaling():
+    """The whole pipeline beside the SciPy loop, with five components present."""
+    rows = []
+    sizes = [(6, 1024), (6, 4096), (6, 10_240), (67, 1024), (670, 1024)]
+    for components, pixels in sizes:
+        references, frames = workloads.mixtures(components, pixels, count=256)
+        ours = [
+            make_pipeline(
+                references, detector=workloads.DETECTOR, analysis={"method": method}
+            ).process
+            for method in ("nnls", "sparse")
+        ]
+        some = frames[: 4 if components > 100 else 40]
+        times = race(*((each, frames) for each in ours), (scipy_loop(references), some))
+        rows.append([components, pixels, *times, 1e3 * times[0] / (components * pixels)])
+    table(
+        ["Components", "Pixels", "NNLS, µs", "sparse", "SciPy", "NNLS, ns a component and pixel"],
+        rows,
+    )
+
+
+@numba.njit
+def _grams(rows, weights, repeats):
+    gram, order = np.empty((len(rows), len(rows))), np.arange(len(rows))
+    for _ in range(repeats):
+        fill_gram(rows, weights, order, 0, len(rows), gram)
+    return gram
+
+
+def gram():
+    """Multiply-adds that a symmetric Gram matrix needs, against BLAS's rate on large matrices."""
+    rng, found = np.random.default_rng(0), []
+    left, right = rng.random((2, 768, 768))
+    for terms in (6, 12, 36, 66):
+        rows, weights = aligned_rows(terms, 1024), aligned_rows(1, 1024)[0]
+        rows[:], weights[:] = rng.random(rows.shape), rng.random(1024)
+        ours_us, blas_us = race(
+            (lambda each, rows=rows, weights=weights: _grams(rows, weights, len(each)), range(200)),
+            (lambda _: left @ right, range(1)),
+        )
+        ours, peak = 1024 * terms * (terms + 1) / 2 / ours_us / 1e3, 768**3 / blas_us / 1e3
+        found.append([terms, ours, peak, f"{ours / peak:.0%}"])
+    table(["Terms", "G multiply-adds/s", "Peak", "Share"], found)
