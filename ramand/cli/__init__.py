@@ -67,7 +67,11 @@ class _Commands(click.Group):
         mqtt.mqtt,
         ctl.keygen,
     ],
-    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "show_default": True,
+        "max_content_width": 100,
+    },
 )
 @click.version_option(package_name="ramand")
 def main() -> None:

@@ -16,7 +16,7 @@ from ramand.cli import options
 def analyze(
     config: Path, source: Path, output: Path, exposure_s: float | None, save_unknown: Path | None
 ) -> None:
-    """Unmix the spectra in a file or a recording, as the daemon would.
+    """Unmix a file or a recording, as the daemon would.
 
     Writes a table (.csv), NeXus (.h5, .hdf5, .nxs) or maps (.tif, .tiff, .png).
     """

@@ -18,7 +18,7 @@ _ALIASES = {"tylenol": "acetaminophen", "paracetamol": "acetaminophen"}
 
 @click.group()
 def calibrate() -> None:
-    """Measure the instrument: dark, gain, axis and flat, best in that order."""
+    """Measure the instrument. Take dark, gain, axis and flat in that order."""
 
 
 def _shared(output: str) -> Callable[[options.Command], options.Command]:

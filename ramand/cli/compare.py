@@ -20,9 +20,10 @@ from ramand.cli import options
 def compare(
     config: Path, mixtures: tuple[Path, Path] | None, exposure_s: float | None, plot: Path | None
 ) -> None:
-    """Measure each method's error, detection limit and speed on your own spectra.
+    """Measure each method on your own spectra.
 
-    By default, each analyte is added in halving amounts to held-out spectra of the background.
+    It gives errors, detection limits and speed. By default, each analyte is added in halving
+    amounts to held-out spectra of the background.
     """
     from ramand.cli.comparing import compare_by_dilution, compare_on_mixtures
     from ramand.cli.logs import log_as_notes

@@ -114,7 +114,7 @@ def results(ask: Ask, scan: str | None) -> None:
 @click.command()
 @click.argument("name", type=options.PATH)
 def keygen(name: Path) -> None:
-    """Make a CURVE key pair: NAME.key to hand out, NAME.key_secret to keep."""
+    """Make a CURVE key pair. It writes NAME.key to hand out, NAME.key_secret to keep."""
     from ramand.security import make_keys
 
     public, secret = make_keys(name)

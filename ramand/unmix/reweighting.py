@@ -77,12 +77,11 @@ class Reweighting:
 
         signal, exposure_s = frames.signal[0], float(frames.exposure_s[0])
         if frames.flags[0] & Flag.NO_DATA:
-            return np.full_like(signal, np.nan)
+            return np.full(len(signal), np.nan)
         weights = self.converge(frames).weights[0]
         if frames.noise.known:  # the fitted model lacks the unknown, and so its shot noise
             weights = np.fmin(weights, 1 / frames.noise.of(signal, exposure_s))
-        per_s: Floats = extract(self.basis, signal, weights) / exposure_s
-        return per_s
+        return extract(self.basis, signal, weights) / exposure_s
 
     def converge(self, frames: Frames) -> Batch:
         fixed = self._solver.basis, self._policy, frames.noise
