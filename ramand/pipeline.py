@@ -1,7 +1,9 @@
 """Counts in, results out. The daemon, `analyze` and the Python API all take this one path."""
 
+import logging
 import os
-from dataclasses import fields
+from collections.abc import Hashable
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +13,7 @@ from ramand.arrays import Counts, Floats
 from ramand.assembly import Setup, assemble
 from ramand.compiled import announcing_compilation
 from ramand.config import load_config
-from ramand.detector.model import Correction, Frames
+from ramand.detector.model import Correction, Detector, Frames
 from ramand.errors import InputError, concerning
 from ramand.result import Result
 from ramand.spectra import Spectra
@@ -23,6 +25,8 @@ from ramand.unmix.methods import make_method
 from ramand.unmix.ratios import ratios
 from ramand.unmix.references import Library, covered
 from ramand.unmix.reweighting import Reweighting
+
+log = logging.getLogger(__name__)
 
 # Enough to hide Python's overhead, and little enough to stay in the processor's cache.
 _VALUES_AT_ONCE = 1 << 18
@@ -76,12 +80,10 @@ class Pipeline:
         self._setup = setup
         self._names, self._units = setup.names, setup.units
         self._ratio_names = tuple(ratio.name for ratio in setup.ratios)
-        self._models: dict[bytes, _Model] = {}
-        # Find the mistakes and do the compiling now, not on a scan's first frame.
-        axis = setup.likely_axis
+        self._models: dict[Hashable, _Model] = {}
+        self._doubts_exposure = not setup.states_exposure
         with announcing_compilation():
-            for dtype in (np.uint16, np.float64):
-                self._model(axis).fit(np.arange(len(axis), dtype=dtype)[None], np.ones(1))
+            self._warm_up()
 
     @classmethod
     def from_config(cls, path: str | os.PathLike[str]) -> Self:
@@ -154,22 +156,27 @@ class Pipeline:
             unknown[row] = method.unknown(frame)
         return Spectra(unknown, model.axis.copy(), exposure_s=np.ones(len(counts)))
 
+    def _warm_up(self) -> None:
+        """Find the mistakes and do the compiling now, not on a scan's first frame."""
+        setup, axis = self._setup, self._setup.likely_axis
+        try:
+            setup.detector.usable(axis)
+        except InputError:
+            if setup.axis is not None:
+                raise
+            # The axis is only a guess, such as another instrument's library's.
+            Pipeline(replace(setup, detector=Detector()))
+            return
+        for dtype in (np.uint16, np.float64):
+            self.process(np.arange(len(axis), dtype=dtype), 1.0, axis=axis)
+
     def _prepare(
         self, counts: ArrayLike, exposure_s: ArrayLike | None, axis: ArrayLike | None
     ) -> tuple[_Model, Counts, Floats]:
         counts = _as_counts(counts)
         if counts.ndim == 3:
             counts = self._setup.binned(counts)
-        # An axis that has been laid out has been checked.
-        is_known = (
-            isinstance(axis, np.ndarray)
-            and axis.ndim == 1
-            and axis.dtype == np.float64
-            and axis.tobytes() in self._models
-        )
-        given: Any = axis if axis is None or is_known else as_axis(axis)
-        chosen = self._setup.axis_for(counts.shape[1], given)
-        return self._model(chosen), counts, self._exposures(exposure_s, len(counts))
+        return self._model(counts.shape[1], axis), counts, self._exposures(exposure_s, len(counts))
 
     def _exposures(self, exposure_s: ArrayLike | None, count: int) -> Floats:
         if exposure_s is None and self._setup.exposure_s is None:
@@ -185,14 +192,25 @@ class Pipeline:
             ) from None
         if count and not 0 < exposures.min() <= exposures.max() < np.inf:
             raise InputError("exposure_s must be finite and above 0.")
+        if self._doubts_exposure and (exposures != 1).any():
+            self._doubts_exposure = False
+            log.warning(
+                "the spectra are of %g s, but no reference states an exposure, so 1 s is assumed. "
+                "Give each component's exposure_s, or concentrations are off by that factor",
+                exposures[exposures != 1][0],
+            )
         return exposures
 
-    def _model(self, axis: Floats) -> _Model:
-        key = axis.tobytes()
-        model = self._models.get(key)
+    def _model(self, pixels: int, axis: ArrayLike | None) -> _Model:
+        """Remembered by the axis as it was given too, which is then not checked at every call."""
+        given = axis if axis is None or isinstance(axis, np.ndarray) else as_axis(axis)
+        asked = pixels, given is not None and (given.shape, given.dtype, given.tobytes())
+        model = self._models.get(asked)
         if model is None:
-            model = _Model(self._setup, axis)
-            self._models = dict([*self._models.items(), (key, model)][-_AXES_REMEMBERED:])
+            true = self._setup.axis_for(pixels, None if given is None else as_axis(given))
+            model = self._models.get(true.tobytes()) or _Model(self._setup, true)
+            known = self._models | {true.tobytes(): model, asked: model}
+            self._models = dict(list(known.items())[-2 * _AXES_REMEMBERED :])
         return model
 
 

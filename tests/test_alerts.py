@@ -185,3 +185,12 @@ def test_the_ratio_finds_simulated_lesions_that_pooling_and_distance_hide(tmp_pa
     assert (plain, false) == ([True] * 4, [])
     low, high = np.percentile(result.concentration[:, 0], [1, 99])
     assert high > 5 * low
+
+
+def test_a_late_client_hears_of_an_alert_that_is_still_raised(tmp_path):
+    alert = [{"name": "high", "watch": "target", "above": 0.5, "persistence": 1}]
+    with rig(tmp_path, SHAPES, alert=alert, control=ANY_PORT) as live:
+        live.feed.send(frame(0, MATRIX[0]))
+        raised = live.subscriber.until("alert")
+        with ramand.Client(live.daemon.ready["publish"], live.daemon.ready["control"]) as late:
+            assert next(body for topic, body in late if topic == "alert").items() <= raised.items()

@@ -22,7 +22,7 @@ def config(tmp_path):
         ("[analysis]\ngain = 1\n" + COMPONENT, r"belongs under \[detector\]"),
         (COMPONENT.replace("spectra", "spectrum"), r"\[\[component\]\] 1 spectrum.*mean spectra"),
         ('[analysis]\nmethod = "magic"\n' + COMPONENT, r"\[analysis\] method is 'magic'.*'nnls'"),
-        ("[detector]\ngain = -1\n" + COMPONENT, r"\[detector\] gain is -1.*greater than 0"),
+        ("[detector]\ngain = -1\n" + COMPONENT, r"\[detector\]: gain must be above 0"),
         ("[detector]\ngain = nan\n" + COMPONENT, "finite"),
         ("[detector]\nbias = true\n" + COMPONENT, "a finite number, or a path"),
         ("[detector]\nread_noise = 3\n" + COMPONENT, "give gain too"),
@@ -65,3 +65,20 @@ def test_references_of_different_exposures_need_the_spectras(config):
 
 def test_every_public_name_resolves():
     assert all(getattr(ramand, name).__name__ == name for name in ramand.__all__)
+
+
+def test_references_of_no_stated_exposure_are_not_silently_rescaled(config, caplog):
+    config.write_text(COMPONENT)
+    pipeline = Pipeline.from_config(config)
+    for exposure_s in (1, 60, 60):
+        pipeline.process(banded_spectra(1), exposure_s)
+    assert caplog.text.count("no reference states an exposure") == caplog.text.count("60 s") == 1
+
+
+def test_a_library_from_another_instrument_does_not_judge_this_ones_pixels(config):
+    config.write_text("[detector]\nbad_pixels = [900]\n" + COMPONENT + "corrected = true")
+    axis = np.linspace(400, 1800, 1023)
+    result = Pipeline.from_config(config).process(
+        np.interp(axis, AXIS, banded_spectra(1)[0]), axis=axis
+    )
+    assert result.concentration[0] == pytest.approx([1])

@@ -131,3 +131,22 @@ def test_many_spectra_in_a_message_give_the_same_results(live, rng):
     np.testing.assert_array_equal(live.subscriber.column("stderr", "c1"), expected.stderr[:, 1])
     assert live.subscriber.column("x").tolist() == list(range(700))
     assert live.subscriber.column("detected", "c0").all()
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_the_instruments_own_saturation_level_is_honoured(tmp_path, rows):
+    level = 0.7 * COUNTS.max()
+    image = np.minimum(np.outer([1, 0.5][:rows], [2, 3] @ SHAPES), level)
+    with rig(tmp_path, named(SHAPES), detector={"rows": [0, 1]}) as live:
+        live.feed.send(message("start", scan="s", saturation=level), frame(0, image, rows=rows))
+        results = live.subscriber.until("results")
+    assert results["flags"] == [Flag.SATURATED]
+    assert results["concentration"]["c0"] == pytest.approx([2 if rows == 1 else 1.5])
+
+
+def test_without_a_control_socket_a_reload_must_still_serve_the_scan(live):
+    live.feed.send(message("start", scan="s", axis=AXIS[:200].tolist()), frame(0, COUNTS[:200]))
+    live.subscriber.until("results")
+    live.config.write_text("[analysis]\nrange_cm1 = [1500, 1800]\n" + live.config.read_text())
+    live.daemon.process.send_signal(signal.SIGHUP)
+    assert "range_cm1" in live.daemon.logged("reload refused")["cause"]

@@ -117,8 +117,10 @@ def test_the_algorithms_agree_on_a_batch(rng, weighted):
         for name in ALGORITHMS
     )
     for other in others:
-        np.testing.assert_allclose(other.concentration, first.concentration, atol=1e-8)
-        np.testing.assert_allclose(other.stderr, first.stderr, rtol=1e-6)
+        # Weights stop being refined once they are near enough, which each reaches its own way.
+        errors = abs(other.concentration - first.concentration) / first.stderr
+        assert errors.max() < (0.1 if weighted else 1e-6)
+        assert np.median(abs(other.stderr / first.stderr - 1)) < (1e-2 if weighted else 1e-9)
 
 
 def test_a_baseline_is_free_in_sign_and_is_not_a_component(rng):

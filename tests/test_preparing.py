@@ -54,3 +54,9 @@ def test_check_names_look_alikes_limits_overlap_and_drift(tmp_path):
     assert float(re.search(r"axis lies (\S+)", said)[1]) == pytest.approx(2, abs=0.1)
     np.savez(tmp_path / "s.npz", counts=SHAPES[2], wavenumber=AXIS + 2000)
     assert "overlap" in refusal("check", config, tmp_path / "s.npz")
+
+
+def test_init_takes_a_file_of_named_substances_as_a_library(tmp_path):
+    np.savez(tmp_path / "all.npz", counts=SHAPES, wavenumber=AXIS, name=["urea", "talc", "wax"])
+    assert run("init", ".", cwd=tmp_path).returncode == 0
+    assert Pipeline.from_config(tmp_path / "ramand.toml").names == ("urea", "talc", "wax")

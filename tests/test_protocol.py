@@ -71,6 +71,20 @@ def story(*script):
         ([burst(0, 3), burst(2, 3)], "s joined; s [0, 1, 2]; s repeated 2; s [3, 4]"),
         ([burst(0, 3, x=[1]), burst(3, 1)], "s joined; s rejected 0+3; s [3]"),
         ([burst(0, 3, data=bytes(14)), end(3)], "s joined; s rejected 0+3; s ended"),
+        (
+            [*frames(0), 14, start(), *frames(1), end(2)],
+            "s joined; s [0]; s aborted; s resumed; s [1]; s ended",
+        ),
+        ([*frames(0), 14, end(1)], "s joined; s [0]; s aborted; s resumed; s ended"),
+        (
+            [frame(1, COUNTS, time=2), end(2), frame(0, COUNTS, time=1), 14],
+            "s joined; s lost 0+1; s [1]; s ended; s found 0; s resumed; s [0]; s ended",
+        ),
+        (
+            [frame(0, COUNTS, time=t) for t in (1, 2)],
+            "s joined; s [0]; s aborted; s restarted; s [0]",
+        ),
+        ([burst(0, 2, rows=2)], "s joined; s rejected 0+2"),
         (frames(0, 1, 1, 2), "s joined; s [0, 1]; s repeated 1; s [2]"),
         (frames(0, 2, 1, 3), "s joined; s [0]; s lost 1+1; s [2]; s found 1; s [1]; s [3]"),
         (frames(0, 1, 0, 1), "s joined; s [0, 1]; s aborted; s restarted; s [0, 1]"),
@@ -105,7 +119,7 @@ def test_a_first_frame_sent_again_is_a_repeat():
 
 
 def test_a_block_keeps_the_axis_that_its_frames_were_sent_under():
-    events = events_of(*frames(0), start(axis=[4, 3, 2, 1]), *frames(1), 20, *frames(2))
+    events = events_of(*frames(0), start(axis=[4, 3, 2, 1]), *frames(1), 20, start(), *frames(2))
     before, after, resumed = (event.axis for event in events if isinstance(event, Block))
     assert before is None
     assert after.tolist() == resumed.tolist() == [4, 3, 2, 1]

@@ -38,6 +38,8 @@ class Setup:
     """Takes the place of the references."""
     ratios: tuple[RatioTable, ...] = ()
     rows: RowRanges | None = None
+    states_exposure: bool = True
+    """Whether any reference does. If none does, they are taken to be of 1 s."""
 
     @property
     def pairs(self) -> tuple[tuple[int, int], ...]:
@@ -80,11 +82,12 @@ class Setup:
             )
         return wanted
 
-    def binned(self, images: Counts) -> Counts:
-        """Spectra from (n, rows, pixels)."""
+    def binned(self, images: Counts, saturation: float | None = None) -> Counts:
+        """Spectra from (n, rows, pixels). `saturation` is the instrument's own word on it."""
         if self.rows is None:
             raise InputError("the frames are two-dimensional. Give the [detector] rows to bin.")
-        return bin_rows(images, self.rows, self.detector.saturation)
+        levels = [each for each in (self.detector.saturation, saturation) if each is not None]
+        return bin_rows(images, self.rows, min(levels, default=None))
 
     def axis_for(self, pixels: int, given: Floats | None) -> Floats:
         matching = (axis for axis in self.known_axes if len(axis) == pixels)
@@ -148,4 +151,7 @@ def _without_ratios(config: Config) -> Setup:
             exposure_s = np.full(len(spectra), usual_s) if exposure_s is None else exposure_s
             calibrated = replace(spectra, axis=detector.true_axis(spectra.axis))
             references.append(make_reference(component, calibrated, exposure_s, detector))
-    return Setup(tuple(references), config.analysis, detector, axis, usual_s if agree else None)
+    shared_s, is_stated = usual_s if agree else None, bool(len(stated))
+    return Setup(
+        tuple(references), config.analysis, detector, axis, shared_s, states_exposure=is_stated
+    )

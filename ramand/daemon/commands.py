@@ -41,6 +41,7 @@ class Commands:
     ) -> None:
         self.model = model
         self.collector: FrameCollector | None = None
+        self.newest: Block | None = None
         self._started_with = model.config
         self._ledger = ledger
         self._history = history
@@ -111,7 +112,7 @@ class Commands:
                 )
             return model
 
-        newest = self._history.newest
+        newest = self.newest
         is_running = newest is not None and newest.scan.is_open
         self.model = await asyncio.to_thread(make_and_try, newest if is_running else None)
 
@@ -136,6 +137,7 @@ class Commands:
             "scan": scan_body(scan),
             "results": [results_body(scan, rows) for rows in page.rows],
             "findings": list(scan.findings.values()) if page.next is None else [],
+            "alerts": list(scan.raised.values()) if page.next is None else [],
             "next": page.next,
             "kept_from": page.kept_from,
         }

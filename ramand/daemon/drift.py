@@ -9,7 +9,7 @@ from ramand.protocol.events import Block
 from ramand.protocol.wire import Body
 
 _FRAMES = 16
-_REST_S = 2.0
+_REST_S, _LONGEST_REST_S = 2.0, 10.0
 _SHARE_OF_A_CORE = 0.01
 
 
@@ -32,7 +32,8 @@ class DriftGauge:
             self._offered.clear()
             began = time.monotonic()
             self.reading = await asyncio.to_thread(_measure, self._pipeline, list(self._recent))
-            await asyncio.sleep(max(_REST_S, (time.monotonic() - began) / _SHARE_OF_A_CORE))
+            fair_s = (time.monotonic() - began) / _SHARE_OF_A_CORE
+            await asyncio.sleep(min(max(fair_s, _REST_S), _LONGEST_REST_S))
 
 
 def _measure(pipeline: Pipeline | None, recent: list[Block]) -> Body | None:

@@ -44,10 +44,6 @@ class History:
             self._bytes -= size
             old.scan.forgotten = max(old.scan.forgotten, old.seq[-1] + 1)
 
-    @property
-    def newest(self) -> Block | None:
-        return self._entries[-1][0] if self._entries else None
-
     async def frame(self, scan: Scan, seq: int | None) -> tuple[Block, int]:
         """A frame's block and its row there; by default the newest frame's."""
         for block, *_ in reversed(self._entries):

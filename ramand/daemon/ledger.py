@@ -128,7 +128,11 @@ class Ledger:
         for topic, details in announcements:
             body = {"scan": scan.name, "run": scan.run, **details}
             self.announce(scan, topic, body)
-            if topic == "finding":
+            if topic == "alert" and body["state"] == "raised":
+                scan.raised[body["alert"]] = body
+            elif topic == "alert":
+                del scan.raised[body["alert"]]
+            else:
                 scan.findings[body["id"]] = body
                 for absorbed in body["absorbed"]:
                     scan.findings.pop(absorbed, None)

@@ -11,6 +11,7 @@ from ramand.compiled import announcing_compilation
 from ramand.config import Config, load_config
 from ramand.config.bundle import bundle
 from ramand.config.schema import ComponentTable
+from ramand.detector.stored import is_stored
 from ramand.errors import InputError, concerning
 from ramand.pipeline import Pipeline
 from ramand.protocol.wire import Body
@@ -101,6 +102,14 @@ def _overridden(config: Config, overrides: tuple[Override, ...]) -> Config:
             components[name] = ComponentTable.model_validate(table)
         else:
             detector |= {kind: path, f"{kind}_exposure_s": None}
+    dark = config.detector.dark
+    if (
+        "dark" in detector
+        and config.detector.bias is None
+        and isinstance(dark, Path)
+        and is_stored(dark)
+    ):
+        detector["bias"] = dark  # a calibrated dark brings the bias, which still holds
     learned = {name for kind, _, name in overrides if kind == "component"}
     library = config.library
     if learned and (config.component or library):

@@ -92,7 +92,8 @@ class Stream:
     def _binned(self, image: Image) -> Frame | BadFrame:
         frame = image.frame
         try:
-            dtype, counts = on_the_wire(self._commands.model.setup.binned(image.counts))
+            level = self._tracker.start_of(frame.scan).saturation
+            dtype, counts = on_the_wire(self._commands.model.setup.binned(image.counts, level))
         except InputError as error:
             return BadFrame(frame.scan, frame.seq, frame.time, str(error))
         return frame._replace(dtype=dtype, data=counts.tobytes())
@@ -118,6 +119,7 @@ class Stream:
         self._ledger.analysed(block, rows, model)
         if model.config.analysis.method == "sparse":
             self._spotter.offer(model.pipeline, block, rows)
+        self._commands.newest = block
         self.drift.offer(model.pipeline, block)
         if self._history is not None:
             self._history.add(block, rows)

@@ -60,14 +60,19 @@ def draft_config(folder: Path, beside: Path) -> str:
     """The text of a config that is to be saved in the folder `beside`."""
     calibrations: dict[str, _Found] = {}
     references: list[_Found] = []
+    libraries: list[_Found] = []
     for found in _readable(folder):
         if match := _CALIBRATION.fullmatch(found.path.stem):
             calibrations.setdefault(match[1].lower(), found)
         elif found.spectra.x is not None and not _BACKGROUND.search(found.path.stem):
             log.warning("%s is left out: it is a map, not a reference", found.path)
+        elif _is_library(found.spectra):
+            libraries.append(found)
         else:
             references.append(found)
-    if not references:
+    for other in libraries[1:]:
+        log.warning("%s is left out: a config has one library", other.path)
+    if not references and not libraries:
         raise InputError(f"{folder} holds no reference spectra. Put in a file for each substance.")
 
     def quoted(path: Path) -> str:
@@ -83,26 +88,42 @@ def draft_config(folder: Path, beside: Path) -> str:
         detector.append(f"{line}  # {meaning}")
     taken = reserved_columns()
     components = [_component(each, quoted(each.path), taken) for each in references]
+    components += [
+        f"[library]  # {len(each.spectra)} substances\nspectra = {quoted(each.path)}"
+        for each in libraries[:1]
+    ]
     return (
-        "\n\n".join([_CONNECTIONS, "\n".join(detector), _analysis(references), *components]) + "\n"
+        "\n\n".join(
+            [_CONNECTIONS, "\n".join(detector), _analysis(references, bool(libraries)), *components]
+        )
+        + "\n"
+    )
+
+
+def _is_library(spectra: Spectra) -> bool:
+    """Repeats of one substance are numbered, or unnamed."""
+    return len({re.sub(r"\d+", "", name) for name in spectra.names or ()}) > max(
+        len(spectra) // 2, 2
     )
 
 
 def _readable(folder: Path) -> list[_Found]:
     with concerning(folder):
-        paths = sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith("."))
+        paths = sorted(p for p in folder.iterdir() if not p.name.startswith("."))
     found = []
     for path in paths:
         try:
-            if path.suffix.lower() not in (".toml", ".md", ".png"):
+            if path.is_dir():
+                log.warning("the folder %s is left out", path)
+            elif path.suffix.lower() not in (".toml", ".md", ".png", ".cal"):
                 found.append(_Found(path, read_spectra(path)))
         except InputError as error:
             log.warning("left out: %s", error)
     return found
 
 
-def _analysis(references: list[_Found]) -> str:
-    if len(references) > _MOST_LISTED:
+def _analysis(references: list[_Found], has_library: bool) -> str:
+    if has_library or len(references) > _MOST_LISTED:
         method, reason = "sparse", "finds the few of many references that are present"
     elif any(len(each.spectra) >= _ENOUGH_TO_VARY for each in references):
         method, reason = "hlp", "lets each reference vary as its spectra do"

@@ -78,6 +78,7 @@ class CatchUp:
     def _fill(self, about: Body, stop: int) -> Iterator[Received]:
         number = about["run"]
         run = self._runs.get(number) or self._remember(number)
+        is_joining = not run.state
         while run.next_seq < stop or not run.state:
             reply = self._fetch(number, run.next_seq, stop)
             if not run.state:
@@ -92,4 +93,6 @@ class CatchUp:
             if reply is not None:
                 yield from (("results", each) for each in reply["results"])
                 yield from (("finding", each) for each in reply.get("findings", []))
+                if is_joining:
+                    yield from (("alert", each) for each in reply.get("alerts", []))
             run.next_seq = stop if reply is None or reply["next"] is None else reply["next"]

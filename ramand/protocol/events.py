@@ -48,6 +48,8 @@ class Scan:
     """Results before this are no longer in memory."""
     recording: str | None = None
     stored: int = 0
+    raised: dict[str, Body] = field(default_factory=dict)
+    """The alerts that are raised now, by name."""
     findings: dict[int, Body] = field(default_factory=dict)
 
     @property

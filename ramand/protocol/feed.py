@@ -213,6 +213,8 @@ def burst_of(body: Body) -> Burst | BadFrame:
     if not 1 <= count <= MAX_BURST_FRAMES:
         raise MalformedError(f"count must be from 1 to {MAX_BURST_FRAMES}, not {count}")
     try:
+        if "rows" in body:
+            raise MalformedError("`frames` takes no rows; send each image as a `frame`")
         time, x, y = (_column(body, key, count) for key in ("time", "x", "y"))
     except MalformedError as error:
         return BadFrame(_scan(body), _count(body, "seq"), -math.inf, str(error), count - 1)

@@ -36,8 +36,14 @@ class _Progress:
     newest_time: float = -math.inf
     exposure_s: float = 0.0
     lost: list[range] = field(default_factory=list)
+    ended_at: int | None = None
+    """The number of frames that its `end` gave."""
     second_start: Start | None = None
     """The next frame shows whether it began the scan anew or was only a reminder."""
+
+    @property
+    def has_ended(self) -> bool:
+        return self.ended_at is not None and self.next_seq <= self.ended_at
 
     def is_restart(self, frame: Frame | BadFrame) -> bool:
         """For a frame whose `seq` has been passed already."""
@@ -45,7 +51,10 @@ class _Progress:
         return (
             self.second_start is not None
             or (is_newer and (not self.is_open or self.next_seq - frame.seq > _SHORT_STEP))
-            or (frame.seq == 0 and self.next_seq > 1 and frame.time >= self.newest_time)
+            or (
+                frame.seq == 0
+                and (is_newer or (self.next_seq > 1 and frame.time == self.newest_time))
+            )
         )
 
     def recover(self, seq: int) -> bool:
@@ -68,6 +77,11 @@ class ScanTracker:
         self._runs = first_run - 1
         self._events: list[Event] = []
         self._frames: list[Frame] = []
+
+    def start_of(self, name: str) -> Start:
+        """The newest that has been heard under a name."""
+        progress = self._scans.get(name)
+        return Start(name) if progress is None else progress.second_start or progress.scan.start
 
     def receive(self, message: Message, now: float) -> None:
         if isinstance(message, Frame) and self._frames and self._extends_block(message):
@@ -96,7 +110,8 @@ class ScanTracker:
         for progress in self._open():
             patience_s = self._timeout_s + _EXPOSURES_OF_PATIENCE * progress.exposure_s
             if now - progress.heard > patience_s:
-                self._close(progress, "aborted")
+                # A straggler opens a scan again, but does not undo its end.
+                self._close(progress, "ended" if progress.has_ended else "aborted")
 
     def interrupt(self) -> None:
         """Close every scan because nobody will listen any more."""
@@ -127,7 +142,9 @@ class ScanTracker:
 
     def _start(self, start: Start, now: float) -> None:
         progress = self._scans.get(start.scan)
-        if progress is None or not progress.is_open:
+        if progress is None or progress.has_ended:
+            if progress is not None and progress.is_open:
+                self._close(progress, "ended")
             self._begin(start, "started", now)
         else:
             progress.second_start, progress.heard = start, now
@@ -135,10 +152,11 @@ class ScanTracker:
     def _end(self, end: End, now: float) -> None:
         progress = self._scans.get(end.scan) or self._begin(Start(end.scan), "joined", now)
         if not progress.is_open:
-            if progress.next_seq >= end.frames:
+            if progress.has_ended and progress.next_seq >= end.frames:
                 return
             self._resume(progress)
         self._skip_to(progress, end.frames)
+        progress.ended_at = progress.next_seq
         self._close(progress, "ended")
 
     def _frame(self, frame: Frame | BadFrame, now: float) -> None:
@@ -154,7 +172,11 @@ class ScanTracker:
         if not progress.is_open:
             self._resume(progress)
         if progress.second_start is not None:
-            progress.scan.start, progress.second_start = progress.second_start, None
+            stated = {k: v for k, v in progress.second_start._asdict().items() if v is not None}
+            progress.scan.start, progress.second_start = (
+                progress.scan.start._replace(**stated),
+                None,
+            )
         self._skip_to(progress, frame.seq)
         progress.next_seq = max(progress.next_seq, frame.seq + 1)
         progress.newest_time = max(progress.newest_time, frame.time)
