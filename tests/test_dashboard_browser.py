@@ -10,9 +10,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from ramand import Flag
+from ramand import Flag, read_spectra
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
+from tests.support import datasets
 from tests.support.browser import chromium, endpoints, open_page, running_dashboard
 from tests.support.configs import UNIT_GAIN, banded_spectra, named, write_config
 from tests.support.processes import (
@@ -301,3 +302,19 @@ def test_a_large_library_without_control(stack, browser, tmp_path):
     assert held(page, "c150")[0] == pytest.approx([0, 2])
     page.click("#map", **over(page, (1, 2), 0, 1))
     expect(page.locator("#inspector-note")).to_contain_text(re.compile("No spectrum.*--control"))
+
+
+def test_a_replayed_renishaw_map_lies_as_its_stage_moved(browser, stack, tmp_path):
+    path, feed = datasets.data_path("formats/renishaw/6x6.wdf"), free_endpoint()
+    spectra = read_spectra(path)
+    tables = {"feed": {"connect": feed}, "control": ANY_PORT, "component": {"exposure_s": 60}}
+    live = stack.enter_context(rig(tmp_path, {"mean": spectra.counts}, axis=spectra.axis, **tables))
+    _, address = stack.enter_context(running_dashboard(*endpoints(live.daemon)))
+    page = stack.enter_context(open_page(browser, address))
+    assert run("replay", path, "--bind", feed).returncode == 0
+    live.subscriber.until("scan", state="ended")
+    expect_state(page, re.compile("complete", re.IGNORECASE), frames=36)
+    by_position = np.lexsort((spectra.x.round(2), spectra.y.round(2)))
+    published = live.subscriber.column("concentration", "mean")[by_position]
+    assert len(np.unique(published)) == 36
+    np.testing.assert_array_equal(held(page, "mean"), np.float32(published).reshape(6, 6))

@@ -101,6 +101,7 @@ def seeds():
         [frame(seq, dtype=dtype) for seq, dtype in enumerate(DTYPES)],
         [frame(0), frame(4), frame(2), frame(2), frame(3, exposure_s=None), frame(0, time=200.0)],
         [start, frame(0), _SILENCE, frame(1), start, frame(0), end, end, frame(40)],
+        [(b"frames", frame(0, count=2, time=[1.0, 2.0], x=[0, None])[1]), frame(2, rows=2)],
         [frame(0, data=b"odd"), pack("other", {}), frame(1, time="now")],
         [frame(0, scan=str(number)) for number in range(MAX_OPEN_SCANS + 1)],
     ]
