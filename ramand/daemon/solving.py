@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from ramand.daemon.backlog import Backlog
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.models import Model
 from ramand.errors import InputError
-from ramand.protocol.events import Block, Event
+from ramand.protocol.events import Block, Closed, Found, Gap, Opened, Repeated
 from ramand.protocol.rows import Rows
 
 # Frames times components in one message, which bounds what a stalled subscriber's queue holds.
@@ -20,6 +21,7 @@ _FEWEST_AT_ONCE = 32
 # A batch this quick stays on the loop: waking a thread and being woken would double its latency.
 _QUICK_S = 1e-3
 _EVENTS_A_TURN = 256
+_THREADS = 2
 
 
 class _Solved(NamedTuple):
@@ -30,8 +32,13 @@ class _Solved(NamedTuple):
     """Of the processor's time, which waiting for a core does not swell."""
 
 
+class _Underway(NamedTuple):
+    solving: Future[_Solved]
+    since: float
+
+
 class Solving:
-    """The solver has its own thread, so the loop goes on receiving while it works."""
+    """The solver has threads of its own, so the loop goes on receiving while it works."""
 
     def __init__(
         self,
@@ -42,30 +49,24 @@ class Solving:
     ) -> None:
         self._backlog, self._ledger, self._model, self._on_rows = backlog, ledger, model, on_rows
         self._loop = asyncio.get_running_loop()
-        self._thread = ThreadPoolExecutor(1, "solver")
+        self._threads = ThreadPoolExecutor(_THREADS, "solver")
+        self._taken: deque[_Underway | Opened | Closed | Gap | Repeated | Found] = deque()
+        """Out of the backlog and not yet published, in order."""
         self._last: _Solved | None = None
-        self._since: float | None = None
         self._idle = asyncio.Event()
 
     @property
     def busy_for_s(self) -> float:
-        return 0.0 if self._since is None else time.monotonic() - self._since
+        oldest = self._taken[0] if self._taken else None
+        return time.monotonic() - oldest.since if isinstance(oldest, _Underway) else 0.0
 
     def proceed(self) -> None:
         """Call whenever the backlog may have grown."""
         for _ in range(_EVENTS_A_TURN):
-            if self._since is not None:
+            if not (self._take() or self._publish()):
+                if not self._taken:
+                    self._idle.set()
                 return
-            model, event = self._take()
-            if event is None:
-                self._idle.set()
-                return
-            if not isinstance(event, Block):
-                self._ledger.enter(event)
-            elif self._is_quick(model, event):
-                self._deliver(_solve(model, event))
-            else:
-                self._submit(model, event)
         self._loop.call_soon(self.proceed)
 
     async def finish(self) -> None:
@@ -73,17 +74,39 @@ class Solving:
         self._idle.clear()
         self.proceed()
         await self._idle.wait()
-        self._thread.shutdown()
+        self._threads.shutdown()
 
-    def _take(self) -> tuple[Model, Event | None]:
+    def _take(self, may_stay: bool = True) -> bool:
+        """Start on the next event, if there is room. A further batch must be a full one."""
         model = self._model()
         most = max(_VALUES_AT_ONCE // len(model.pipeline.names), _FEWEST_AT_ONCE)
-        return model, self._backlog.take(most)
+        if self._taken and (len(self._taken) >= _THREADS or self._backlog.frames < most):
+            return False
+        event = self._backlog.take(most)
+        if not isinstance(event, Block):
+            self._taken.extend([] if event is None else [event])
+        elif may_stay and not self._taken and self._is_quick(model, event):
+            self._deliver(_solve(model, event))
+        else:
+            solving = self._threads.submit(_solve, model, event)
+            self._taken.append(_Underway(solving, time.monotonic()))
+            solving.add_done_callback(lambda _: self._loop.call_soon_threadsafe(self.proceed))
+        return event is not None
 
-    def _submit(self, model: Model, block: Block) -> None:
-        self._since = time.monotonic()
-        solving = self._thread.submit(_solve, model, block)
-        solving.add_done_callback(lambda done: self._loop.call_soon_threadsafe(self._resume, done))
+    def _publish(self) -> bool:
+        """The oldest event, if it is ready."""
+        oldest = self._taken[0] if self._taken else None
+        if oldest is None or (isinstance(oldest, _Underway) and not oldest.solving.done()):
+            return False
+        self._taken.popleft()
+        if not isinstance(oldest, _Underway):
+            self._ledger.enter(oldest)
+        elif (fault := oldest.solving.exception()) is not None:
+            self._loop.call_exception_handler({"message": "the solver failed", "exception": fault})
+        else:
+            self._take(may_stay=False)  # first, so that a thread works while this publishes
+            self._deliver(oldest.solving.result())
+        return True
 
     def _is_quick(self, model: Model, block: Block) -> bool:
         """Only if it is like the batch before: a new axis or model may take seconds to lay out."""
@@ -94,18 +117,6 @@ class Solving:
             and last.seconds * max(len(block) / len(last.block), 1) < _QUICK_S
             and block.continues(last.block)
         )
-
-    def _resume(self, done: Future[_Solved]) -> None:
-        self._since = None
-        try:
-            model, following = self._take()
-            if isinstance(following, Block):  # first, so that the thread works while this publishes
-                self._submit(model, following)
-            self._deliver(done.result())
-            if following is not None and not isinstance(following, Block):
-                self._ledger.enter(following)
-        finally:  # after a fault too, or the daemon could not stop
-            self.proceed()
 
     def _deliver(self, solved: _Solved) -> None:
         model, block, outcome, _ = self._last = solved
