@@ -24,7 +24,6 @@ from ramand.drivers.simulator.instrument import SimulatedInstrument
 from ramand.errors import InputError
 from ramand.protocol.catch_up import Received
 
-_ANY_PORT = "tcp://127.0.0.1:*"
 _PAUSE_S = 20
 
 
@@ -39,11 +38,11 @@ def demonstrate(
         def start(command: str, *arguments: object) -> _Child:
             return stack.enter_context(_child(command, *arguments, log=folder / f"{command}.log"))
 
-        feed = _free_endpoint()
-        daemon = start("run", write_setup(instrument, folder, feed, _ANY_PORT, _ANY_PORT))
-        endpoints = json.loads(daemon.line_with('"event": "ready"'))
-        publish, control = endpoints["publish"], endpoints["control"]
+        feed, publish, control = _free_endpoints(3)
+        # Started first, to load while the files are written; it waits for the daemon.
         dashboard = start("dashboard", publish, "--control", control, "--port", port)
+        daemon = start("run", write_setup(instrument, folder, feed, publish, control))
+        daemon.line_with('"event": "ready"')
         messages = heard(stack.enter_context(Client(publish, control)))
         click.echo(announcement := dashboard.line_with("Dashboard: "))
         if not headless and (
@@ -89,9 +88,10 @@ def _while_sound(
             yield message
 
 
-def _free_endpoint() -> str:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+def _free_endpoints(count: int) -> list[str]:
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in probes]
 
 
 class _Child:

@@ -1,0 +1,48 @@
+"""Files as releases wrote them, from synthetic spectra. They must always open: never remake one."""
+
+import io
+import lzma
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ramand import Pipeline, read_spectra
+from ramand.recording.reader import open_recording
+from tests.support.configs import band, make_pipeline
+
+STORED = Path(__file__).parent / "stored"
+SHAPES = 1000 * np.array([band(20, 6, 64), band(44, 6, 64)])
+
+
+def test_a_version_1_recording(tmp_path):
+    path = tmp_path / "old.ramand"
+    path.write_bytes(lzma.decompress((STORED / "version1.ramand.xz").read_bytes()))
+    spectra, amounts = read_spectra(path), np.array([[1, 2], [2, 2], [4, 2]])
+    np.testing.assert_array_equal(spectra.counts, (amounts @ SHAPES).round())
+    assert (spectra.x.tolist(), spectra.y.tolist()) == ([0, 1, 1], [0, 0, 1])
+    with open_recording(path) as recording:
+        assert (recording.start.geometry["width"], recording.description["state"]) == (2, "ended")
+        results = [rows.result for rows in recording.results()]
+        assert [gap["first"] for gap in recording.messages("gap")] == [2]
+        assert recording.messages("finding")[-1]["peak_seq"] == 3
+        setup = recording.setup(*recording.models)
+    assert np.vstack([each.concentration for each in results]) == pytest.approx(amounts, rel=1e-3)
+    assert (results[-1].units, results[-1].ratio[-1, 0]) == (("M", "M"), pytest.approx(2, rel=1e-3))
+    zipfile.ZipFile(io.BytesIO(setup)).extractall(tmp_path)
+    again = Pipeline.from_config(tmp_path / "ramand.toml").process(spectra.counts)
+    assert again.concentration == pytest.approx(amounts, rel=1e-3)
+
+
+def test_a_version_1_model():
+    analysis = {"method": "calibration", "model": str(STORED / "version1.model")}
+    result = make_pipeline({}, analysis=analysis).process([0.3, 0.7] @ SHAPES)
+    assert (result.names, result.units) == (("a", "b"), ("M", "M"))
+    assert result.concentration[0] == pytest.approx([0.3, 0.7], abs=0.03)
+
+
+def test_a_version_1_instrument_calibration():
+    pipeline = make_pipeline({"a": SHAPES[0]}, detector={"dark": str(STORED / "version1.cal")})
+    result = pipeline.process(500 + 5 * (20 + SHAPES[0]), exposure_s=5)
+    assert result.concentration[0] == pytest.approx([1], rel=1e-3)
