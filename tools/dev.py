@@ -5,6 +5,7 @@ Tasks: demo, test, lint, benchmark, experiments, faults, fuzz. Options go to the
 
 import hashlib
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -51,6 +52,8 @@ def main() -> int:
     requirement, commands = TASKS[sys.argv[1]]
     try:
         install(requirement)
+        # Ctrl-C reaches the task too, which should have time to clean up.
+        signal.signal(signal.SIGINT, lambda *_: None)
         for program, *arguments in [*commands[:-1], commands[-1] + sys.argv[2:]]:
             subprocess.run([SCRIPTS / program, *arguments], cwd=ROOT, check=True)
     except subprocess.CalledProcessError as error:
