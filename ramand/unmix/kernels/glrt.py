@@ -8,6 +8,7 @@ from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import settle
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.nnls import Work, conclude, new_work, optimise, prepare
+from ramand.unmix.kernels.products import dot
 
 
 class Selection(NamedTuple):
@@ -55,10 +56,7 @@ def signal_power(batch: Batch, row: int) -> tuple[float, int]:
 @routine
 def explained(x: Floats, rhs: Floats) -> float:
     """By how much a least squares solution lowers chi-square."""
-    total = 0.0
-    for term in range(len(x)):
-        total += x[term] * rhs[term]
-    return total
+    return dot(x, rhs)
 
 
 @routine

@@ -17,6 +17,7 @@ from ramand.unmix.kernels.active_set import begin, lawson_hanson
 from ramand.unmix.kernels.cholesky import Factor, new_factor
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.normal import Normal, new_normal, set_up
+from ramand.unmix.kernels.products import dot
 
 _NOT_CONVERGED = int(Flag.NOT_CONVERGED)
 
@@ -130,7 +131,7 @@ def _descend(
             _differentiate(search, normal, False)  # not convex here
         for k in range(len(w)):
             start[k] = target[k] = w[k]
-            search.rhs[k] = _dot(search.hessian[k], w) - search.gradient[k]
+            search.rhs[k] = dot(search.hessian[k], w) - search.gradient[k]
         _bounded_minimum(search, search.hessian, search.rhs, free, target)
         gain = 0.0
         for k in range(len(w)):
@@ -168,10 +169,10 @@ def _best_cost(search: _Search, normal: Normal) -> float:
     )
     linear, cost = len(w), 0.0
     for k in range(linear):
-        cost += w[k] * (_dot(w, gram[k]) - 2 * rhs[k])
+        cost += w[k] * (dot(w, gram[k]) - 2 * rhs[k])
     for p in range(len(c)):
         own, row = w[owner[p]], gram[linear + p]
-        c[p] = own * (rhs[linear + p] - _dot(w, row))
+        c[p] = own * (rhs[linear + p] - dot(w, row))
         pivot = own * own * row[linear + p]
         for q in range(p):
             value = own * w[owner[q]] * row[linear + q]
@@ -181,7 +182,7 @@ def _best_cost(search: _Search, normal: Normal) -> float:
             pivot -= ridge[p, q] ** 2
         ridge[p, p] = 1 / np.sqrt(1 + max(pivot, 0.0))
     cholesky.forward(ridge, len(c), c)
-    cost -= _dot(c, c)
+    cost -= dot(c, c)
     cholesky.backward(ridge, len(c), c)
     return float(cost)
 
@@ -193,7 +194,7 @@ def _differentiate(search: _Search, normal: Normal, exact: bool) -> None:
     pull, tangent, hessian = search.pull, search.tangent, search.hessian
     linear = len(w)
     for j in range(len(pull)):
-        pull[j] = _dot(w, gram[j]) - normal.rhs[j]
+        pull[j] = dot(w, gram[j]) - normal.rhs[j]
     for p in range(len(c)):
         _add(pull, w[owner[p]] * c[p], gram[linear + p])
 
@@ -216,16 +217,8 @@ def _differentiate(search: _Search, normal: Normal, exact: bool) -> None:
                 coupling[p] += pull[linear + p]
         cholesky.forward(search.ridge, len(c), coupling)
         for j in range(k + 1):
-            hessian[k, j] -= _dot(coupling, search.coupling[j])
+            hessian[k, j] -= dot(coupling, search.coupling[j])
             hessian[j, k] = hessian[k, j]
-
-
-@routine
-def _dot(short: Floats, long: Floats) -> float:
-    total = 0.0
-    for i in range(len(short)):
-        total += short[i] * long[i]
-    return total
 
 
 @routine

@@ -29,6 +29,14 @@ def project(rows: Floats, weights: Floats, signal: Floats, out: Floats) -> None:
 
 
 @routine
+def dot(short: Floats, long: Floats) -> float:
+    total = 0.0
+    for i in range(len(short)):
+        total += short[i] * long[i]
+    return total
+
+
+@routine
 def weighted_power(row: Floats, weights: Floats) -> float:
     total = 0.0
     for i in range(len(row)):
