@@ -1,5 +1,7 @@
 import signal
 import socket
+import subprocess
+import sys
 from contextlib import closing
 from http.client import HTTPConnection
 
@@ -14,6 +16,7 @@ from tests.support.processes import (
     message,
     refusal,
     rig,
+    running_daemon,
 )
 
 SHAPES = 1000 * banded_spectra(2)
@@ -38,7 +41,6 @@ def test_a_scrape_gives_the_account(tmp_path):
         )
         live.subscriber.until("scan", state="ended")
         live.subscriber.until("status", lambda status: status["recording"]["stored"] == 3)
-        live.subscriber.until("status")  # a status is published before the metrics have it
         found = scrape(live.daemon.ready["metrics"])
         assert live.daemon.stop(signal.SIGTERM) == 0
     expected = {
@@ -55,6 +57,22 @@ def test_a_scrape_gives_the_account(tmp_path):
         ("ramand_model_info", live.daemon.ready["model"]): 1,
     }
     assert {key: found.get(key) for key in expected} == expected
+
+
+HELD_AT_READY = """
+import runpy
+from ramand.daemon.systemd import Notifier
+Notifier.send = lambda *_: input()
+runpy.run_module("ramand", run_name="__main__")
+"""
+
+
+def test_metrics_are_there_by_the_time_the_daemon_is_ready(tmp_path):
+    tables = {"feed": {"connect": free_endpoint()}, "metrics": {"bind": "127.0.0.1:0"}}
+    config = write_config(tmp_path, named(SHAPES), publish=ANY_PORT, **tables)
+    program = [sys.executable, "-c", HELD_AT_READY]
+    with running_daemon(config, program=program, stdin=subprocess.PIPE) as daemon:
+        assert scrape(daemon.ready["metrics"])["ramand_frames_total", "analysed"] == 0
 
 
 def test_a_port_in_use_is_a_users_mistake(tmp_path):

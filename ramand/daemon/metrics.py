@@ -16,12 +16,11 @@ _FATES = ("analysed", "rejected", "shed", "lost")
 class StatusCollector(Collector):
     """Serves the last status that it was given, so a scrape never touches the running daemon."""
 
-    def __init__(self) -> None:
-        self.status: Body = {}
+    def __init__(self, status: Body) -> None:
+        self.status = status
 
     def collect(self) -> Iterator[Metric]:
-        if not (status := self.status):
-            return
+        status = self.status
         counters = status["counters"]
         frames = CounterMetricFamily(
             "ramand_frames", "Frames, by what became of them", labels=["fate"]
@@ -61,10 +60,10 @@ class StatusCollector(Collector):
 
 
 @contextmanager
-def serving_metrics(address: str) -> Iterator[tuple[StatusCollector, str]]:
+def serving_metrics(address: str, status: Body) -> Iterator[tuple[StatusCollector, str]]:
     """Yields the collector, and the address with its port filled in."""
     host, _, port = address.rpartition(":")
-    registry, collector = CollectorRegistry(), StatusCollector()
+    registry, collector = CollectorRegistry(), StatusCollector(status)
     registry.register(collector)
     ProcessCollector(registry=registry)
     try:

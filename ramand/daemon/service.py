@@ -4,7 +4,7 @@ import asyncio
 import signal
 import tempfile
 import time
-from contextlib import AsyncExitStack, closing, suppress
+from contextlib import AsyncExitStack, ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -97,15 +97,17 @@ class Daemon:
                 )
             stack.push_async_callback(control.close)
             self._endpoints["control"] = control.endpoint
-        if config.metrics is not None:
-            with concerning("[metrics] bind"):
-                self._open_metrics(stack, config.metrics.bind, security.insecure)
         remembered = None if config.control is None else history
         self._stream = Stream(
             self._feed_table, self._commands, self._ledger, self._recorder, remembered
         )
+        self._receiving = stack.enter_context(ExitStack())  # closed early, at a stop
         with concerning("[feed]"):
             self._feed = self._open_feed(context)
+        self._receiving.enter_context(closing(self._feed))
+        if config.metrics is not None:  # last, since even the first scrape needs a status
+            with concerning("[metrics] bind"):
+                self._open_metrics(stack, config.metrics.bind, security.insecure)
 
     def _open_feed(self, context: Context) -> FeedSocket | PushedFeed:
         table, security = self._feed_table, self._first_model.config.security
@@ -144,13 +146,14 @@ class Daemon:
             raise InputError(
                 f"{address} would be open to the network. Use 127.0.0.1, or set {_OPT_OUT}"
             )
-        self._metrics, self._endpoints["metrics"] = stack.enter_context(serving_metrics(address))
+        serving = serving_metrics(address, self._status())
+        self._metrics, self._endpoints["metrics"] = stack.enter_context(serving)
 
     async def _serve(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             duties = self._tick, self._ping, self._reload, self._stream.run_asides
             chores = [tasks.create_task(duty()) for duty in duties]
-            with closing(self._feed):
+            with self._receiving:
                 await self._stop.wait()
             self._notifier.send("STOPPING=1")
             for chore in chores:
@@ -200,6 +203,6 @@ class Daemon:
 
     def _report(self, **changes: str) -> None:
         status = self._status() | changes
-        self._publisher.publish("status", status)
-        if self._metrics is not None:
+        if self._metrics is not None:  # first, so that a scrape is never behind a subscriber
             self._metrics.status = status
+        self._publisher.publish("status", status)
