@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -22,6 +21,7 @@ from ramand.client import Client
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
 from ramand.errors import InputError
+from ramand.ports import reserved_endpoint
 from ramand.protocol.catch_up import Received
 
 _PAUSE_S = 20
@@ -38,7 +38,7 @@ def demonstrate(
         def start(command: str, *arguments: object) -> _Child:
             return stack.enter_context(_child(command, *arguments, log=folder / f"{command}.log"))
 
-        feed, publish, control = _free_endpoints(3)
+        feed, publish, control = (stack.enter_context(reserved_endpoint()) for _ in range(3))
         # Started first, to load while the files are written; it waits for the daemon.
         dashboard = start("dashboard", publish, "--control", control, "--port", port)
         daemon = start("run", write_setup(instrument, folder, feed, publish, control))
@@ -86,12 +86,6 @@ def _while_sound(
             child.require_sound()
         if message is not None:
             yield message
-
-
-def _free_endpoints(count: int) -> list[str]:
-    with ExitStack() as stack:
-        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in probes]
 
 
 class _Child:

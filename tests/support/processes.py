@@ -1,8 +1,8 @@
 """Real processes and sockets on loopback. The wire is spoken with pyzmq and msgpack alone."""
 
+import atexit
 import json
 import queue
-import socket
 import subprocess
 import sys
 import threading
@@ -14,11 +14,15 @@ import msgpack
 import numpy as np
 import zmq
 
+from ramand.ports import reserved_endpoint
 from tests.support.configs import write_config
 
 RAMAND = [sys.executable, "-m", "ramand"]
 PATIENCE_S = 120
 ANY_PORT = {"bind": "tcp://127.0.0.1:*"}
+
+_RESERVATIONS = ExitStack()
+atexit.register(_RESERVATIONS.close)
 
 
 def run(*arguments, **options):
@@ -35,8 +39,8 @@ def refusal(*arguments):
 
 
 def free_endpoint():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    """Reserved until this process ends, or a test running beside this one could be given it."""
+    return _RESERVATIONS.enter_context(reserved_endpoint())
 
 
 @contextmanager
@@ -100,11 +104,11 @@ def frame(seq, counts, scan="s", **changes):
 
 
 class Feed:
-    def __init__(self, context, endpoint="tcp://127.0.0.1:*"):
+    def __init__(self, context, endpoint=None):
         self.socket = context.socket(zmq.XPUB)
         self.socket.rcvtimeo, self.socket.sndhwm = 1000 * PATIENCE_S, 0
         self.socket.xpub_verbose = True
-        self.socket.bind(endpoint)
+        self.socket.bind(endpoint or free_endpoint())
         self.endpoint = self.socket.last_endpoint.decode()
 
     def await_subscriber(self):
