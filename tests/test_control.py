@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 
 from ramand import Pipeline, read_spectra
 from ramand.daemon.control import MAX_PENDING_REQUESTS
+from ramand.detector.stored import StoredCalibration, save_calibration
 from ramand.protocol.control import COMMANDS, parse_request
 from ramand.protocol.wire import MalformedError
 from ramand.recording.reader import open_recording
-from tests.support.configs import UNIT_GAIN, banded_spectra, named, shot_and_read_noise
+from tests.support.configs import AXIS, UNIT_GAIN, banded_spectra, named, shot_and_read_noise
 from tests.support.processes import ANY_PORT, frame, message, refusal, rig, run
 from tests.test_protocol import VALUES
 
@@ -81,6 +82,20 @@ def test_a_capture_is_scaled_and_outlives_a_reload(live, rng, command):
     assert (verdict, len(read_spectra(captured["file"]))) == ("ok", 5)
     assert live.ask("reload")[1]["model"] == captured["model"]
     results = answer(live, 8, COUNTS + glow)
+    assert (results["flags"], results["concentration"]["c1"]) == ([0], pytest.approx([3]))
+
+
+def test_a_captured_dark_keeps_the_bias_that_a_calibrated_one_brought(tmp_path, rng):
+    arrays = {"bias_counts": np.full(512, 100.0), "dark_counts_per_s": np.zeros(512)}
+    save_calibration(StoredCalibration("dark", "", AXIS, {}, arrays), tmp_path / "dark.cal")
+    tables = {"control": ANY_PORT, "detector": {"dark": "dark.cal", **UNIT_GAIN}}
+    glow = rng.uniform(50, 400, 512)
+    with rig(tmp_path, named(SHAPES[:2]), **tables) as live:
+        reply = live.start_asking("dark", frames=5)
+        live.daemon.logged("capturing")
+        live.feed.send(*(frame(seq, 100 + 2 * glow, exposure_s=2) for seq in range(5)))
+        assert reply()[0] == "ok"
+        results = answer(live, 5, COUNTS + glow)
     assert (results["flags"], results["concentration"]["c1"]) == ([0], pytest.approx([3]))
 
 

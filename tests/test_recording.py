@@ -98,6 +98,16 @@ def test_newer_damaged_and_foreign_files_are_refused(recorded, tmp_path):
             pass
 
 
+def test_closing_and_reopening_need_no_rollback_journal(tmp_path):
+    """One left by a kill would shut out every read-only reader. Here none can be made."""
+    path = tmp_path / "a.ramand"
+    (tmp_path / "a.ramand-journal").symlink_to(tmp_path / "no/such/place")
+    for _ in range(2):
+        ScanFile(path, {}).close()
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+            assert database.execute("PRAGMA journal_mode").fetchall() == [("delete",)]
+
+
 def test_a_stuck_disk_never_blocks_and_what_it_costs_is_counted(tmp_path, monkeypatch):
     release, troubles, write = threading.Event(), [], ScanFile.add_frames
     monkeypatch.setattr(ScanFile, "add_frames", lambda *given: release.wait() and write(*given))
