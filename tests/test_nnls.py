@@ -104,6 +104,23 @@ def test_weighted_fit_agrees_with_iterated_scipy(seed, components):
     assert (abs(result.concentration - expected) < 0.15 * result.stderr).all()
 
 
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("peak", [50, 1000])
+def test_stopping_once_the_weights_settle_costs_no_accuracy(rng, algorithm, peak):
+    references, truth = peak * banded_spectra(20), rng.uniform(-2, 1, (200, 20)).clip(0)
+    signals = shot_and_read_noise(truth @ references, rng)
+    analysis = {"nnls_algorithm": algorithm}
+    result = make_pipeline(named(references), detector=UNIT_GAIN, analysis=analysis).process(
+        signals
+    )
+    converged = [
+        oracles.reweighted_nnls(references.T, signal, lambda model: model + 100, refits=8)
+        for signal in signals
+    ]
+    assert np.sqrt(np.mean(((result.concentration - converged) / result.stderr) ** 2)) < 0.01
+    assert np.linalg.norm(result.concentration - truth) < 1.005 * np.linalg.norm(converged - truth)
+
+
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_algorithms_agree_on_a_batch(rng, weighted):
     references = 1000 * banded_spectra(20)
