@@ -57,7 +57,10 @@ def is_local(address: str) -> bool:
     """Whether only this machine can reach an endpoint, or a `host:port`."""
     if address.startswith("ipc://"):
         return True
-    host = address.removeprefix("tcp://").rpartition(":")[0].strip("[]")
+    return is_loopback(address.removeprefix("tcp://").rpartition(":")[0].strip("[]"))
+
+
+def is_loopback(host: str) -> bool:
     try:
         return host == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:

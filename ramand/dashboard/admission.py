@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from typing import Self
 from urllib.parse import urlsplit
 
+from ramand.security import is_loopback
+
 HEADERS = {
     # Plotly adds style elements. They can fetch nothing from elsewhere, and no script is inline.
     "Content-Security-Policy": (
@@ -29,7 +31,7 @@ class Admission:
     @classmethod
     def for_host(cls, host: str, token: str | None) -> Self:
         """Beyond loopback there is always a token."""
-        return cls(host, token or (None if _is_loopback(host) else secrets.token_urlsafe(24)))
+        return cls(host, token or (None if is_loopback(host) else secrets.token_urlsafe(24)))
 
     def refusal(self, host: str, origin: str | None) -> str | None:
         """Why a request with these headers is refused, if it is."""
@@ -51,21 +53,17 @@ class Admission:
             name = urlsplit(f"//{header}").hostname or ""
         except ValueError:
             return False
-        if _is_loopback(name) or name == self.host.lower():
+        if is_loopback(name) or name == self.host.lower():
             return True
-        if _is_loopback(self.host):
+        if is_loopback(self.host):
             return False
         machine = socket.gethostname().lower()
-        return _address(name) is not None or name in (machine, f"{machine}.local")
+        return _is_address(name) or name in (machine, f"{machine}.local")
 
 
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+def _is_address(host: str) -> bool:
     try:
-        return ipaddress.ip_address(host)
+        ipaddress.ip_address(host)
     except ValueError:
-        return None
-
-
-def _is_loopback(host: str) -> bool:
-    address = _address(host)
-    return host == "localhost" if address is None else address.is_loopback
+        return False
+    return True

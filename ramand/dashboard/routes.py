@@ -16,8 +16,9 @@ from ramand.dashboard.admission import HEADERS, Admission
 from ramand.dashboard.board import Board, ScanView
 from ramand.dashboard.downloads import findings_csv, results_csv
 from ramand.dashboard.link import Link
-from ramand.dashboard.updates import Viewer, as_json
+from ramand.dashboard.updates import Viewer
 from ramand.errors import InputError
+from ramand.protocol.wire import as_json
 
 _STATIC = Path(__file__).with_name("static")
 _MAX_REQUEST_BYTES = 1 << 16

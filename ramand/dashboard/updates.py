@@ -5,10 +5,7 @@ An update is the length of a JSON header as a uint32, the header, and then littl
 The header and each column begin at a multiple of 8 bytes.
 """
 
-import json
-import math
 import struct
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +14,7 @@ from ramand.dashboard.board import Board, ScanView
 from ramand.dashboard.health import health_of
 from ramand.flags import Flag
 from ramand.geometry.grid import Grid
-from ramand.protocol.wire import Body
+from ramand.protocol.wire import Body, as_json
 
 _UPDATE_FRAMES = 32_768
 # A probe may cross a lesion in milliseconds, and nobody would see an alert that brief.
@@ -89,19 +86,6 @@ class Viewer:
             if self._sent - began >= _UPDATE_FRAMES:
                 break
         return parts
-
-
-def as_json(body: Body) -> str:
-    """A number that is not finite becomes null, since JSON has no other way to say it."""
-    return json.dumps(_finite(body), separators=(",", ":"))
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _packed(header: Body, columns: list[Counts]) -> bytes:
