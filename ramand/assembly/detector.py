@@ -44,7 +44,7 @@ def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
         axis=_true_axis(table),
     )
     # A dark current was measured above a bias, and is of no use without one.
-    bias = table.dark if table.bias is None and _names_stored(table.dark) else table.bias
+    bias = table.dark if table.bias is None and is_stored(table.dark) else table.bias
     if bias is not None:
         with concerning(f"[detector] {'dark' if table.bias is None else 'bias'}"):
             detector = replace(detector, bias=_bias(bias, usual_s, table, detector))
@@ -73,10 +73,6 @@ def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
         with concerning("[detector] flat"):
             detector = replace(detector, flat=_flat(table.flat, usual_s, table, detector))
     return detector
-
-
-def _names_stored(source: float | Path | None) -> bool:
-    return isinstance(source, Path) and is_stored(source)
 
 
 def _true_axis(table: DetectorTable) -> TrueAxis | None:

@@ -7,12 +7,12 @@ import numpy as np
 
 from ramand.arrays import Floats
 from ramand.calibrating.dispersion import fit_dispersion
-from ramand.calibrating.frames import shared_axis, signal_of, without_rays
+from ramand.calibrating.frames import robust_rms, shared_axis, signal_of
 from ramand.calibrating.matching import match_bands
 from ramand.calibrating.peaks import find_peaks
 from ramand.calibrating.standards import SILICON_CM1, standard_named
 from ramand.detector.model import Detector, is_pixel_numbers
-from ramand.detector.repeats import average
+from ramand.detector.repeats import average, without_rays
 from ramand.detector.stored import Figure, StoredCalibration
 from ramand.errors import InputError, concerning
 from ramand.spectra import Spectra
@@ -63,7 +63,7 @@ def _from_patterns(
     bands = np.concatenate([match.shift_cm1 for match in matches])
     curve = fit_dispersion(pixel, bands, file_axis, laser_nm)
     # The median, since the outermost band is extrapolated to when it is left out.
-    typical = 1.4826 * np.median(abs(curve.left_out_cm1))
+    typical = robust_rms(curve.left_out_cm1)
     cm1_a_pixel = np.ptp(curve.shift_cm1) / len(file_axis)
     if typical > max(_WORST_LEFT_OUT_PIXELS * cm1_a_pixel, _WORST_LEFT_OUT_CM1):
         raise InputError(

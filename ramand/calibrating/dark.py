@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramand.arrays import Floats, Indices
-from ramand.calibrating.frames import shared_axis, signal_of, without_rays
+from ramand.calibrating.frames import robust_rms, shared_axis, signal_of
 from ramand.detector.masters import require_raw
 from ramand.detector.model import Detector
+from ramand.detector.repeats import without_rays
 from ramand.detector.stored import Figure, StoredCalibration
 from ramand.errors import InputError
 from ramand.spectra import Spectra
@@ -17,7 +18,6 @@ _LEAST_EXPOSURE_RATIO = 1.5
 _HOT_SIGMAS = 8.0
 # A pixel this far from the rest is unlike them, and is not drawn toward them.
 _UNLIKE_SIGMAS = 4.0
-_MAD_TO_SIGMA = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ def calibrate_dark(files: Sequence[Spectra], saturation: float | None = None) ->
 
     _, rate, _, rate_stderr = _lines(exposure_s, counts[:, sound])
     usual = np.median(rate)
-    spread = _MAD_TO_SIGMA * np.median(abs(rate - usual))
+    spread = robust_rms(rate - usual)
     hot = np.flatnonzero(sound)[rate > max(usual + _HOT_SIGMAS * spread, 2 * usual)]
     if rate_stderr is not None and spread > 0:
         # Scatter that is only the darks' own noise would be stamped on every spectrum, and

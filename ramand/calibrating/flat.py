@@ -6,10 +6,10 @@ import numpy as np
 from scipy.signal import savgol_filter
 
 from ramand.arrays import Floats
-from ramand.calibrating.frames import shared_axis, signal_of, without_rays
+from ramand.calibrating.frames import bridged, robust_rms, shared_axis, signal_of
 from ramand.detector.masters import DEAD_RESPONSE
 from ramand.detector.model import Detector
-from ramand.detector.repeats import average
+from ramand.detector.repeats import average, without_rays
 from ramand.detector.stored import Figure, StoredCalibration
 from ramand.errors import InputError
 from ramand.spectra import Spectra
@@ -62,14 +62,13 @@ def calibrate_flat(frames: Spectra, known: Detector, curve: Floats | None = None
 def _relative_error(signal: Floats, mean: Floats) -> float:
     """Of the mean at a usual pixel. A lone frame's roughness bounds it from above."""
     if len(signal) == 1:
-        return float(1.4826 * np.median(abs(np.diff(mean, 2)) / mean[1:-1]) / np.sqrt(6))
+        return float(robust_rms(np.diff(mean, 2) / mean[1:-1]) / np.sqrt(6))
     shares = signal / mean
     shares -= average(shares.T)[:, None]  # a lamp's flicker is no error in the response
     return float(np.sqrt(np.median(average(shares**2)) / (len(signal) - 1)))
 
 
 def _smoothed(spectrum: Floats) -> Floats:
-    pixels, present = np.arange(len(spectrum)), np.isfinite(spectrum)
-    bridged = np.interp(pixels, pixels[present], spectrum[present])
-    smooth: Floats = savgol_filter(bridged, max(int(_SMOOTH_SHARE * len(pixels)), 5) | 1, 2)
+    window = max(int(_SMOOTH_SHARE * len(spectrum)), 5) | 1
+    smooth: Floats = savgol_filter(bridged(spectrum), window, 2)
     return smooth

@@ -6,12 +6,12 @@ import numpy as np
 
 from ramand.arrays import Floats
 from ramand.detector.model import Correction, Detector
-from ramand.detector.repeats import despike
 from ramand.errors import InputError
 from ramand.spectra import Spectra
 from ramand.spectra.axis import descends
 
 _FEWEST_PIXELS = 32
+_MAD_TO_SIGMA = 1.4826
 
 
 def shared_axis(files: Sequence[Spectra]) -> Floats:
@@ -44,6 +44,12 @@ def signal_of(frames: Spectra, known: Detector) -> Floats:
     return signal
 
 
-def without_rays(repeats: Floats) -> Floats:
-    """A lone frame is left alone: a hot pixel or a lamp's line in it looks like a cosmic ray."""
-    return despike(repeats) if len(repeats) > 1 else repeats
+def bridged(spectrum: Floats) -> Floats:
+    """With straight lines across its gaps."""
+    pixels, present = np.arange(len(spectrum)), np.isfinite(spectrum)
+    return np.interp(pixels, pixels[present], spectrum[present])
+
+
+def robust_rms(deviations: Floats) -> float:
+    """From their median size, which outliers do not move."""
+    return float(_MAD_TO_SIGMA * np.median(abs(deviations)))

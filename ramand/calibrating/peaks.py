@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from ramand.arrays import Floats
+from ramand.calibrating.frames import bridged, robust_rms
 
 _SIGMAS = 8.0
 _FAINTEST_SHARE = 0.005
@@ -27,18 +28,17 @@ class Peaks:
 
 def find_peaks(spectrum: Floats) -> Peaks:
     """A gap, such as a saturated top, is bridged, and a peak with one is placed by its flanks."""
-    pixels, present = np.arange(len(spectrum)), np.isfinite(spectrum)
-    bridged = np.interp(pixels, pixels[present], spectrum[present])
-    noise = 1.4826 * np.median(abs(np.diff(bridged, 2))) / np.sqrt(6)
-    least = max(_SIGMAS * noise, _FAINTEST_SHARE * np.ptp(bridged))
+    whole, present = bridged(spectrum), np.isfinite(spectrum)
+    noise = robust_rms(np.diff(whole, 2)) / np.sqrt(6)
+    least = max(_SIGMAS * noise, _FAINTEST_SHARE * np.ptp(whole))
     # The window keeps a hump of fluorescence from lending its height to a ripple on it.
     tops, found = signal.find_peaks(
-        bridged, prominence=least, width=_NARROWEST_PIXELS, wlen=max(len(spectrum) // 10, 21)
+        whole, prominence=least, width=_NARROWEST_PIXELS, wlen=max(len(spectrum) // 10, 21)
     )
     order = np.argsort(-found["prominences"])[:_MOST_PEAKS]
     tops, prominence = tops[order], found["prominences"][order]
     centres = [
-        _centre(bridged, int(top), bridged[top] - _TOP_SHARE * height)
+        _centre(whole, int(top), whole[top] - _TOP_SHARE * height)
         if present[top - 1 : top + 2].all()
         else (found["left_ips"][k] + found["right_ips"][k]) / 2
         for k, top, height in zip(order, tops, prominence, strict=True)

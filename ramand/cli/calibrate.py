@@ -93,7 +93,7 @@ def gain(repeats: tuple[Path, ...], bias: float | None, **shared: Any) -> None:
         known = Detector(PixelMap(bias), saturation=table.saturation)
     elif table.bias is not None or all(each.corrected for each in files):
         known = job.known(files[0], "bias")
-    elif isinstance(table.dark, Path) and is_stored(table.dark):
+    elif is_stored(table.dark):
         known = job.known(files[0], "dark")
     else:
         raise InputError(

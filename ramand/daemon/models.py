@@ -103,12 +103,7 @@ def _overridden(config: Config, overrides: tuple[Override, ...]) -> Config:
         else:
             detector |= {kind: path, f"{kind}_exposure_s": None}
     dark = config.detector.dark
-    if (
-        "dark" in detector
-        and config.detector.bias is None
-        and isinstance(dark, Path)
-        and is_stored(dark)
-    ):
+    if "dark" in detector and config.detector.bias is None and is_stored(dark):
         detector["bias"] = dark  # a calibrated dark brings the bias, which still holds
     learned = {name for kind, _, name in overrides if kind == "component"}
     library = config.library

@@ -4,7 +4,7 @@ import numpy as np
 
 from ramand.arrays import Floats
 from ramand.detector.model import Correction, Detector, PixelMap
-from ramand.detector.repeats import average, despike
+from ramand.detector.repeats import average, without_rays
 from ramand.errors import InputError
 from ramand.spectra import Spectra
 
@@ -25,8 +25,7 @@ def master_frame(frames: Spectra, known: Detector, exposure_s: float, source: st
     """The mean of raw frames, without cosmic rays and without what `known` accounts for."""
     correction = Correction(known.after_dark() if frames.corrected else known, frames.axis)
     signal = correction.apply(frames.counts, np.full(len(frames), exposure_s)).signal
-    # In a lone frame a hot pixel looks like a cosmic ray, and it must stay.
-    master = average(despike(signal) if len(signal) > 1 else signal)
+    master = average(without_rays(signal))
     if np.isnan(master).all():
         raise InputError("every pixel is saturated or missing. Take these frames again.")
     return PixelMap(master, frames.axis, source)

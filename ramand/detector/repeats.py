@@ -42,6 +42,11 @@ def despike(spectra: Floats) -> Floats:
     return cleaned
 
 
+def without_rays(repeats: Floats) -> Floats:
+    """A lone frame is left alone: a hot pixel or a lamp's line in it looks like a cosmic ray."""
+    return despike(repeats) if len(repeats) > 1 else repeats
+
+
 def _scaled_medians(spectra: Floats) -> Floats:
     # The lower median, so that of two spectra the one without the spike is taken. NaN sorts last.
     middle = np.maximum(np.isfinite(spectra).sum(axis=0) - 1, 0) // 2

@@ -48,8 +48,9 @@ class StoredCalibration:
     """Each (pixels,), in the order of `file_axis`; NaN at a pixel that is not to be used."""
 
 
-def is_stored(path: Path) -> bool:
-    return path.suffix.lower() == SUFFIX
+def is_stored(source: float | Path | None) -> bool:
+    """Whether a path, or the value of a [detector] key, names a calibration."""
+    return isinstance(source, Path) and source.suffix.lower() == SUFFIX
 
 
 def save_calibration(stored: StoredCalibration, path: Path) -> None:
