@@ -34,7 +34,7 @@ def first_spectra(source: Path, config: Config, exposure_s: float | None) -> Spe
 
 def print_outlook(setup: Setup, sample: Spectra | None) -> None:
     pipeline = Pipeline(setup)
-    outcome = trial(setup, sample) if sample is not None or setup.references else None
+    outcome = trial(setup, pipeline, sample) if sample is not None or setup.references else None
     if setup.references:
         _print_references(
             setup,

@@ -44,10 +44,10 @@ def likeness(setup: Setup, axis: Floats) -> Likeness:
     return Likeness(axis[usable], nearest, abs(cosines).max(axis=1), inflation)
 
 
-def trial(setup: Setup, sample: Spectra | None) -> tuple[Result, str] | None:
+def trial(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> tuple[Result, str] | None:
     """Results on the sample, else on blanks, and which it was; None if there are neither."""
     if sample is not None:
-        result = Pipeline(setup).process(sample.counts, sample.exposure_s, axis=sample.axis)
+        result = pipeline.process(sample.counts, sample.exposure_s, axis=sample.axis)
         return result, "your spectra"
     try:
         series = DilutionSeries(setup)
