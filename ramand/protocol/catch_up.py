@@ -37,9 +37,6 @@ class CatchUp:
                 yield from self._fill(body, body["next_seq"])
             elif body["run"] not in self._runs:
                 self._remember(body["run"])
-                yield topic, body
-                self._runs[body["run"]].state = body["state"]
-                return
             self._runs[body["run"]].state = body["state"]
         elif topic in ("results", "gap"):
             is_gap = topic == "gap"
