@@ -7,14 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ramand.client import AsyncClient, Client
+    from ramand.base.errors import InputError
+    from ramand.base.flags import Flag
     from ramand.drivers.interface import Acquisition
-    from ramand.errors import InputError
-    from ramand.flags import Flag
-    from ramand.pipeline import Pipeline
+    from ramand.pipeline.core import Pipeline
+    from ramand.pipeline.result import Result
     from ramand.recording.spectra import read_spectra
-    from ramand.result import Result
     from ramand.spectra import Spectra
+    from ramand.transport.client import AsyncClient, Client
 
 __all__ = [
     "Acquisition",
@@ -31,12 +31,12 @@ __all__ = [
 # Imported on first use, so that `ramand --help` does not wait for NumPy and Numba.
 _HOMES = {
     "Acquisition": "drivers.interface",
-    "AsyncClient": "client",
-    "Client": "client",
-    "Flag": "flags",
-    "InputError": "errors",
-    "Pipeline": "pipeline",
-    "Result": "result",
+    "AsyncClient": "transport.client",
+    "Client": "transport.client",
+    "Flag": "base.flags",
+    "InputError": "base.errors",
+    "Pipeline": "pipeline.core",
+    "Result": "pipeline.result",
     "Spectra": "spectra",
     "read_spectra": "recording.spectra",
 }

@@ -10,8 +10,8 @@ import paho.mqtt.client as paho
 import structlog
 from paho.mqtt.enums import CallbackAPIVersion
 
-from ramand.client import Client
 from ramand.protocol.wire import Body, as_json
+from ramand.transport.client import Client
 
 log = structlog.get_logger(__name__)
 

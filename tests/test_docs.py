@@ -11,7 +11,7 @@ import pytest
 
 from ramand import Flag, Pipeline
 from ramand.cli import main
-from ramand.config.loading import tables
+from ramand.pipeline.config.loading import tables
 from tests.support.configs import banded_spectra, named
 from tests.support.datasets import ROOT
 from tests.support.processes import ANY_PORT, background, frame, free_endpoint, message, rig, run

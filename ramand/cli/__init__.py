@@ -7,25 +7,28 @@ from typing import Any
 
 import click
 
+from ramand.base.errors import InputError
+from ramand.base.text import printable
 from ramand.cli import (
     acquire,
     analyze,
     calibrate,
+    check,
     compare,
     ctl,
     dashboard,
     demo,
     export,
-    feeds,
+    init,
     inspect,
+    keygen,
     mqtt,
-    prepare,
+    replay,
     run,
+    simulate,
     train,
     watch,
 )
-from ramand.errors import InputError
-from ramand.text import printable
 
 
 class _Mistake(click.ClickException):
@@ -49,8 +52,8 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         demo.demo,
-        prepare.init,
-        prepare.check,
+        init.init,
+        check.check,
         run.run,
         dashboard.dashboard,
         watch.watch,
@@ -62,10 +65,10 @@ class _Commands(click.Group):
         train.train,
         calibrate.calibrate,
         acquire.acquire,
-        feeds.simulate,
-        feeds.replay,
+        simulate.simulate,
+        replay.replay,
         mqtt.mqtt,
-        ctl.keygen,
+        keygen.keygen,
     ],
     context_settings={
         "help_option_names": ["-h", "--help"],

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import click
 
+from ramand.base.errors import InputError
 from ramand.cli import options
-from ramand.errors import InputError
 
 if TYPE_CHECKING:
     from ramand.drivers.interface import Driver
@@ -107,7 +107,7 @@ def _run(driver: "Driver", bind: str, rate_hz: float, access: dict[str, Any]) ->
     from ramand.drivers.publishing import publish
     from ramand.drivers.sender import open_sender
     from ramand.drivers.stopping import interrupted_once
-    from ramand.security import Access
+    from ramand.transport.security import Access
 
     log_as_notes()
     # A signal is how an endless acquisition ends, so it is no failure.

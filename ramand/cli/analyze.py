@@ -21,26 +21,7 @@ def analyze(
     Writes a table (.csv), NeXus (.h5, .hdf5, .nxs) or maps (.tif, .tiff, .png).
     """
     from ramand.cli.logs import log_as_notes
-    from ramand.cli.progress import with_progress
-    from ramand.config import load_config
-    from ramand.pipeline import Pipeline
-    from ramand.recording.export import check_output, export_results
-    from ramand.recording.offline import analysed
-    from ramand.recording.sources import open_source
-    from ramand.recording.unknowns import UnknownFolder
+    from ramand.workbench.analyze import analyze_file
 
     log_as_notes()
-    check_output(output, of_recording=False)
-    tables = load_config(config)
-    options.refuse_to_overwrite(output, config, source, *tables.files())
-    with open_source(source, exposure_s, tables.detector) as scan:
-        pipeline = Pipeline.from_config(config)
-        if not scan.states_exposure:
-            click.echo(
-                "Note: the file states no exposure, so the references' is assumed. "
-                "--exposure-s sets it.",
-                err=True,
-            )
-        unknowns = None if save_unknown is None else UnknownFolder(save_unknown)
-        blocks = with_progress(analysed(pipeline, scan, unknowns), scan.count, "Unmixing")
-        export_results(output, scan.start, blocks)
+    analyze_file(config, source, output, exposure_s, save_unknown)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ramand.base.errors import InputError
 from ramand.cli import options
-from ramand.errors import InputError, concerning
 
 if TYPE_CHECKING:
-    from ramand.calibrating.job import Job
+    from ramand.workbench.calibrate.job import Job
 
 _STANDARDS = ("acetaminophen", "cyclohexane", "polystyrene", "silicon", "neon")
 _ALIASES = {"tylenol": "acetaminophen", "paracetamol": "acetaminophen"}
@@ -50,17 +50,13 @@ def _shared(output: str) -> Callable[[options.Command], options.Command]:
 
 
 def _job(shared: dict[str, Any]) -> "Job":
-    from ramand.calibrating.job import Job
+    from ramand.base.compiled import announcing_compilation
     from ramand.cli.logs import log_as_notes
-    from ramand.compiled import announcing_compilation
+    from ramand.workbench.calibrate.job import Job
 
     log_as_notes()
     click.get_current_context().with_resource(announcing_compilation())
     return Job(**shared)
-
-
-def _listed(paths: tuple[Path, ...] | list[Path]) -> str:
-    return ", ".join(map(str, paths[:3])) + ", ..." * (len(paths) > 3)
 
 
 @calibrate.command()
@@ -68,13 +64,9 @@ def _listed(paths: tuple[Path, ...] | list[Path]) -> str:
 @_shared("dark.cal")
 def dark(darks: tuple[Path, ...], **shared: Any) -> None:
     """Bias, dark current and hot pixels, from darks at two or more exposures."""
-    from ramand.calibrating.dark import calibrate_dark
+    from ramand.workbench.calibrate import steps
 
-    job = _job(shared)
-    files = job.read(darks)
-    with concerning(_listed(darks)):
-        fit = calibrate_dark(files, job.table.saturation)
-    click.echo(job.finish(fit))
+    click.echo(steps.dark(_job(shared), darks))
 
 
 @calibrate.command()
@@ -83,26 +75,9 @@ def dark(darks: tuple[Path, ...], **shared: Any) -> None:
 @_shared("gain.cal")
 def gain(repeats: tuple[Path, ...], bias: float | None, **shared: Any) -> None:
     """Gain and read noise, from repeated spectra of a lamp or of any samples."""
-    from ramand.calibrating.gain import calibrate_gain
-    from ramand.detector.model import Detector, PixelMap
-    from ramand.detector.stored import is_stored
+    from ramand.workbench.calibrate import steps
 
-    job = _job(shared)
-    files, table = job.read(repeats), job.table
-    if bias is not None:
-        known = Detector(PixelMap(bias), saturation=table.saturation)
-    elif table.bias is not None or all(each.corrected for each in files):
-        known = job.known(files[0], "bias")
-    elif is_stored(table.dark):
-        known = job.known(files[0], "dark")
-    else:
-        raise InputError(
-            "read noise is the noise at the bias, which is not known. Give a --config that has "
-            "it, or --bias with the counts of an unlit pixel."
-        )
-    with concerning(_listed(repeats)):
-        fit = calibrate_gain(files, known)
-    click.echo(job.finish(fit))
+    click.echo(steps.gain(_job(shared), repeats, bias))
 
 
 @calibrate.command(epilog=f"The standards are {', '.join(_STANDARDS)}.")
@@ -115,7 +90,7 @@ def gain(repeats: tuple[Path, ...], bias: float | None, **shared: Any) -> None:
 @_shared("axis.cal")
 def axis(pairs: tuple[str, ...], laser_nm: float | None, **shared: Any) -> None:
     """The Raman shift of each pixel, from spectra of standards."""
-    from ramand.calibrating.axis import calibrate_axis
+    from ramand.workbench.calibrate import steps
 
     names = [_ALIASES.get(name.lower(), name.lower()) for name in pairs[::2]]
     if len(pairs) % 2 or not set(names) <= set(_STANDARDS):
@@ -123,14 +98,7 @@ def axis(pairs: tuple[str, ...], laser_nm: float | None, **shared: Any) -> None:
             "give each standard's name and then its file, as in `polystyrene ps.txt`. "
             f"The standards are {', '.join(_STANDARDS)}."
         )
-    job, paths = _job(shared), [Path(each) for each in pairs[1::2]]
-    files = job.read(paths, laser_nm)
-    # A dark matters for its hot pixels, and is passed over if it cannot be scaled.
-    timed = all(each.exposure_s is not None for each in files)
-    known = job.known(files[0], "axis", "bias", *["dark"] * timed)
-    with concerning(_listed(paths)):
-        fit = calibrate_axis(list(zip(names, files, strict=True)), known, laser_nm)
-    click.echo(job.finish(fit))
+    click.echo(steps.axis(_job(shared), names, [Path(each) for each in pairs[1::2]], laser_nm))
 
 
 @calibrate.command()
@@ -143,19 +111,6 @@ def axis(pairs: tuple[str, ...], laser_nm: float | None, **shared: Any) -> None:
 @_shared("flat.cal")
 def flat(source: Path, curve: str | None, **shared: Any) -> None:
     """The flat field from a lamp, or the intensity response from a standard."""
-    from ramand.calibrating.flat import calibrate_flat
-    from ramand.calibrating.job import source_curve
+    from ramand.workbench.calibrate import steps
 
-    job = _job(shared)
-    (frames,) = job.read([source])
-    if not frames.corrected and job.table.bias is None and job.table.dark is None:
-        raise InputError(
-            f"{source}: a bias left in the frames would be taken for light. Give a --config whose "
-            "[detector] has bias or dark; `bias = 0` if they are corrected already."
-        )
-    known = job.known(frames, "axis", "bias", "dark", "background")
-    with concerning(source):
-        fit = calibrate_flat(
-            frames, known, None if curve is None else source_curve(curve, frames, known)
-        )
-    click.echo(job.finish(fit))
+    click.echo(steps.flat(_job(shared), source, curve))

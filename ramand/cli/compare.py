@@ -25,16 +25,8 @@ def compare(
     It gives errors, detection limits and speed. By default, each analyte is added in halving
     amounts to held-out spectra of the background.
     """
-    from ramand.cli.comparing import compare_by_dilution, compare_on_mixtures
     from ramand.cli.logs import log_as_notes
-    from ramand.compiled import announcing_compilation
-    from ramand.plotting import require_plottable
+    from ramand.workbench.compare.job import compare_methods
 
     log_as_notes()
-    if plot is not None:
-        require_plottable(plot)
-    with announcing_compilation():
-        if mixtures is None:
-            compare_by_dilution(config, plot)
-        else:
-            compare_on_mixtures(config, *mixtures, exposure_s, plot)
+    compare_methods(config, mixtures, exposure_s, plot)

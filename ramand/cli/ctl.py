@@ -1,4 +1,4 @@
-"""`ramand ctl` and `ramand keygen`"""
+"""`ramand ctl`"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from ramand.base.errors import InputError
 from ramand.cli import options
-from ramand.errors import InputError
 
 Ask = Callable[..., dict[str, Any]]
 
@@ -26,7 +26,7 @@ def ctl(context: click.Context, connect: str, server_key: Path | None, key: Path
     """Steer a running daemon. Replies are printed as JSON."""
 
     def ask(command: str, **arguments: Any) -> dict[str, Any]:
-        from ramand.client import Client
+        from ramand.transport.client import Client
 
         with Client(control=connect, server_key=server_key, key=key) as client:
             try:
@@ -109,13 +109,3 @@ def results(ask: Ask, scan: str | None) -> None:
         if reply["next"] is None:
             return
         reply = ask("results", first=reply["next"], **about)
-
-
-@click.command()
-@click.argument("name", type=options.PATH)
-def keygen(name: Path) -> None:
-    """Make a CURVE key pair. It writes NAME.key to hand out, NAME.key_secret to keep."""
-    from ramand.security import make_keys
-
-    public, secret = make_keys(name)
-    click.echo(f"Wrote {public}, to hand out, and {secret}, to keep.")

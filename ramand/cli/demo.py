@@ -26,6 +26,6 @@ def demo(
     It runs the simulator, the daemon and the dashboard, and prints estimates beside the truth.
     With --headless and --frames it ends after one scan; otherwise it scans until Ctrl-C.
     """
-    from ramand.cli.demonstration import demonstrate
+    from ramand.workbench.demo.processes import demonstrate
 
     demonstrate(scene, port, headless, frames, seed, rate_hz)

@@ -22,10 +22,7 @@ def export(source: Path, output: Path) -> None:
     .zip             the config and files that were last in force
     """
     from ramand.cli.logs import log_as_notes
-    from ramand.recording.export import export_recording
-    from ramand.recording.reader import open_recording
+    from ramand.workbench.export import export_file
 
     log_as_notes()
-    options.refuse_to_overwrite(output, source, Path(f"{source}-wal"))
-    with open_recording(source) as recording:
-        export_recording(output, recording)
+    export_file(source, output)

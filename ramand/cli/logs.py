@@ -6,7 +6,7 @@ import sys
 import structlog
 from structlog.typing import Processor
 
-from ramand.text import printable
+from ramand.base.text import printable
 
 
 class _Note(logging.Formatter):

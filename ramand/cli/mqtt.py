@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
+from ramand.base.errors import InputError
 from ramand.cli import options
-from ramand.errors import InputError
 
 
 @click.command()
@@ -34,12 +34,12 @@ def mqtt(
 
     ENDPOINT is the daemon's [publish] bind.
     """
-    from ramand.extras import require_extra
+    from ramand.base.extras import require_extra
 
     require_extra("mqtt", "paho")
     from ramand.cli.logs import log_as_service
-    from ramand.client import Client
     from ramand.mqtt import Broker, forward
+    from ramand.transport.client import Client
 
     if not (host and prefix) or set(prefix) & set("#+\0"):
         raise InputError("give a --host, and a --prefix without the wildcards # and +.")

@@ -6,8 +6,6 @@ from typing import Any, TypeVar
 
 import click
 
-from ramand.errors import InputError
-
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 # Not checked here: the reader's own message says more.
@@ -74,11 +72,3 @@ def access(command: Command) -> Command:
     ):
         command = option(command)
     return command
-
-
-def refuse_to_overwrite(output: Path, *inputs: Path) -> None:
-    from ramand.spectra.paths import files_named
-
-    files = (file for each in inputs for file in files_named(each))
-    if output.exists() and any(file.exists() and output.samefile(file) for file in files):
-        raise InputError(f"{output} is also an input. Give -o another name.")

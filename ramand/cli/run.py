@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
+from ramand.base.errors import InputError, concerning
 from ramand.cli import options
-from ramand.errors import InputError, concerning
 
 
 @click.command()

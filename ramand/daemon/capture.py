@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ramand.arrays import Floats
-from ramand.atomic import replacing
-from ramand.errors import InputError, concerning
+from ramand.base.arrays import Floats
+from ramand.base.atomic import replacing
+from ramand.base.errors import InputError, concerning
 from ramand.protocol.events import Block, concatenated
 
 _MOST_VALUES = 1 << 24

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import structlog
 
-from ramand.config.bundle import WIRING
+from ramand.base.errors import InputError
 from ramand.daemon.capture import FrameCollector
 from ramand.daemon.history import History
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.models import Model, Override
 from ramand.daemon.systemd import Notifier
-from ramand.errors import InputError
-from ramand.pipeline import decompose
+from ramand.pipeline.config.bundle import WIRING
+from ramand.pipeline.core import decompose
 from ramand.protocol import control
 from ramand.protocol.events import Block
 from ramand.protocol.published import frame_body, results_body, scan_body
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
-from ramand.security import Gate
+from ramand.transport.security import Gate
 
 log = structlog.get_logger(__name__)
 

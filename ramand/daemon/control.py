@@ -6,12 +6,12 @@ from collections.abc import Awaitable, Callable
 import structlog
 import zmq
 
+from ramand.base.errors import InputError
 from ramand.daemon.polling import Reader, watch_refusals
-from ramand.errors import InputError
 from ramand.protocol.control import MAX_REQUEST_BYTES, Request, parse_request
 from ramand.protocol.wire import Body, MalformedError, Parts, pack
-from ramand.security import Gate
-from ramand.sockets import Context, open_socket
+from ramand.transport.security import Gate
+from ramand.transport.sockets import Context, open_socket
 
 log = structlog.get_logger(__name__)
 

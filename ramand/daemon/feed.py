@@ -8,8 +8,8 @@ import zmq
 from ramand.daemon.polling import Monitor, Reader
 from ramand.protocol.feed import MAX_MESSAGE_BYTES
 from ramand.protocol.wire import Parts
-from ramand.security import Credentials
-from ramand.sockets import Context, connect, open_socket
+from ramand.transport.security import Credentials
+from ramand.transport.sockets import Context, connect, open_socket
 
 # Only a cushion: the loop empties this queue into the backlog, where shedding is accounted for.
 _QUEUED_MESSAGES = 8192

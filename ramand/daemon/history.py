@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ramand.base.errors import InputError
 from ramand.daemon.recorder import Recorder
-from ramand.errors import InputError
 from ramand.protocol.events import Block, Scan
 from ramand.protocol.rows import Rows
 from ramand.recording.reader import open_recording

@@ -7,11 +7,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ramand.alerts.thresholds import Announcement, ScanAlerts
+from ramand.base.errors import InputError
 from ramand.daemon.models import Model
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.throttle import ThrottledLog
-from ramand.errors import InputError
-from ramand.protocol.alerts import Announcement, ScanAlerts
 from ramand.protocol.events import Account, Block, Closed, Found, Gap, Opened, Repeated, Scan
 from ramand.protocol.published import gap_body, results_body, scan_body
 from ramand.protocol.rows import Rows

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ramand.errors import InputError
+from ramand.base.errors import InputError
 from ramand.protocol.wire import Body
 
 _FATES = ("analysed", "rejected", "shed", "lost")

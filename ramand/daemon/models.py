@@ -1,4 +1,7 @@
-"""The model in force, and replacing it without a restart."""
+"""The model in force, and replacing it without a restart.
+
+A model is what the wire and recordings mean by the word: whatever made a result.
+"""
 
 import hashlib
 from dataclasses import dataclass
@@ -6,14 +9,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from ramand.assembly import Setup, assemble
-from ramand.compiled import announcing_compilation
-from ramand.config import Config, load_config
-from ramand.config.bundle import bundle
-from ramand.config.schema import ComponentTable
+from ramand.base.compiled import announcing_compilation
+from ramand.base.errors import InputError, concerning
 from ramand.detector.stored import is_stored
-from ramand.errors import InputError, concerning
-from ramand.pipeline import Pipeline
+from ramand.pipeline.assembly import Setup, assemble
+from ramand.pipeline.config import Config, load_config
+from ramand.pipeline.config.bundle import bundle
+from ramand.pipeline.config.schema import ComponentTable
+from ramand.pipeline.core import Pipeline
 from ramand.protocol.wire import Body
 
 
@@ -68,7 +71,7 @@ class Model:
 
     def background_named(self, name: str | None) -> str:
         """The component that learning a background would replace, or add."""
-        if self.setup.model is not None:
+        if self.setup.regression is not None:
             raise InputError("a calibration model has no background to learn.")
         backgrounds: list[str] = self.description["backgrounds"]
         if name is None and len(backgrounds) > 1:

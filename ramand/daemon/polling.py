@@ -11,7 +11,7 @@ import zmq
 from zmq.utils.monitor import parse_monitor_message
 
 from ramand.protocol.wire import Parts
-from ramand.sockets import Socket
+from ramand.transport.sockets import Socket
 
 _MESSAGES_AT_ONCE = 256
 _BYTES_AT_ONCE = 8 << 20

@@ -7,8 +7,8 @@ import zmq
 from ramand.daemon.polling import Reader, watch_refusals
 from ramand.protocol.published import Numbering
 from ramand.protocol.wire import Body, Parts
-from ramand.security import Gate
-from ramand.sockets import Context, open_socket
+from ramand.transport.security import Gate
+from ramand.transport.sockets import Context, open_socket
 
 # For each subscriber: about 250 MB of the largest messages, shared among all who are behind.
 # One that falls further behind misses messages, and slows nobody else.

@@ -7,8 +7,8 @@ import zmq
 from ramand.daemon.polling import Monitor, Reader
 from ramand.protocol.feed import MAX_MESSAGE_BYTES
 from ramand.protocol.wire import Parts
-from ramand.security import Gate
-from ramand.sockets import Context, open_socket
+from ramand.transport.security import Gate
+from ramand.transport.sockets import Context, open_socket
 
 
 class PushedFeed:

@@ -11,7 +11,8 @@ from typing import Any
 import structlog
 import zmq
 
-from ramand.config.schema import FeedTable, PublishTable
+from ramand.base.errors import InputError, concerning
+from ramand.base.extras import require_extra
 from ramand.daemon.commands import Commands
 from ramand.daemon.control import ControlSocket
 from ramand.daemon.feed import FeedSocket
@@ -24,11 +25,10 @@ from ramand.daemon.recorder import Recorder
 from ramand.daemon.stream import Stream
 from ramand.daemon.systemd import Notifier
 from ramand.daemon.tuning import tune_process
-from ramand.errors import InputError, concerning
-from ramand.extras import require_extra
+from ramand.pipeline.config.schema import FeedTable, PublishTable
 from ramand.protocol.wire import Body
-from ramand.security import Access, Credentials, Gate, is_local
-from ramand.sockets import Context
+from ramand.transport.security import Access, Credentials, Gate, is_local
+from ramand.transport.sockets import Context
 
 log = structlog.get_logger(__name__)
 

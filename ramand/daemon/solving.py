@@ -8,10 +8,10 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
+from ramand.base.errors import InputError
 from ramand.daemon.backlog import Backlog
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.models import Model
-from ramand.errors import InputError
 from ramand.protocol.events import Block, Closed, Found, Gap, Opened, Repeated
 from ramand.protocol.rows import Rows
 

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ramand.pipeline import Pipeline
+from ramand.pipeline.core import Pipeline
 from ramand.protocol.events import Block
 from ramand.protocol.published import unknown_body
 from ramand.protocol.rows import Rows

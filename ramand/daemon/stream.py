@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
-from ramand.config.schema import FeedTable
+from ramand.base.errors import InputError
 from ramand.daemon.backlog import Backlog
 from ramand.daemon.commands import Commands
 from ramand.daemon.drift import DriftGauge
@@ -15,7 +15,7 @@ from ramand.daemon.models import Model
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.solving import Solving
 from ramand.daemon.spotter import Spotter
-from ramand.errors import InputError
+from ramand.pipeline.config.schema import FeedTable
 from ramand.protocol.coalescing import coalesced
 from ramand.protocol.decoders import make_decoder
 from ramand.protocol.events import Block

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 from urllib.parse import urlsplit
 
-from ramand.security import is_loopback
+from ramand.transport.security import is_loopback
 
 HEADERS = {
     # Plotly adds style elements. They can fetch nothing from elsewhere, and no script is inline.

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count, groupby
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
 from ramand.dashboard.table import Page, Table
-from ramand.geometry.grid import Grid, grid_of
 from ramand.protocol.catch_up import Received
 from ramand.protocol.events import CLOSINGS
 from ramand.protocol.rows import MANY_COMPONENTS
 from ramand.protocol.wire import Body
+from ramand.spectra.geometry.grid import Grid, grid_of
 
 MAX_FINDINGS = 2000
 _MODELS_REMEMBERED = 64

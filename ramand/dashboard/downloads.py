@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
+from ramand.base.text import spreadsheet_cell
 from ramand.dashboard.board import Board, ScanView
-from ramand.text import spreadsheet_cell
 
 _FINDING_KEYS = (
     *("id", "alert", "watch", "frames", "x", "y", "size_x", "size_y"),

@@ -8,10 +8,10 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ramand.client import Client
-from ramand.errors import InputError
+from ramand.base.errors import InputError
 from ramand.protocol.catch_up import Received
 from ramand.protocol.wire import Body
+from ramand.transport.client import Client
 
 Outcome = TypeVar("Outcome")
 

@@ -12,12 +12,12 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel, Field, ValidationError
 
+from ramand.base.errors import InputError
 from ramand.dashboard.admission import HEADERS, Admission
 from ramand.dashboard.board import Board, ScanView
 from ramand.dashboard.downloads import findings_csv, results_csv
 from ramand.dashboard.link import Link
 from ramand.dashboard.updates import Viewer
-from ramand.errors import InputError
 from ramand.protocol.wire import as_json
 
 _STATIC = Path(__file__).with_name("static")

@@ -10,11 +10,11 @@ from urllib.parse import urlencode
 
 from aiohttp import web
 
+from ramand.base.errors import InputError
 from ramand.dashboard.admission import Admission
 from ramand.dashboard.board import Board
 from ramand.dashboard.link import Link
 from ramand.dashboard.routes import Routes
-from ramand.errors import InputError
 
 # A browser's socket never ends by itself, so there is little to wait for.
 _SHUTDOWN_S = 0.1

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
 from ramand.protocol.wire import Body
 
 MAX_BYTES = 256 << 20

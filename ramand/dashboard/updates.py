@@ -9,12 +9,12 @@ import struct
 
 import numpy as np
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
+from ramand.base.flags import Flag
 from ramand.dashboard.board import Board, ScanView
 from ramand.dashboard.health import health_of
-from ramand.flags import Flag
-from ramand.geometry.grid import Grid
 from ramand.protocol.wire import Body, as_json
+from ramand.spectra.geometry.grid import Grid
 
 _UPDATE_FRAMES = 32_768
 # A probe may cross a lesion in milliseconds, and nobody would see an alert that brief.

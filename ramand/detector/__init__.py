@@ -1,1 +1,1 @@
-"""The CCD model: bias, dark, background, flat field, bad pixels, noise and cosmic rays."""
+"""The CCD: bias, dark, background, flat field, bad pixels, noise and cosmic rays."""

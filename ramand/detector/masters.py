@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ramand.arrays import Floats
-from ramand.detector.model import Correction, Detector, PixelMap
+from ramand.base.arrays import Floats
+from ramand.base.errors import InputError
+from ramand.detector.correction import Correction, Detector, PixelMap
 from ramand.detector.repeats import average, without_rays
-from ramand.errors import InputError
 from ramand.spectra import Spectra
 
 # A flat whose values are this small is a relative response already, not a frame of counts.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramand.arrays import Floats
+from ramand.base.arrays import Floats
 from ramand.detector.kernels.spikes import WIDEST_RAY, mark_outliers
 
 
@@ -21,24 +21,24 @@ def despike(spectra: Floats) -> Floats:
     compared with, so it loses only spikes one pixel wide, and its gaps stay.
     """
     if len(spectra) == 1:
-        models, widest = np.zeros_like(spectra), 1
+        fits, widest = np.zeros_like(spectra), 1
         levels = np.nan_to_num(spectra)
     else:
-        models, widest = _scaled_medians(spectra), WIDEST_RAY
-        levels = models
-    residuals = np.ascontiguousarray(spectra - models)
+        fits, widest = _scaled_medians(spectra), WIDEST_RAY
+        levels = fits
+    residuals = np.ascontiguousarray(spectra - fits)
     marks = np.empty(spectra.shape, np.bool_)
     mark_outliers(np.ascontiguousarray(levels), residuals, widest, marks)
     if len(spectra) == 1:
         marks[:, [0, -1]] = False  # with one neighbour, a spike cannot be told from a slope
     else:
-        marks |= np.isnan(spectra) & np.isfinite(models)
+        marks |= np.isnan(spectra) & np.isfinite(fits)
     cleaned = spectra.copy()
     for row in np.flatnonzero(marks.any(axis=1)):
         bad, sound = np.flatnonzero(marks[row]), ~marks[row] & np.isfinite(residuals[row])
         if sound.any():
             bridge = np.interp(bad, np.flatnonzero(sound), residuals[row, sound])
-            cleaned[row, bad] = models[row, bad] + bridge
+            cleaned[row, bad] = fits[row, bad] + bridge
     return cleaned
 
 

@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats
-from ramand.atomic import replacing
-from ramand.errors import InputError, concerning
+from ramand.base.arrays import Floats
+from ramand.base.atomic import replacing
+from ramand.base.errors import InputError, concerning
+from ramand.base.formats import StoredFormat
 from ramand.spectra.axis import is_monotonic
 
-FORMAT = "ramand instrument calibration"
-VERSION = 1
+FORMAT = StoredFormat(
+    "ramand instrument calibration", 1, "an instrument calibration", "calibration", "calibrate"
+)
 SUFFIX = ".cal"
 
 # What each kind must hold: its arrays, and its figures.
@@ -28,7 +30,6 @@ _REQUIRED: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "flat": (("response",), ()),
     "axis": (("shift_cm1",), ()),
 }
-_REMEDY = "Give a file written by `ramand calibrate`: copy it again, or calibrate again."
 
 
 class Figure(NamedTuple):
@@ -58,8 +59,7 @@ def save_calibration(stored: StoredCalibration, path: Path) -> None:
         return [value if math.isfinite(value) else None for value in values.tolist()]
 
     document = {
-        "format": FORMAT,
-        "version": VERSION,
+        **FORMAT.heading,
         "kind": stored.kind,
         "description": stored.description,
         "figures": {name: figure._asdict() for name, figure in stored.figures.items()},
@@ -75,25 +75,17 @@ def load_calibration(path: Path, kind: str) -> StoredCalibration:
     with concerning(path):
         try:
             document = json.loads(path.read_bytes())
-            _check_heading(document, kind)
+            _check_kind(FORMAT.check(document), kind)
             return _contents(document, kind)
         except InputError:
             raise
         except KeyError as error:
-            raise InputError(f"the calibration lacks {error}. {_REMEDY}") from None
+            raise InputError(f"the calibration lacks {error}. {FORMAT.remedy}") from None
         except (AttributeError, OverflowError, RecursionError, TypeError, ValueError) as error:
-            raise InputError(f"not a readable calibration ({error}). {_REMEDY}") from None
+            raise InputError(f"not a readable calibration ({error}). {FORMAT.remedy}") from None
 
 
-def _check_heading(document: Any, kind: str) -> None:
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f"this is not an instrument calibration. {_REMEDY}")
-    _require(type(document["version"]) is int and document["version"] >= 1, "version")
-    if document["version"] > VERSION:
-        raise InputError(
-            f"the calibration is of version {document['version']}, and this ramand reads up to "
-            f"{VERSION}. Upgrade ramand, or calibrate again with this one."
-        )
+def _check_kind(document: dict[str, Any], kind: str) -> None:
     if document["kind"] != kind:
         raise InputError(
             f"this calibration is of the kind {document['kind']!r}, not {kind!r}. "
@@ -103,19 +95,16 @@ def _check_heading(document: Any, kind: str) -> None:
 
 def _contents(document: dict[str, Any], kind: str) -> StoredCalibration:
     file_axis = np.array(document["file_axis"], np.float64)
-    _require(file_axis.ndim == 1 and len(file_axis) >= 2 and is_monotonic(file_axis), "file_axis")
+    FORMAT.require(
+        file_axis.ndim == 1 and len(file_axis) >= 2 and is_monotonic(file_axis), "file_axis"
+    )
     array_names, figure_names = _REQUIRED[kind]
     arrays = {name: np.array(document["arrays"][name], np.float64) for name in array_names}
     for name, values in arrays.items():
-        _require(values.shape == file_axis.shape and bool(np.isfinite(values).any()), name)
-        _require(name != "shift_cm1" or is_monotonic(values), name)
-        _require(name != "response" or not (values <= 0).any(), name)
+        FORMAT.require(values.shape == file_axis.shape and bool(np.isfinite(values).any()), name)
+        FORMAT.require(name != "shift_cm1" or is_monotonic(values), name)
+        FORMAT.require(name != "response" or not (values <= 0).any(), name)
     figures = {name: Figure(float(document["figures"][name]["value"])) for name in figure_names}
     for name, (value, _) in figures.items():
-        _require(0 < value < math.inf or (name == "read_noise_e" and value == 0), name)
+        FORMAT.require(0 < value < math.inf or (name == "read_noise_e" and value == 0), name)
     return StoredCalibration(kind, str(document.get("description", "")), file_axis, figures, arrays)
-
-
-def _require(sound: bool, key: str) -> None:
-    if not sound:
-        raise InputError(f"the calibration's `{key}` is damaged. {_REMEDY}")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ramand.spectra.paths import files_named
+from ramand.readers.paths import files_named
 
 # Beyond the files that are there, so that a share that blinks does not bring them all back as new.
 _DEPARTED_REMEMBERED = 10_000

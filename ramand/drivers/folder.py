@@ -8,13 +8,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
+from ramand.base.errors import InputError, concerning
 from ramand.drivers.arrivals import Arrivals
 from ramand.drivers.interface import Acquisition, Acquisitions
-from ramand.errors import InputError, concerning
-from ramand.geometry import describe_positions
-from ramand.spectra import Spectra, SpectraFile, open_spectra
-from ramand.spectra.options import settle
-from ramand.spectra.paths import is_collection, plain_name, split_options, with_options
+from ramand.readers import open_spectra
+from ramand.readers.options import settle
+from ramand.readers.paths import is_collection, plain_name, split_options, with_options
+from ramand.spectra import Spectra, SpectraFile
+from ramand.spectra.geometry import describe_positions
 
 _POLL_S = 0.2
 

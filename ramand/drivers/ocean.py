@@ -6,7 +6,8 @@ from typing import Annotated
 
 import numpy as np
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
+from ramand.base.extras import require_extra
 from ramand.drivers.interface import Acquisitions
 from ramand.drivers.spectrometer import (
     ExposureOption,
@@ -18,7 +19,6 @@ from ramand.drivers.spectrometer import (
     run_spectrometer,
     vendor_call,
 )
-from ramand.extras import require_extra
 
 _REMEDY = "Plug it in and close other programs that use it; run seabreeze_os_setup once."
 

@@ -7,15 +7,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ramand.arrays import Floats
+from ramand.base.arrays import Floats
+from ramand.base.errors import InputError, concerning
+from ramand.base.text import printable
 from ramand.drivers.interface import Acquisition
 from ramand.drivers.sender import Sender
-from ramand.errors import InputError, concerning
 from ramand.protocol.events import Block, Scan
 from ramand.protocol.feed import MAX_NAME_CHARACTERS, Start
 from ramand.spectra import Spectra
 from ramand.spectra.axis import as_axis
-from ramand.text import printable
 
 Item = TypeVar("Item")
 

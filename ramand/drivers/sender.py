@@ -8,8 +8,8 @@ import zmq
 
 from ramand.protocol.events import Block
 from ramand.protocol.feed import End, Frame, Start, encode, on_the_wire
-from ramand.security import Access, Gate
-from ramand.sockets import Context, open_socket
+from ramand.transport.security import Access, Gate
+from ramand.transport.sockets import Context, open_socket
 
 _QUEUED_MESSAGES = 10_000
 _LINGER_MS = 10_000

@@ -10,12 +10,12 @@ from typing import Annotated, Protocol
 
 import numpy as np
 
-from ramand.arrays import Counts, Floats
+from ramand.base.arrays import Counts, Floats
+from ramand.base.errors import InputError
 from ramand.drivers.interface import Acquisition, Acquisitions
 from ramand.drivers.stopping import signals_held
-from ramand.errors import InputError
 from ramand.spectra import Spectra
-from ramand.spectra.axis import is_monotonic
+from ramand.spectra.axis import is_laser_nm, is_monotonic
 
 ExposureOption = Annotated[float, "Exposure of each frame."]
 SerialOption = Annotated[str | None, "Which spectrometer.  [default: the first found]"]
@@ -153,7 +153,7 @@ def vendor_call() -> Iterator[None]:
 
 
 def require_laser_nm(laser_nm: float) -> None:
-    if not 100 < laser_nm < 5000:
+    if not is_laser_nm(laser_nm):
         raise InputError(f"--laser-nm is {laser_nm:g}. Give the wavelength in nm, such as 785.")
 
 

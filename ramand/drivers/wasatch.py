@@ -7,7 +7,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
+from ramand.base.errors import InputError
+from ramand.base.extras import require_installed
 from ramand.drivers.interface import Acquisitions
 from ramand.drivers.spectrometer import (
     ExposureOption,
@@ -19,8 +21,6 @@ from ramand.drivers.spectrometer import (
     run_spectrometer,
     vendor_call,
 )
-from ramand.errors import InputError
-from ramand.extras import require_installed
 
 _VENDOR, _PRODUCTS = 0x24AA, (0x1000, 0x2000, 0x4000)
 _FULL_SCALE = 0xFFFF

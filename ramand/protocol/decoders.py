@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Protocol
 
-from ramand.config.schema import FeedTable
+from ramand.pipeline.config.schema import FeedTable
 from ramand.protocol.feed import Decoded, decode
 from ramand.protocol.foreign.adzmq import AdzmqDecoder
 from ramand.protocol.foreign.bluesky import BlueskyDecoder

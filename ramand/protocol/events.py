@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from ramand.arrays import Counts, Floats
+from ramand.base.arrays import Counts, Floats
 from ramand.protocol.feed import DTYPES, Burst, Frame, Start
 from ramand.protocol.wire import Body
 from ramand.spectra import Spectra

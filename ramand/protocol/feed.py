@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Counts, Floats
-from ramand.errors import InputError
+from ramand.base.arrays import Counts, Floats
+from ramand.base.errors import InputError
 from ramand.protocol.wire import Body, MalformedError, Parts, describe, pack, unpack
 from ramand.spectra.axis import as_axis
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
 from ramand.protocol.events import Block, Gap, Scan
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body, Parts, pack

@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ramand.arrays import Counts, Floats
-from ramand.flags import Flag
+from ramand.base.arrays import Counts, Floats
+from ramand.base.flags import Flag
+from ramand.pipeline.result import Result, table_columns
 from ramand.protocol.events import Block, concatenated
-from ramand.result import Result, table_columns
 
 MANY_COMPONENTS = 32
 

@@ -9,7 +9,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
 
 VERSION = 1
 

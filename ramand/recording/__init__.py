@@ -1,1 +1,1 @@
-"""Storing results and frames, and exporting them."""
+"""The stored scan."""

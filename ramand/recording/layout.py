@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import msgpack
 import numpy as np
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
 
 SUFFIX = ".ramand"
 VERSION = 1

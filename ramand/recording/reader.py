@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ramand.arrays import Floats
-from ramand.errors import InputError, concerning
+from ramand.base.arrays import Floats
+from ramand.base.errors import InputError, concerning
+from ramand.pipeline.result import Result
 from ramand.protocol.events import Block, Scan
 from ramand.protocol.feed import DTYPES, Start
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 from ramand.recording.layout import APPLICATION_ID, VERSION, optional_values, unpack_arrays
-from ramand.result import Result
 
 _MAGIC = b"SQLite format 3\0"
 

@@ -5,15 +5,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ramand.config.detector import DetectorTable
-from ramand.config.inputs import reading_options, refuse_second_subtraction
-from ramand.errors import concerning
-from ramand.geometry import describe_positions
+from ramand.base.errors import concerning
+from ramand.pipeline.config.detector import DetectorTable
+from ramand.pipeline.config.inputs import reading_options, refuse_second_subtraction
 from ramand.protocol.events import Block, blocks_of
 from ramand.protocol.feed import Start
+from ramand.readers import open_spectra
+from ramand.readers.paths import plain_name
 from ramand.recording.reader import is_recording, open_recording
-from ramand.spectra import open_spectra
-from ramand.spectra.paths import plain_name
+from ramand.spectra.geometry import describe_positions
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ramand import spectra
-from ramand.errors import InputError
+from ramand import readers
+from ramand.base.errors import InputError
 from ramand.protocol.events import concatenated
 from ramand.recording.reader import is_recording, open_recording
 from ramand.spectra import Spectra
@@ -22,7 +22,7 @@ def read_spectra(path: str | os.PathLike[str], **options: Any) -> Spectra:
         InputError: the file cannot be read, or it could be read in two ways.
     """
     if not is_recording(Path(path)):
-        return spectra.read_spectra(path, **options)
+        return readers.read_spectra(path, **options)
     with open_recording(Path(path)) as recording:
         blocks, axis = list(recording.frames()), recording.start.axis
     if axis is None or not all(np.array_equal(block.axis, axis) for block in blocks):  # type: ignore[arg-type]

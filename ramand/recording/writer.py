@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ramand.arrays import Floats
+from ramand.base.arrays import Floats
 from ramand.protocol.events import Block
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body

@@ -1,6 +1,5 @@
-"""The spectra type, axes and resampling, and file readers."""
+"""Spectra in memory, their axes, and where they lie on a map."""
 
-from ramand.spectra.files import open_spectra, read_spectra
 from ramand.spectra.types import Spectra, SpectraFile
 
-__all__ = ["Spectra", "SpectraFile", "open_spectra", "read_spectra"]
+__all__ = ["Spectra", "SpectraFile"]

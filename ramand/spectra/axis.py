@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ramand.arrays import Floats
-from ramand.errors import InputError
+from ramand.base.arrays import Floats
+from ramand.base.errors import InputError
 
 
 def is_monotonic(values: Floats) -> bool:
@@ -40,6 +40,11 @@ def descends(axis: Floats) -> bool:
 
 def span(axis: Floats) -> str:
     return f"{axis.min():.6g} to {axis.max():.6g} cm-1"
+
+
+def is_laser_nm(value: float) -> bool:
+    """Whether a number could be a laser's wavelength in nm, and not one in another unit."""
+    return 100 < value < 5000
 
 
 def suits_laser(axis: Floats, laser_nm: float) -> bool:

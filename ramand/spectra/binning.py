@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ramand.arrays import Counts, Indices
-from ramand.errors import InputError
+from ramand.base.arrays import Counts, Indices
+from ramand.base.errors import InputError
 
 RowRanges = Sequence[Sequence[int]]
 """Each is the first and the last of some rows, counted from 0."""

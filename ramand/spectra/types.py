@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramand.arrays import Counts, Floats
+from ramand.base.arrays import Counts, Floats
 
 _VALUES_AT_ONCE = 1 << 19
 

@@ -1,10 +1,11 @@
 """Classical least squares: Mallick et al. (2009), section 4.1."""
 
-from ramand.arrays import Indices
-from ramand.unmix.interface import Settings, Solver, make_basis
+from ramand.base.arrays import Indices
+from ramand.unmix.interface import Solver, make_basis
 from ramand.unmix.kernels.cls import cls
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.references import Library
+from ramand.unmix.settings import Settings
 
 
 class Cls(Solver):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices, Mask
-from ramand.detector.model import Frames
+from ramand.base.arrays import Floats, Indices, Mask
+from ramand.detector.correction import Frames
 from ramand.unmix.interface import Fit, basis_of
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.reweighting import Reweighting

@@ -4,11 +4,12 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices, Mask
-from ramand.unmix.interface import Settings, Solver, analyte_terms, make_basis
+from ramand.base.arrays import Floats, Indices, Mask
+from ramand.unmix.interface import Solver, analyte_terms, make_basis
 from ramand.unmix.kernels.glrt import Selection, glrt
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.references import Library
+from ramand.unmix.settings import Settings
 
 _DRAWS = 2000
 

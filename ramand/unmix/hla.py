@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ramand.errors import InputError
+from ramand.base.errors import InputError
 from ramand.unmix.cls import Cls
-from ramand.unmix.interface import Settings, make_basis
+from ramand.unmix.interface import make_basis
 from ramand.unmix.references import Library
+from ramand.unmix.settings import Settings
 from ramand.unmix.variation import learn_variation
 
 

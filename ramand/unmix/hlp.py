@@ -6,11 +6,12 @@ Spectroscopy, PLoS ONE (2012).
 
 import numpy as np
 
-from ramand.arrays import Indices
-from ramand.unmix.interface import Settings, Solver, make_basis
+from ramand.base.arrays import Indices
+from ramand.unmix.interface import Solver, make_basis
 from ramand.unmix.kernels.hlp import hlp
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.references import Library
+from ramand.unmix.settings import Settings
 from ramand.unmix.variation import learn_variation
 
 

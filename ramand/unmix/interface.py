@@ -2,50 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
 
-from ramand.arrays import Flags, Floats, Indices, Mask
+from ramand.base.arrays import Flags, Floats, Indices, Mask
+from ramand.detector.correction import Frames
 from ramand.detector.kernels.memory import aligned_rows
-from ramand.detector.model import Frames
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.references import Library
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What methods read of the config."""
-
-    weighted: bool = True
-    baseline_order: int | None = None
-    reject_spikes: bool = True
-    principal_components: int | None = None
-    max_iterations: int = 200
-    poor_fit_chi2: float = 2.0
-    false_alarm_rate: float = 1e-4
-    nnls_algorithm: str = "auto"
-    sparse_search: str = "auto"
-    max_components: int | None = None
-    unknown_correlation: float = 0.99
-    pairs: tuple[tuple[int, int], ...] = ()
-    """The numerator and denominator of each ratio."""
-
-    @cached_property
-    def pair_indices(self) -> Indices:
-        return np.array(self.pairs, np.int64).reshape(-1, 2)
-
-    @cached_property
-    def detection_sigmas(self) -> float:
-        """A blank exceeds this many standard errors at the false-alarm rate."""
-        return -NormalDist().inv_cdf(self.false_alarm_rate)
-
-    @cached_property
-    def limit_sigmas(self) -> float:
-        """An amount of this many standard errors is detected 95 times in 100."""
-        return self.detection_sigmas + NormalDist().inv_cdf(0.95)
+from ramand.unmix.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +75,7 @@ def make_basis(library: Library, settings: Settings, others: Floats | None = Non
     """The baseline, the components' mean spectra, and a method's own further rows."""
     free = _baseline(library, settings.baseline_order)
     rows = np.vstack([free, library.means, *([] if others is None else [others])])
-    return basis_of(rows, len(free), len(library.means), settings.pair_indices)
+    return basis_of(rows, len(free), len(library.means), library.pairs)
 
 
 def basis_of(rows: Floats, free: int, components: int, pairs: Indices) -> Basis:

@@ -4,10 +4,11 @@ from ramand.unmix.cls import Cls
 from ramand.unmix.glrt import Glrt
 from ramand.unmix.hla import Hla
 from ramand.unmix.hlp import Hlp
-from ramand.unmix.interface import Method, Settings, Solver
+from ramand.unmix.interface import Method, Solver
 from ramand.unmix.nnls import Nnls
 from ramand.unmix.references import Library
 from ramand.unmix.reweighting import Reweighting
+from ramand.unmix.settings import Settings
 from ramand.unmix.sparse import Sparse
 
 SOLVERS: dict[str, type[Solver]] = {
@@ -20,5 +21,5 @@ SOLVERS: dict[str, type[Solver]] = {
 }
 
 
-def make_method(name: str, library: Library, settings: Settings) -> Method:
-    return Reweighting(SOLVERS[name](library, settings), library, settings)
+def make_method(library: Library, settings: Settings) -> Method:
+    return Reweighting(SOLVERS[settings.method](library, settings), library, settings)

@@ -1,12 +1,13 @@
 """Non-negative least squares: Mallick et al. (2009), section 4.2."""
 
-from ramand.arrays import Indices
-from ramand.unmix.interface import Settings, Solver, make_basis
+from ramand.base.arrays import Indices
+from ramand.unmix.interface import Solver, make_basis
 from ramand.unmix.kernels.block_pivoting import block_pivoting
 from ramand.unmix.kernels.combinatorial import combinatorial
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.kernels.nnls import nnls
 from ramand.unmix.references import Library
+from ramand.unmix.settings import Settings
 
 # With fewer terms a factorisation costs too little to share; with more, spectra rarely have the
 # same terms in use, and Lawson-Hanson needs only a few rows of the Gram matrix.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices
+from ramand.base.arrays import Floats, Indices
 from ramand.unmix.interface import Fit
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramand.arrays import Floats, Mask
+from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.errors import InputError
 from ramand.detector.repeats import average
-from ramand.errors import InputError
 from ramand.spectra.axis import resample, span
 
 log = logging.getLogger(__name__)
@@ -44,12 +44,16 @@ class Library:
     usable: Mask
     means: Floats
     """(components, pixels)"""
+    pairs: Indices
+    """(r, 2) the numerator and denominator of each ratio."""
 
     @classmethod
-    def on(cls, references: Sequence[Reference], axis: Floats, usable: Mask) -> "Library":
+    def on(
+        cls, references: Sequence[Reference], axis: Floats, usable: Mask, pairs: Indices
+    ) -> "Library":
         means = np.where(usable, [reference.mean_on(axis) for reference in references], 0)
         _require_distinct([reference.name for reference in references], means)
-        return cls(references, axis, usable, means)
+        return cls(references, axis, usable, means, pairs)
 
     @property
     def is_analyte(self) -> Mask:

@@ -9,14 +9,15 @@ from typing import Self
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices
-from ramand.detector.model import Frames
-from ramand.flags import Flag
-from ramand.unmix.interface import Decomposition, Fit, Settings, Solver
+from ramand.base.arrays import Floats, Indices
+from ramand.base.flags import Flag
+from ramand.detector.correction import Frames
+from ramand.unmix.interface import Decomposition, Fit, Solver
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.report import report
 from ramand.unmix.kernels.review import Policy, costs, review, start
 from ramand.unmix.references import Library
+from ramand.unmix.settings import Settings
 
 _MAX_PASSES = 6
 # How far chi-square may stray by chance, in its own standard deviations.
@@ -28,7 +29,7 @@ class Reweighting:
 
     def __init__(self, solver: Solver, library: Library, settings: Settings) -> None:
         self._solver = solver
-        self._settings = settings
+        self._limit_sigmas = settings.limit_sigmas
         usable = int(library.usable.sum())
         worst_chi2 = settings.poor_fit_chi2 * (1 + _CHANCE * (2 / usable) ** 0.5)
         self._policy = Policy(usable, settings.weighted, settings.reject_spikes, worst_chi2)
@@ -47,7 +48,7 @@ class Reweighting:
         return twin
 
     def fit(self, frames: Frames) -> Fit:
-        errors = self._relative_error, self._tested, self._settings.limit_sigmas
+        errors = self._relative_error, self._tested, self._limit_sigmas
         return Fit(
             *report(self.basis, self.converge(frames), frames.flags, frames.noise.known, *errors)
         )
@@ -79,7 +80,7 @@ class Reweighting:
         if frames.flags[0] & Flag.NO_DATA:
             return np.full(len(signal), np.nan)
         weights = self.converge(frames).weights[0]
-        if frames.noise.known:  # the fitted model lacks the unknown, and so its shot noise
+        if frames.noise.known:  # the fit lacks the unknown, and so its shot noise
             weights = np.fmin(weights, 1 / frames.noise.of(signal, exposure_s))
         return extract(self.basis, signal, weights) / exposure_s
 

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ramand.arrays import Indices
-from ramand.flags import Flag
-from ramand.unmix.interface import Settings, Solver, analyte_terms, make_basis
+from ramand.base.arrays import Indices
+from ramand.base.flags import Flag
+from ramand.unmix.interface import Solver, analyte_terms, make_basis
 from ramand.unmix.kernels.correlation import correlations
 from ramand.unmix.kernels.glrt import Selection
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.kernels.sparse import sparse_l0, sparse_l1
 from ramand.unmix.references import Library
+from ramand.unmix.settings import Settings
 
 # Beyond this, an exact search of a spectrum that fits badly could hold up the stream.
 _SMALL_LIBRARY = 24

@@ -8,7 +8,7 @@ less than one below it. Each mu is the paper's lambda = mu |e| / |f|, where e = 
 import numpy as np
 from scipy.optimize import nnls
 
-from ramand.arrays import Floats
+from ramand.base.arrays import Floats
 from ramand.unmix.kernels.layout import Basis
 
 _MU = np.logspace(-1, 3, 17)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramand.arrays import Floats, Mask
+from ramand.base.arrays import Floats, Mask
 
 # Each costs time in every fit, and the later ones are more noise than shape.
 MOST_MODES = 20

@@ -1,4 +1,4 @@
-"""The public data sets, read in place from RAMAND_DATA. docs/data.md cites them."""
+"""The public data sets, read in place from RAMAND_DATA. docs/developing.md cites them."""
 
 import os
 from pathlib import Path

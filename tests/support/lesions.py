@@ -1,7 +1,7 @@
 """Scoring findings against the colonoscopy scene's lesions."""
 
+from ramand.alerts.thresholds import ScanAlerts
 from ramand.drivers.simulator.colonoscopy import distance_mm
-from ramand.protocol.alerts import ScanAlerts
 from ramand.protocol.rows import Rows
 
 # A finding's centre may be this far outside a lesion: about one cell.

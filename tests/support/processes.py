@@ -14,7 +14,7 @@ import msgpack
 import numpy as np
 import zmq
 
-from ramand.ports import reserved_endpoint
+from ramand.transport.ports import reserved_endpoint
 from tests.support.configs import write_config
 
 RAMAND = [sys.executable, "-m", "ramand"]

@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
-from ramand.calibrating.axis import calibrate_axis
-from ramand.detector.model import Detector
-from ramand.errors import InputError
+from ramand.base.errors import InputError
+from ramand.detector.correction import Detector
 from ramand.spectra import Spectra
+from ramand.workbench.calibrate.axis import calibrate_axis
 from tests.support.datasets import data_path
 
 _CHARISMA = (

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ramand.cli.progress import steps
 from ramand.drivers.simulator.instrument import SimulatedInstrument
 from ramand.drivers.simulator.samples import FLAVOURS, tissue_light
+from ramand.workbench.progress import steps
 from tests.support import oracles
 from tests.support.configs import make_pipeline, named
 from tools.experiments.van_de_sompel import METHODS, simulated_pipeline

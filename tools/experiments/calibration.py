@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ramand.calibrating.axis import calibrate_axis
-from ramand.calibrating.gain import calibrate_gain
-from ramand.detector.model import Detector, PixelMap
-from ramand.errors import InputError
+from ramand.base.errors import InputError
+from ramand.detector.correction import Detector, PixelMap
 from ramand.spectra import Spectra
+from ramand.workbench.calibrate.axis import calibrate_axis
+from ramand.workbench.calibrate.gain import calibrate_gain
 from tests.support import datasets, standards
 from tools.report import table
 

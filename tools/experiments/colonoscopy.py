@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from ramand.cli.progress import steps
-from ramand.config.schema import AlertTable
 from ramand.drivers.simulator.colonoscopy import CONTRASTS, DIAMETERS_MM, TARGETS
 from ramand.drivers.simulator.files import ALERT_ABOVE
 from ramand.drivers.simulator.instrument import SimulatedInstrument
+from ramand.pipeline.config.schema import AlertTable
+from ramand.workbench.progress import steps
 from tests.support import lesions
 from tools.experiments.van_de_sompel import METHODS, simulated_pipeline
 from tools.report import table

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ramand import read_spectra
-from ramand.cli.progress import progress_bar
-from ramand.training.labels import read_labels
-from ramand.training.mixtures import prepare
-from ramand.training.recipes import SCHEMES, Recipe
-from ramand.training.validation import cross_validate
+from ramand.workbench.progress import progress_bar
+from ramand.workbench.train.labels import read_labels
+from ramand.workbench.train.mixtures import prepare
+from ramand.workbench.train.recipes import SCHEMES, Recipe
+from ramand.workbench.train.validation import cross_validate
 from tests.support.datasets import ROOT, data_path
 from tools.report import table
 

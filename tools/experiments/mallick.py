@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramand.cli.progress import steps
+from ramand.workbench.progress import steps
 from tests.support import trials
 from tests.support.configs import make_pipeline
 from tests.support.datasets import Sugars

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ramand import Pipeline
-from ramand.cli.progress import steps
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
+from ramand.workbench.progress import steps
 from tests.support import datasets
 from tests.support.configs import make_pipeline, toml_table
 from tools.experiments.figures import figure

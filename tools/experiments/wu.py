@@ -3,7 +3,7 @@
 import numpy as np
 
 from ramand import Flag
-from ramand.cli.progress import steps
+from ramand.workbench.progress import steps
 from tests.support import trials
 from tools.experiments.figures import figure
 from tools.report import table

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ramand.arrays import Counts, Flags, Floats
-from ramand.compiled import kernel
-from ramand.flags import Flag
+from ramand.base.arrays import Counts, Flags, Floats
+from ramand.base.compiled import kernel
+from ramand.base.flags import Flag
 
 _MASKED, _SATURATED, _NO_DATA = int(Flag.MASKED), int(Flag.SATURATED), int(Flag.NO_DATA)
 

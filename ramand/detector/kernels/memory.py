@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ramand.arrays import Floats
-from ramand.compiled import kernel
+from ramand.base.arrays import Floats
+from ramand.base.compiled import kernel
 
 _CACHE_LINE = 64
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats, Singles
-from ramand.compiled import routine
+from ramand.base.arrays import Floats, Singles
+from ramand.base.compiled import routine
 
 # Resampling correlates neighbours, which would hide noise from their difference.
 _LAG = 2
@@ -41,22 +41,22 @@ def known_variance(noise: Noise, pixel: int, signal: float, exposure_s: float) -
 
 
 @routine
-def estimate_variance(model: Floats, residual: Floats, variance: Floats) -> None:
-    """Fit variance = slope * model + floor to the roughness of the residual.
+def estimate_variance(fitted: Floats, residual: Floats, variance: Floats) -> None:
+    """Fit variance = slope * fitted + floor to the roughness of the residual.
 
     Roughness ignores a smooth misfit, so that a missing substance still shows in chi-square.
     """
     power = 0.0
-    for i in range(len(model)):
-        value = model[i] + residual[i]
+    for i in range(len(fitted)):
+        value = fitted[i] + residual[i]
         power += value * value if value == value else 0.0
-    least = max(_RELATIVE_FLOOR * power / len(model), 1e-200)
+    least = max(_RELATIVE_FLOOR * power / len(fitted), 1e-200)
     slope, floor = 0.0, max(_typical_roughness(residual, least), least)
-    if len(model) >= 64:
+    if len(fitted) >= 64:
         for _ in range(3):
-            slope, floor = _regress_roughness(model, residual, slope, floor, least)
-    for i in range(len(model)):
-        variance[i] = slope * (model[i] if model[i] > 0 else 0.0) + floor
+            slope, floor = _regress_roughness(fitted, residual, slope, floor, least)
+    for i in range(len(fitted)):
+        variance[i] = slope * (fitted[i] if fitted[i] > 0 else 0.0) + floor
 
 
 @routine
@@ -79,14 +79,14 @@ def _typical_roughness(residual: Floats, least: float) -> float:
 
 @routine
 def _regress_roughness(
-    model: Floats, residual: Floats, slope: float, floor: float, least: float
+    fitted: Floats, residual: Floats, slope: float, floor: float, least: float
 ) -> tuple[float, float]:
     """One step of a gamma regression, with neither coefficient negative."""
     s0 = s1 = s2 = t0 = t1 = 0.0
-    ahead, model_ahead = residual[_LAG:], model[_LAG:]
+    ahead, fitted_ahead = residual[_LAG:], fitted[_LAG:]
     for i in range(len(ahead)):
         rough = 0.5 * (ahead[i] - residual[i]) ** 2
-        level = 0.5 * (model[i] + model_ahead[i])
+        level = 0.5 * (fitted[i] + fitted_ahead[i])
         level = level if level > 0 else 0.0
         expected = slope * level + floor
         weight = (floor / expected) ** 2 if rough == rough else 0.0

@@ -1,4 +1,4 @@
-"""Telling a cosmic ray or a dead pixel from a band that the model lacks.
+"""Telling a cosmic ray or a dead pixel from a band that the references lack.
 
 A band is blurred by the spectrograph, so it rises gradually, or has the flat top of a wide slit.
 A cosmic ray lands on the CCD after the optics: it is short, ragged, and has a sheer side.
@@ -6,10 +6,10 @@ A cosmic ray lands on the CCD after the optics: it is short, ragged, and has a s
 
 import numpy as np
 
-from ramand.arrays import Floats, Mask
-from ramand.compiled import kernel, routine
+from ramand.base.arrays import Floats, Mask
+from ramand.base.compiled import kernel, routine
+from ramand.base.flags import Flag
 from ramand.detector.kernels.noise import estimate_variance
-from ramand.flags import Flag
 
 _SPIKE, _MASKED, _POOR_FIT = int(Flag.SPIKE), int(Flag.MASKED), int(Flag.POOR_FIT)
 
@@ -113,12 +113,12 @@ def _run(residual: Floats, pixel: int, ground: float, margin: float) -> tuple[in
 
 
 @kernel
-def mark_outliers(models: Floats, residuals: Floats, widest: int, marks: Mask) -> None:
+def mark_outliers(fits: Floats, residuals: Floats, widest: int, marks: Mask) -> None:
     """Mark the spikes in (n, pixels) residuals, estimating the noise from each."""
     weights = np.empty(residuals.shape[1])
     for row in range(len(residuals)):
         residual = residuals[row]
-        estimate_variance(models[row], residual, weights)
+        estimate_variance(fits[row], residual, weights)
         for i in range(len(weights)):
             weights[i] = 1 / weights[i]
         reject_outliers(residual, weights, widest)

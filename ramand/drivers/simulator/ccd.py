@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from ramand.arrays import Counts, Floats
+from ramand.base.arrays import Counts, Floats
 
 LASER_NM = 785.0
 _LOWEST_CM1, _HIGHEST_CM1 = 400.0, 1800.0

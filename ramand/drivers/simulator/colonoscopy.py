@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ramand.arrays import Floats, Indices
+from ramand.base.arrays import Floats, Indices
 from ramand.drivers.simulator.samples import FLAVOURS
 from ramand.drivers.simulator.scene import View
 

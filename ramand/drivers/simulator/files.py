@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ramand.atomic import replacing
+from ramand.base.atomic import replacing
+from ramand.base.errors import InputError
 from ramand.drivers.simulator.instrument import REFERENCE_NM, SimulatedInstrument
-from ramand.errors import InputError
 
 ALERT_ABOVE = 1.25
 _HEADING = "# Written by `ramand simulate`. The files that it names are simulated."

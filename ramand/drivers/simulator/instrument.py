@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.random import Generator
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
 from ramand.drivers.simulator.ccd import Ccd
 from ramand.drivers.simulator.colonoscopy import ColonoscopyScene
 from ramand.drivers.simulator.raster import RasterScene

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from ramand.arrays import Indices
+from ramand.base.arrays import Indices
 from ramand.drivers.simulator.samples import FLAVOURS
 from ramand.drivers.simulator.scene import View
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ramand.arrays import Floats
+from ramand.base.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from ramand.arrays import Floats, Indices
+from ramand.base.arrays import Floats, Indices
 from ramand.drivers.simulator.samples import Substance
 from ramand.protocol.wire import Body
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ramand.arrays import Counts
+from ramand.base.arrays import Counts
 from ramand.protocol.feed import BadFrame, Frame, Image, frame_of, on_the_wire
 from ramand.protocol.wire import describe
 

@@ -6,8 +6,8 @@ x'Gx - 2b'x with x[free:] >= 0, and x is feasible after every step.
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices
-from ramand.compiled import routine
+from ramand.base.arrays import Floats, Indices
+from ramand.base.compiled import routine
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.cholesky import Factor
 

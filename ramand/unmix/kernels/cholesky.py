@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices, Mask
-from ramand.compiled import kernel, routine
+from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.compiled import kernel, routine
 from ramand.unmix.kernels.layout import Basis
 
 # A term with less than this share of its power outside the others' span is rounding error.

@@ -1,7 +1,7 @@
 """Weighted least squares without bounds."""
 
-from ramand.arrays import Indices
-from ramand.compiled import kernel
+from ramand.base.arrays import Indices
+from ramand.base.compiled import kernel
 from ramand.unmix.kernels.active_set import begin, settle
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.nnls import conclude, new_work

@@ -6,8 +6,8 @@ factorisation. That needs one Gram matrix, so it serves only spectra whose weigh
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices, Mask
-from ramand.compiled import kernel, routine
+from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.compiled import kernel, routine
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import advance, fill_slopes, slope_tolerance
 from ramand.unmix.kernels.layout import Basis, Batch

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices
-from ramand.compiled import kernel
+from ramand.base.arrays import Floats, Indices
+from ramand.base.compiled import kernel
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.products import combine
 
@@ -12,15 +12,15 @@ from ramand.unmix.kernels.products import combine
 def correlations(basis: Basis, batch: Batch, rows: Indices) -> Floats:
     """Wu et al., equation 9, above the baseline; 0 for a fit of nothing."""
     found, free = np.zeros(len(rows)), basis.free
-    baseline, model = np.empty(basis.rows.shape[1]), np.empty(basis.rows.shape[1])
+    baseline, fitted = np.empty(basis.rows.shape[1]), np.empty(basis.rows.shape[1])
     for place, row in enumerate(rows):
         x, signal, weights = batch.coefficients[row], batch.signal[row], batch.weights[row]
         combine(basis.rows[:free], x[:free], baseline)
-        combine(basis.rows[free:], x[free:], model)
+        combine(basis.rows[free:], x[free:], fitted)
         n = sum_y = sum_m = yy = mm = ym = 0.0
         for i in range(len(signal)):
             if weights[i] > 0:
-                y, m = signal[i] - baseline[i], model[i]
+                y, m = signal[i] - baseline[i], fitted[i]
                 n, sum_y, sum_m = n + 1, sum_y + y, sum_m + m
                 yy, mm, ym = yy + y * y, mm + m * m, ym + y * m
         spread = np.sqrt(n * yy - sum_y**2) * np.sqrt(n * mm - sum_m**2)

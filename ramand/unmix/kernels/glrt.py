@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ramand.arrays import Floats, Indices, Mask
-from ramand.compiled import kernel, routine
+from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.compiled import kernel, routine
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import settle
 from ramand.unmix.kernels.layout import Basis, Batch

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices
-from ramand.compiled import kernel, routine
-from ramand.flags import Flag
+from ramand.base.arrays import Floats, Indices
+from ramand.base.compiled import kernel, routine
+from ramand.base.flags import Flag
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import begin, lawson_hanson
 from ramand.unmix.kernels.cholesky import Factor, new_factor

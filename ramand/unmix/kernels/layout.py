@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ramand.arrays import Flags, Floats, Indices
+from ramand.base.arrays import Flags, Floats, Indices
 
 
 class Basis(NamedTuple):

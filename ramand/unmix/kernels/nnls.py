@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices
-from ramand.compiled import kernel, routine
-from ramand.flags import Flag
+from ramand.base.arrays import Floats, Indices
+from ramand.base.compiled import kernel, routine
+from ramand.base.flags import Flag
 from ramand.unmix.kernels.active_set import begin, lawson_hanson, slope_tolerance
 from ramand.unmix.kernels.cholesky import Factor, fill_variance, new_factor
 from ramand.unmix.kernels.layout import Basis, Batch

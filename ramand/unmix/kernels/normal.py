@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices
-from ramand.compiled import kernel, routine
+from ramand.base.arrays import Floats, Indices
+from ramand.base.compiled import kernel, routine
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.products import fill_gram, project, weighted_power
 

@@ -7,8 +7,8 @@ repeats the last row, which costs less than a second loop for the remainder.
 
 from typing import Any
 
-from ramand.arrays import Floats, Indices
-from ramand.compiled import routine
+from ramand.base.arrays import Floats, Indices
+from ramand.base.compiled import routine
 
 Six = tuple[Any, Any, Any, Any, Any, Any]
 

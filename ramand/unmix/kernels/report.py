@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ramand.arrays import Flags, Floats, Mask
-from ramand.compiled import kernel
+from ramand.base.arrays import Flags, Floats, Mask
+from ramand.base.compiled import kernel
 from ramand.unmix.kernels.layout import Basis, Batch
 
 

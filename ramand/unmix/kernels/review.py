@@ -1,15 +1,15 @@
-"""Between solves: take weights from the fitted model, reject spikes, and judge the residual."""
+"""Between solves: take weights from the fit, reject spikes, and judge the residual."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Flags, Floats, Indices
-from ramand.compiled import kernel, routine
+from ramand.base.arrays import Flags, Floats, Indices
+from ramand.base.compiled import kernel, routine
+from ramand.base.flags import Flag
 from ramand.detector.kernels.memory import aligned_rows
 from ramand.detector.kernels.noise import Noise, estimate_variance, known_variance
 from ramand.detector.kernels.spikes import WIDEST_RAY, reject_outliers
-from ramand.flags import Flag
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.products import combine
 
@@ -51,13 +51,13 @@ def start(
         figures[3],
         figures[4],
     )
-    variance, rows, fitted = aligned_rows(1, pixels)[0], np.empty(count, np.int64), 0
+    variance, rows, kept = aligned_rows(1, pixels)[0], np.empty(count, np.int64), 0
     for row in range(count):
         if not flags[row] & _NO_DATA:
             batch.uniform[row] = _first_weights(batch, row, noise, variance, policy.usable)
-            rows[fitted] = row
-            fitted += 1
-    return batch, rows[:fitted]
+            rows[kept] = row
+            kept += 1
+    return batch, rows[:kept]
 
 
 @kernel
@@ -72,14 +72,14 @@ def review(
 ) -> Indices:
     """Update the weights of `rows`. Returns those to fit again; the rest get their statistics."""
     scratch = aligned_rows(3, batch.signal.shape[1])
-    model, residual, spare = scratch[0], scratch[1], scratch[2]
+    fitted, residual, spare = scratch[0], scratch[1], scratch[2]
     again, count = np.empty_like(rows), 0
     for row in rows:
         weights = batch.weights[row]
         # After a rough fit there is nothing to compare, so the old weights can be overwritten.
         fresh = spare if may_stop else weights
-        combine(basis.rows, batch.coefficients[row], model)
-        _weigh(batch.signal[row], noise, batch.exposure_s[row], model, residual, fresh)
+        combine(basis.rows, batch.coefficients[row], fitted)
+        _weigh(batch.signal[row], noise, batch.exposure_s[row], fitted, residual, fresh)
         earned = reject_outliers(residual, fresh, WIDEST_RAY) if policy.reject_spikes else 0
         uniform = 0.0 if policy.weighted else _level(fresh, policy.usable)
         if must_stop or (may_stop and _has_settled(weights, fresh)):
@@ -97,12 +97,12 @@ def review(
 @kernel
 def costs(basis: Basis, batch: Batch, rows: Indices, out: Floats) -> None:
     """What each row's fit has minimised, under its present weights."""
-    model = np.empty(batch.signal.shape[1])
+    fitted = np.empty(batch.signal.shape[1])
     for row in rows:
         signal, weights, total = batch.signal[row], batch.weights[row], batch.penalty[row]
-        combine(basis.rows, batch.coefficients[row], model)
-        for i in range(len(model)):
-            term = weights[i] * (signal[i] - model[i]) ** 2
+        combine(basis.rows, batch.coefficients[row], fitted)
+        for i in range(len(fitted)):
+            term = weights[i] * (signal[i] - fitted[i]) ** 2
             total += term if weights[i] > 0 else 0.0
         out[row] = total
 
@@ -131,19 +131,19 @@ def _weigh(
     signal: Floats,
     noise: Noise,
     exposure_s: float,
-    model: Floats,
+    fitted: Floats,
     residual: Floats,
     weights: Floats,
 ) -> None:
     if noise.known:
         for i in range(len(signal)):
-            value, expected = signal[i], model[i]
+            value, expected = signal[i], fitted[i]
             weight = np.float32(1) / known_variance(noise, i, expected, exposure_s)
             residual[i], weights[i] = value - expected, weight if value == value else 0.0
         return
     for i in range(len(signal)):
-        residual[i] = signal[i] - model[i]
-    estimate_variance(model, residual, weights)
+        residual[i] = signal[i] - fitted[i]
+    estimate_variance(fitted, residual, weights)
     for i in range(len(signal)):
         weight = 1 / weights[i]
         weights[i] = weight if signal[i] == signal[i] else 0.0

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.arrays import Floats, Indices, Mask
-from ramand.compiled import kernel, routine
-from ramand.flags import Flag
+from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.compiled import kernel, routine
+from ramand.base.flags import Flag
 from ramand.unmix.kernels.active_set import begin, lawson_hanson, settle
 from ramand.unmix.kernels.glrt import (
     Selection,

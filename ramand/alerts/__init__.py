@@ -1,0 +1,1 @@
+"""Thresholds and findings, for live and offline results alike."""

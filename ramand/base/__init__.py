@@ -1,0 +1,1 @@
+"""What has no Raman in it."""

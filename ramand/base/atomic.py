@@ -1,0 +1,28 @@
+"""Writing a file so that it appears whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ramand.base.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` if the block succeeds."""
+    if path.exists() and not path.is_file() and not path.is_dir():  # /dev/stdout, a pipe
+        yield path
+        return
+    partial = path.with_name(f".{os.getpid()}.partial{path.suffix}")
+    try:
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror or error}. "
+            "Check the folder, its permissions and its free space."
+        ) from None
+    finally:
+        if partial.exists():
+            partial.unlink()

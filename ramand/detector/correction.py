@@ -1,0 +1,189 @@
+"""What a detector adds to the light, and how to take it away again.
+
+Mallick et al., Comparison of Raman Spectra Estimation Algorithms (2009), equations 2 to 35.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ramand.base.arrays import Counts, Flags, Floats, Mask
+from ramand.base.errors import InputError
+from ramand.base.flags import Flag
+from ramand.detector.kernels.correct import correct
+from ramand.detector.kernels.memory import aligned_rows
+from ramand.detector.kernels.noise import Noise
+from ramand.spectra.axis import descends
+
+# Exposures are reported with jitter; this much changes no dark.
+_SAME_EXPOSURE = 0.01
+# An axis that was rounded for a text file is still the same axis.
+_SAME_AXIS_PIXELS = 0.1
+
+
+def is_pixel_numbers(axis: Floats) -> bool:
+    """Whether an axis only counts the pixels, from 0 or 1, and so says nothing of the light."""
+    return bool(axis.min() in (0, 1) and (abs(np.diff(axis)) == 1).all())
+
+
+@dataclass(frozen=True, eq=False)
+class TrueAxis:
+    """The Raman shift of each pixel, and the axis that files carry in its place."""
+
+    shift_cm1: Floats
+    replaces: Floats | None = None
+
+    def instead_of(self, carried: Floats) -> Floats:
+        """Any other axis is kept: it is of another grating position, or is right already."""
+        if len(carried) != len(self.shift_cm1):
+            return carried
+        if self.replaces is not None:
+            slack = _SAME_AXIS_PIXELS * abs(np.gradient(carried))
+            for way in (1, -1):
+                if (abs(carried - self.replaces[::way]) <= slack).all():
+                    return self.shift_cm1[::way].copy()
+        return self.shift_cm1 if is_pixel_numbers(carried) else carried
+
+
+@dataclass(frozen=True, eq=False)
+class PixelMap:
+    """A figure for the whole detector, or one a pixel."""
+
+    values: float | Floats = 0.0
+    axis: Floats | None = None
+    """Tells only which way round the pixels are."""
+    source: str = ""
+
+    def along(self, axis: Floats) -> Floats:
+        if self.axis is None:
+            return np.full(len(axis), self.values, np.float64)
+        if len(self.axis) != len(axis):
+            raise InputError(
+                f"{self.source} has {len(self.axis)} pixels but the spectra have {len(axis)}. "
+                "Calibrate with the same binning and region."
+            )
+        values = np.asarray(self.values)
+        if is_pixel_numbers(self.axis) or is_pixel_numbers(axis):
+            return values
+        return values if descends(self.axis) == descends(axis) else values[::-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Glow:
+    """Charge that gathers without a sample, in counts above the bias: dark or background."""
+
+    counts: PixelMap
+    exposure_s: float
+    scalable: bool
+    """If not, `counts` is subtracted as it is, and another exposure is flagged."""
+
+
+@dataclass(frozen=True, eq=False)
+class Detector:
+    """The default leaves counts as they are and has their noise estimated."""
+
+    bias: PixelMap = field(default_factory=PixelMap)
+    glows: tuple[Glow, ...] = ()
+    flat: PixelMap = field(default_factory=lambda: PixelMap(1.0))
+    gain_e_per_count: float | None = None
+    read_noise_e: float = 0.0
+    saturation: float | None = None
+    bad_pixels: tuple[int, ...] = ()
+    axis: TrueAxis | None = None
+
+    def true_axis(self, carried: Floats) -> Floats:
+        """The axis of this detector's spectra, given the one that they came with."""
+        return carried if self.axis is None else self.axis.instead_of(carried)
+
+    def after_dark(self) -> "Detector":
+        """What is left to correct in spectra whose dark, and so bias, has been subtracted."""
+        return replace(self, bias=PixelMap(), glows=())
+
+    def usable(self, axis: Floats) -> Mask:
+        """The pixels that are neither listed as bad nor missing from a calibration."""
+        if any(pixel >= len(axis) for pixel in self.bad_pixels):
+            raise InputError(
+                f"bad_pixels lists pixel {max(self.bad_pixels)}, but the spectra have "
+                f"{len(axis)} pixels. Count them from 0."
+            )
+        maps = [self.bias, self.flat, *(glow.counts for glow in self.glows)]
+        usable: Mask = np.isfinite(sum(each.along(axis) for each in maps))
+        usable[list(self.bad_pixels)] = False
+        return usable
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """Corrected spectra, ready to be fitted."""
+
+    signal: Floats
+    """(n, window) in counts; NaN where a pixel is unusable."""
+    exposure_s: Floats
+    flags: Flags
+    noise: Noise
+
+
+class Correction:
+    """A detector laid out for one axis. Its window spans the pixels in `wanted`."""
+
+    def __init__(self, detector: Detector, axis: Floats, wanted: Mask | None = None) -> None:
+        usable = detector.usable(axis)
+        if wanted is None:
+            self.window = slice(0, len(axis))
+        else:
+            usable &= wanted
+            self.window = slice(int(wanted.argmax()), len(axis) - int(wanted[::-1].argmax()))
+        steady, per_s = np.zeros((2, len(axis)))
+        for glow in detector.glows:
+            if glow.scalable:
+                per_s += glow.counts.along(axis) / glow.exposure_s
+            else:
+                steady += glow.counts.along(axis)
+        inverse_flat = np.where(usable, 1 / detector.flat.along(axis), np.nan)[self.window]
+        self._inverse_flat = inverse_flat
+        self._offset = (detector.bias.along(axis) + steady)[self.window]
+        self._offset_per_s = per_s[self.window]
+        self._saturation = detector.saturation
+        self._only_at_s = [glow.exposure_s for glow in detector.glows if not glow.scalable]
+
+        # Shot noise is of the electrons that were there before anything was subtracted or divided.
+        gain = detector.gain_e_per_count or 1.0
+        # Below one electron the Gaussian picture fails, and an empty pixel would outweigh all.
+        floor_e2 = np.maximum(detector.read_noise_e**2 + gain * steady[self.window].clip(0), 1.0)
+        terms = (
+            inverse_flat,
+            floor_e2 * inverse_flat**2 / gain,
+            self._offset_per_s.clip(0) * inverse_flat**2,
+        )
+        shot, floor, floor_per_s = (np.array(terms) / gain).astype(np.float32)
+        self.noise = Noise(detector.gain_e_per_count is not None, shot, floor, floor_per_s)
+
+    def apply(self, counts: Counts, exposure_s: Floats) -> Frames:
+        """Correct raw `counts` (n, pixels) taken with `exposure_s` (n,)."""
+        saturation = self._saturation
+        if saturation is None:
+            saturation = np.iinfo(counts.dtype).max if counts.dtype.kind in "ui" else np.inf
+        # Two compiled variants serve every input: the usual camera's, and one for the rest.
+        raw = np.ascontiguousarray(counts, np.uint16 if counts.dtype == np.uint16 else np.float64)
+        raw = raw.view()
+        raw.flags.writeable = False
+        signal = aligned_rows(len(raw), len(self._offset))
+        flags = np.empty(len(raw), np.uint32)
+        correct(
+            raw,
+            self.window.start,
+            exposure_s,
+            self._offset,
+            self._offset_per_s,
+            self._inverse_flat,
+            float(saturation),
+            signal,
+            flags,
+        )
+        for only_at_s in self._only_at_s:
+            flags[abs(exposure_s / only_at_s - 1) > _SAME_EXPOSURE] |= int(Flag.DARK_MISMATCH)
+        return Frames(signal, exposure_s, flags, self.noise)
+
+    def restore(self, signal: Floats, exposure_s: float) -> Floats:
+        """The raw counts of the window that `apply` would turn into `signal`."""
+        return signal / self._inverse_flat + self._offset + exposure_s * self._offset_per_s

@@ -1,0 +1,150 @@
+"""Results, maps and raw frames as HDF5, in the NeXus layout.
+
+Components are numbered and their names are data, so a name never chooses a path.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Hashable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ramand.base.atomic import replacing
+from ramand.base.text import printable
+from ramand.export.frames import Stack, stack_key, stacks_of
+from ramand.export.maps import Maps
+from ramand.export.table import Table
+from ramand.recording.reader import Recording
+
+if TYPE_CHECKING:
+    from h5py import Dataset, Group
+
+_PER_FRAME = {"seq": "i8", "time": "f8", "x": "f8", "y": "f8"}
+_PER_RESULT = {"flags": "u4", "chi2": "f8", "durbin_watson": "f8"}
+_IN_COMPONENTS_UNIT = ("concentration", "stderr", "detection_limit")
+
+
+def write_nexus(path: Path, table: Table) -> None:
+    import h5py
+
+    maps = Maps.on_grid(table) if table.count else None
+    units = {"time": "s", "exposure_s": "s"} | _position_units(table)
+    with replacing(path) as partial, h5py.File(partial, "w") as file:
+        file.attrs.update(NX_class="NXroot", creator="ramand", default="entry")
+        entry = _group(file, "entry", "NXentry", default="results")
+        entry["title"], entry["program_name"] = printable(table.start.scan), "ramand"
+        _write_results(entry, table, units)
+        if maps is not None:
+            _write_maps(entry, table, maps)
+        if (recording := table.recording) is not None:
+            note = _group(entry, "scan", "NXnote")
+            messages = {topic: recording.messages(topic) for topic in ("gap", "alert", "finding")}
+            note["type"] = "application/json"
+            note["data"] = json.dumps(recording.description | messages)
+            _write_frames(_group(entry, "instrument", "NXinstrument"), recording, units)
+
+
+def _position_units(table: Table) -> dict[str, str]:
+    geometry = table.start.geometry or {}
+    unit = stated if isinstance(stated := geometry.get("unit"), str) else ""
+    return {"x": "degree" if geometry.get("kind") == "helical" else unit, "y": unit}
+
+
+def _write_results(entry: "Group", table: Table, units: dict[str, str]) -> None:
+    group = _group(entry, "results", "NXdata", signal="concentration", axes=["seq", "component"])
+    group.attrs.update(seq_indices=0, component_indices=1)
+    _texts(group, "component", [each.name for each in table.components])
+    _texts(group, "unit", [each.unit for each in table.components])
+    _texts(group, "model_id", list(table.models))
+    shared = {each.unit for each in table.components}
+    units = units | dict.fromkeys(_IN_COMPONENTS_UNIT, shared.pop() if len(shared) == 1 else "")
+    wide = dict.fromkeys(_IN_COMPONENTS_UNIT, "f8") | {"detected": "u1"}
+    shape = table.count, len(table.components)
+    fields = {
+        key: _field(group, key, units.get(key), shape=shape[: 1 + (key in wide)], dtype=dtype)
+        for key, dtype in (_PER_FRAME | _PER_RESULT | wide | {"model": "u4"}).items()
+    }
+    group["concentration_errors"] = fields["stderr"]  # NeXus's name for it
+    first, numbers = 0, {model: number for number, model in enumerate(table.models)}
+    for rows, places in table.blocks():
+        values = {key: np.array(getattr(rows, key), dtype) for key, dtype in _PER_FRAME.items()}
+        values |= {key: getattr(rows.result, key) for key in _PER_RESULT}
+        values |= {key: table.widened(getattr(rows.result, key), places) for key in wide}
+        values["detected"] = (values["detected"] == 1).astype(np.uint8)
+        values["model"] = np.full(len(rows), numbers[rows.model], np.uint32)
+        for key, field in fields.items():
+            field[first : first + len(rows)] = values[key]
+        first += len(rows)
+
+
+def _write_maps(entry: "Group", table: Table, maps: Maps) -> None:
+    parent, grid = _group(entry, "maps", "NXprocess"), maps.grid
+
+    def plottable(name: str, title: str, signal: str) -> "Group":
+        group = _group(parent, name, "NXdata", signal=signal, axes=["y", "x"])
+        group.attrs.update(y_indices=0, x_indices=1)
+        group["title"] = printable(title)
+        _field(group, "x", grid.x_unit, data=grid.x).attrs["long_name"] = printable(grid.x_label)
+        _field(group, "y", grid.y_unit, data=grid.y).attrs["long_name"] = printable(grid.y_label)
+        return group
+
+    plottable("flags", "flags; -1 where there is no result", "flags")["flags"] = maps.flags
+    pairs = zip(table.components, maps.of("concentration"), maps.of("stderr"), strict=True)
+    for k, (component, values, errors) in enumerate(pairs):
+        group = plottable(f"component_{k}", component.name, "concentration")
+        field = _field(group, "concentration", component.unit, data=values)
+        field.attrs["long_name"] = component.label
+        _field(group, "concentration_errors", component.unit, data=errors)
+    if table.components:
+        entry.attrs["default"], parent.attrs["default"] = "maps", "component_0"
+
+
+def _write_frames(instrument: "Group", recording: Recording, units: dict[str, str]) -> None:
+    detectors = {
+        key: _detector(instrument, f"detector_{n}" if n > 1 else "detector", stack, units)
+        for n, (key, stack) in enumerate(stacks_of(recording).items(), 1)
+    }
+    written: Counter[Hashable] = Counter()
+    for block in recording.frames():
+        key = stack_key(block)
+        rows = slice(written[key], written[key] + len(block))
+        for column, field in detectors[key].items():
+            field[rows] = np.asarray(getattr(block, column), field.dtype)
+        written[key] = rows.stop
+
+
+def _detector(
+    instrument: "Group", name: str, stack: Stack, units: dict[str, str]
+) -> dict[str, "Dataset"]:
+    """The fields still to fill, by the column of a `Block` that each takes."""
+    group = _group(instrument, name, "NXdetector")
+    if stack.axis is not None:
+        _field(group, "wavenumber", "1/cm", data=stack.axis)
+    shape = stack.count, stack.pixels
+    fields = {"counts": _field(group, "data", "counts", shape=shape, dtype=stack.dtype)}
+    for key, dtype in ({"seq": "i8"} | dict.fromkeys(sorted(stack.stated), "f8")).items():
+        fields[key] = _field(group, key, units.get(key), shape=shape[:1], dtype=dtype)
+    if "exposure_s" in fields:
+        group["count_time"] = fields["exposure_s"]  # NeXus's name for it
+    return fields
+
+
+def _group(parent: "Group", name: str, nexus_class: str, **attributes: object) -> "Group":
+    group = parent.create_group(name)
+    group.attrs.update(NX_class=nexus_class, **attributes)
+    return group
+
+
+def _field(group: "Group", name: str, unit: str | None, **arguments: Any) -> "Dataset":
+    field = group.create_dataset(name, **arguments)
+    if unit:
+        field.attrs["units"] = printable(unit)
+    return field
+
+
+def _texts(group: "Group", name: str, texts: list[str]) -> None:
+    import h5py
+
+    group[name] = np.array([printable(text) for text in texts], h5py.string_dtype())

@@ -1,0 +1,170 @@
+"""Everything that a config describes, together."""
+
+import difflib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ramand.base.arrays import Counts, Floats, Indices, Mask
+from ramand.base.errors import InputError, concerning
+from ramand.detector.correction import Detector, is_pixel_numbers
+from ramand.pipeline.assembly.detector import assemble_axis, assemble_detector
+from ramand.pipeline.assembly.references import make_reference, stated_exposures
+from ramand.pipeline.config.library import reference_spectra
+from ramand.pipeline.config.schema import (
+    Config,
+    RatioTable,
+    columns_of,
+    reserved_columns,
+)
+from ramand.spectra.axis import require_length, span
+from ramand.spectra.binning import RowRanges, bin_rows
+from ramand.unmix.references import Reference
+from ramand.unmix.regression import Regression, load_regression
+from ramand.unmix.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """All that a pipeline needs; no file is read after this."""
+
+    references: tuple[Reference, ...]
+    analysis: Settings
+    detector: Detector
+    axis: Floats | None = None
+    exposure_s: float | None = 1.0
+    """Assumed of spectra that state none: the references', if they agree."""
+    regression: Regression | None = None
+    """Takes the place of the references."""
+    ratios: tuple[RatioTable, ...] = ()
+    rows: RowRanges | None = None
+    states_exposure: bool = True
+    """Whether any reference does. If none does, they are taken to be of 1 s."""
+
+    @property
+    def pairs(self) -> Indices:
+        place = self.names.index
+        pairs = [(place(each.numerator), place(each.denominator)) for each in self.ratios]
+        return np.array(pairs, np.int64).reshape(-1, 2)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (
+            self.regression.names
+            if self.regression
+            else tuple(each.name for each in self.references)
+        )
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return (
+            self.regression.units
+            if self.regression
+            else tuple(each.unit for each in self.references)
+        )
+
+    @property
+    def known_axes(self) -> list[Floats]:
+        """What spectra that come without an axis may be on."""
+        return (
+            [self.regression.detector_axis]
+            if self.regression
+            else [each.axis for each in self.references]
+        )
+
+    @property
+    def likely_axis(self) -> Floats:
+        """The one that frames will most likely be on."""
+        maps = (
+            self.detector.bias,
+            self.detector.flat,
+            *(glow.counts for glow in self.detector.glows),
+        )
+        axes = (axis for axis in (self.axis, *(each.axis for each in maps)) if axis is not None)
+        return next((axis for axis in axes if not is_pixel_numbers(axis)), self.known_axes[0])
+
+    def wanted(self, axis: Floats) -> Mask:
+        """The pixels that are sound and in range."""
+        wanted, limits = self.detector.usable(axis), self.analysis.range_cm1
+        if limits is not None:
+            wanted &= (axis >= min(limits)) & (axis <= max(limits))
+        if wanted.sum() < 2:
+            raise InputError(
+                f"no usable pixels are left of the spectra's {span(axis)}. "
+                "Check [analysis] range_cm1 and the detector's calibration."
+            )
+        return wanted
+
+    def binned(self, images: Counts, saturation: float | None = None) -> Counts:
+        """Spectra from (n, rows, pixels). `saturation` is the instrument's own word on it."""
+        if self.rows is None:
+            raise InputError("the frames are two-dimensional. Give the [detector] rows to bin.")
+        levels = [each for each in (self.detector.saturation, saturation) if each is not None]
+        return bin_rows(images, self.rows, min(levels, default=None))
+
+    def axis_for(self, pixels: int, given: Floats | None) -> Floats:
+        matching = (axis for axis in self.known_axes if len(axis) == pixels)
+        axis = next((each for each in (given, self.axis, *matching) if each is not None), None)
+        if axis is None:
+            raise InputError(
+                f"the spectra have {pixels} values and no axis, and the references' axis has "
+                f"{len(self.known_axes[0])} points. Send the axis with the spectra, "
+                "or set [detector] axis."
+            )
+        require_length(axis, pixels)
+        return self.detector.true_axis(axis)
+
+
+def assemble(config: Config) -> Setup:
+    setup = _without_ratios(config)
+    taken = reserved_columns().union(*map(columns_of, setup.names))
+    for ratio in config.ratio:
+        with concerning(f"ratio {ratio.name!r}"):
+            _require_among(ratio.numerator, setup.names)
+            _require_among(ratio.denominator, setup.names)
+            if columns_of(ratio.name) & taken:
+                raise InputError("its name is taken. Choose another.")
+            taken |= columns_of(ratio.name)
+    for alert in config.alert:
+        with concerning(f"alert {alert.name!r}"):
+            _require_among(alert.watch, (*setup.names, *(ratio.name for ratio in config.ratio)))
+    return replace(setup, ratios=tuple(config.ratio), rows=config.detector.rows)
+
+
+def _require_among(name: str, known: tuple[str, ...]) -> None:
+    if name not in known:
+        closest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+        raise InputError(f"nothing is named {name!r}. Did you mean {closest!r}?")
+
+
+def _without_ratios(config: Config) -> Setup:
+    axis = assemble_axis(config.detector)
+    if config.analysis.model is not None:
+        with concerning("[analysis] model"):
+            regression = load_regression(config.analysis.model)
+        detector = assemble_detector(config.detector, regression.exposure_s)
+        return Setup((), config.analysis, detector, axis, regression.exposure_s, regression)
+
+    if not config.component and config.library is None:
+        raise InputError("no [[component]] is given. Add one for each reference, or a [library].")
+    files = [
+        (component, spectra, stated_exposures(spectra, component.exposure_s))
+        for component, spectra in reference_spectra(config)
+    ]
+    stated = np.concatenate([np.empty(0), *(each for *_, each in files if each is not None)])
+    usual_s = float(stated[0]) if len(stated) else 1.0
+    agree = bool(np.allclose(stated, usual_s, rtol=1e-3, atol=0))
+
+    detector = assemble_detector(config.detector, usual_s)
+    references = []
+    for component, spectra, exposure_s in files:
+        with concerning(f"component {component.name!r}"):
+            if exposure_s is None and not agree:
+                raise InputError("the references' exposures differ, so give its exposure_s too.")
+            exposure_s = np.full(len(spectra), usual_s) if exposure_s is None else exposure_s
+            calibrated = replace(spectra, axis=detector.true_axis(spectra.axis))
+            references.append(make_reference(component, calibrated, exposure_s, detector))
+    shared_s, is_stated = usual_s if agree else None, bool(len(stated))
+    return Setup(
+        tuple(references), config.analysis, detector, axis, shared_s, states_exposure=is_stated
+    )

@@ -1,1 +1,0 @@
-"""Writing a first config, and checking one before a scan."""

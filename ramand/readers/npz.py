@@ -1,0 +1,178 @@
+"""NumPy arrays and archives, read a block at a time and never unpickled."""
+
+import math
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ramand.base.arrays import Counts, Floats
+from ramand.base.errors import InputError
+from ramand.readers.frames import binned
+from ramand.readers.options import Options
+from ramand.spectra.axis import as_axis, is_monotonic, require_length
+from ramand.spectra.types import SpectraFile, in_blocks
+
+_COUNTS_KEYS = ("counts", "intensity")
+_AXIS_UNITS = {"wavenumber": "cm-1", "wavelength": "nm"}
+_Opener = Callable[[], IO[bytes]]
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, tokenize.TokenError)
+
+
+@contextmanager
+def open_npz(path: Path, options: Options) -> Iterator[SpectraFile]:
+    with _reporting_damage():
+        archive = zipfile.ZipFile(path)
+    with archive:
+        with _reporting_damage():
+            file = _describe(archive, options)
+        yield file
+
+
+@contextmanager
+def open_npy(path: Path, options: Options) -> Iterator[SpectraFile]:
+    """Counts alone; or a table whose first row or column is the axis."""
+    with _reporting_damage():
+        file = _counts(lambda: path.open("rb"), "the array", options)
+        if options.axis != "pixel":
+            table = np.load(path, mmap_mode="r", allow_pickle=False)
+            file = _beside_its_axis(table, options) or file
+    yield file
+
+
+def _beside_its_axis(table: Counts, options: Options) -> SpectraFile | None:
+    if table.ndim != 2 or min(table.shape) < 2:
+        return None
+    ways = {"rows": table, "columns": table.T}
+    # A short run of counts can rise or fall steadily by chance; a long one cannot.
+    likely = [
+        name
+        for name, way in ways.items()
+        if name == options.layout
+        or (options.layout is None and len(way[0]) > 16 and is_monotonic(way[0].astype(float)))
+    ]
+    if len(likely) > 1:
+        raise InputError(
+            "either the first row or the first column could be the axis. "
+            "Add #layout=rows or #layout=columns to the path."
+        )
+    if not likely:
+        return None
+    way, remark = ways[likely[0]], f"the first {likely[0][:-1]} is the axis"
+    return SpectraFile(
+        len(way) - 1,
+        as_axis(way[0]),
+        in_blocks(way[1:]),
+        axis_unit="",
+        format="NumPy array",
+        remarks=(remark,),
+    )
+
+
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"not a readable NumPy file ({error}). Save it again with numpy.savez."
+        ) from None
+
+
+def _describe(archive: zipfile.ZipFile, options: Options) -> SpectraFile:
+    keys = [name.removesuffix(".npy") for name in archive.namelist()]
+    counts_key = next((key for key in _COUNTS_KEYS if key in keys), None)
+    axis_key = next((key for key in _AXIS_UNITS if key in keys), None)
+    if counts_key is None:
+        raise InputError(
+            f"it holds {', '.join(keys) or 'nothing'}. Save the spectra as `counts` (n, pixels) "
+            "and their axis as `wavenumber`."
+        )
+    file = _counts(partial(archive.open, f"{counts_key}.npy"), f"`{counts_key}`", options)
+    if axis_key is not None and options.axis != "pixel":
+        axis = as_axis(_load(archive, axis_key))
+        require_length(axis, len(file.axis))
+        file = replace(file, axis=axis, axis_unit=_AXIS_UNITS[axis_key])
+    x, y, exposure_s, laser_nm = (
+        _per_spectrum(archive, key, file.count) if key in keys else None
+        for key in ("x", "y", "exposure_s", "laser_nm")
+    )
+    is_one_laser = laser_nm is not None and (laser_nm == laser_nm[0]).all()
+    return replace(
+        file,
+        x=x,
+        y=y,
+        exposure_s=exposure_s,
+        names=_names(archive, file.count) if "name" in keys else None,
+        laser_nm=float(laser_nm[0]) if laser_nm is not None and is_one_laser else None,
+        corrected="corrected" in keys and _load(archive, "corrected").ravel().tolist() == [True],
+        format="NumPy archive",
+    )
+
+
+def _counts(opener: _Opener, name: str, options: Options) -> SpectraFile:
+    """An array alone, on an axis of pixel numbers."""
+    with opener() as stream:
+        shape, _, dtype = _header(stream)
+    if dtype.kind not in "uif" or len(shape) not in (1, 2, 3) or 0 in shape:
+        raise InputError(
+            f"{name} is {dtype} of shape {shape}. Save real numbers of shape (n, pixels), or "
+            "frames of shape (n, rows, pixels)."
+        )
+    read: Callable[[int], Iterator[Counts]] = partial(_blocks, opener)
+    if len(shape) == 3:
+        read = binned(read, shape, options)
+    count, pixels = shape[0] if len(shape) > 1 else 1, np.arange(shape[-1], dtype=np.float64)
+    return SpectraFile(count, pixels, read, axis_unit="pixel", format="NumPy array")
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[np.generic]]:
+    old = npy.read_magic(stream) == (1, 0)
+    return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+
+
+def _load(archive: zipfile.ZipFile, key: str) -> Counts:
+    with archive.open(f"{key}.npy") as stream:
+        return npy.read_array(stream, allow_pickle=False)
+
+
+def _per_spectrum(archive: zipfile.ZipFile, key: str, count: int) -> Floats:
+    values = _load(archive, key).ravel()
+    if values.dtype.kind not in "uif" or len(values) not in (1, count):
+        raise InputError(
+            f"`{key}` has {len(values)} values of {values.dtype} for {count} spectra. "
+            "Save one number, or one a spectrum."
+        )
+    return np.broadcast_to(values, count).astype(np.float64)
+
+
+def _names(archive: zipfile.ZipFile, count: int) -> tuple[str, ...] | None:
+    with archive.open("name.npy") as stream:
+        shape, _, dtype = _header(stream)
+    if dtype.kind != "U" or shape != (count,):
+        return None
+    return tuple(_load(archive, "name").tolist())
+
+
+def _blocks(opener: _Opener, size: int) -> Iterator[Counts]:
+    with _reporting_damage(), opener() as stream:
+        shape, by_column, dtype = _header(stream)
+        count, *each = shape if len(shape) > 1 else (1, *shape)
+        if by_column:  # which has no whole spectrum until its last byte
+            stream.seek(0)
+            yield from in_blocks(np.atleast_2d(npy.read_array(stream, allow_pickle=False)))(size)
+            return
+        for first in range(0, count, size):
+            rows = min(size, count - first)
+            data = stream.read(rows * math.prod(each) * dtype.itemsize)
+            yield np.frombuffer(data, dtype).reshape(rows, *each).astype(dtype.newbyteorder("="))

@@ -1,1 +1,0 @@
-"""Making a calibration model from mixtures of known concentrations."""

@@ -1,0 +1,142 @@
+"""The client."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+import zmq
+
+from ramand.base.errors import InputError
+from ramand.protocol.catch_up import CatchUp, Received
+from ramand.protocol.wire import Body, MalformedError, pack, unpack
+from ramand.transport.security import Credentials
+from ramand.transport.sockets import Socket, connect, open_socket
+
+log = logging.getLogger(__name__)
+
+KeyFile = str | os.PathLike[str] | None
+
+_ANSWER_S = 5.0
+# Loading a model may mean compiling its method.
+_LOADING_S = 180.0
+_CAPTURES = ("dark", "background", "learn")
+_CAPTURE_S = 600.0
+
+
+class Client:
+    """Iterate over it for each published topic and body.
+
+    Given both endpoints, it fetches the results that it missed, so a scan comes whole and in order
+    however late it joins.
+
+    Args:
+        publish: the daemon's `[publish] bind`; needed to receive.
+        control: the daemon's `[control] bind`; needed to make requests and to fill gaps.
+        server_key, key: for CURVE, the daemon's .key file and this client's .key_secret.
+        from_last_scan: if no scan is running, begin with the last one that did.
+    """
+
+    def __init__(
+        self,
+        publish: str | None = None,
+        control: str | None = None,
+        *,
+        server_key: KeyFile = None,
+        key: KeyFile = None,
+        from_last_scan: bool = False,
+    ) -> None:
+        self._control = control
+        self._credentials = Credentials(
+            *(None if k is None else Path(k) for k in (server_key, key))
+        )
+        self._catch_up = None if control is None else CatchUp(self._fetch, from_last_scan)
+        self._due: Iterator[Received] = iter(())
+        self._context = zmq.Context()
+        try:
+            self._results = None if publish is None else self._connect(zmq.SUB, publish)
+        except InputError:
+            self._context.destroy()
+            raise
+
+    def receive(self, timeout_s: float | None = None) -> Received | None:
+        """The next topic and body, or None if none comes in time."""
+        if self._results is None:
+            raise InputError("to receive, give the client the daemon's publish endpoint.")
+        deadline = None if timeout_s is None else time.monotonic() + timeout_s
+        while (message := next(self._due, None)) is None:
+            left_ms = None if deadline is None else int(1e3 * max(deadline - time.monotonic(), 0))
+            if not self._results.poll(left_ms):
+                return None
+            parts = self._results.recv_multipart()
+            with suppress(MalformedError):
+                message = parts[0].decode("ascii", "replace"), unpack(parts)
+                self._due = self._catch_up.complete(*message) if self._catch_up else iter([message])
+        return message
+
+    def request(self, command: str, **arguments: Any) -> Body:
+        """Send a control command and return its reply. Any thread may call this.
+
+        Raises:
+            InputError: the daemon refused, and says why.
+            TimeoutError: it did not answer.
+        """
+        if self._control is None:
+            raise InputError("to make requests, give the client the daemon's control endpoint.")
+        patience_s = _LOADING_S if command in ("reload", *_CAPTURES) else _ANSWER_S
+        if command in _CAPTURES:
+            patience_s += arguments.get("timeout_s", _CAPTURE_S)
+        with self._connect(zmq.REQ, self._control) as socket:
+            # A daemon that is absent, or refuses our key, shows at once, however long the command.
+            if not socket.poll(int(1e3 * _ANSWER_S), zmq.POLLOUT):
+                raise self._silence()
+            socket.send_multipart(pack(command, arguments))
+            if not socket.poll(int(1e3 * patience_s)):
+                raise self._silence()
+            parts = socket.recv_multipart()
+        reply = unpack(parts)
+        if parts[0] != b"ok":
+            raise InputError(reply.get("cause", "the daemon refused."))
+        return reply
+
+    def close(self) -> None:
+        self._context.destroy()
+
+    def __iter__(self) -> Iterator[Received]:
+        return iter(self.receive, None)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _connect(self, kind: int, endpoint: str) -> Socket:
+        socket = open_socket(self._context, kind)
+        try:
+            self._credentials.apply(socket)
+        except InputError:
+            socket.close()
+            raise
+        if kind == zmq.SUB:
+            socket.subscribe(b"")
+        else:
+            socket.immediate = True
+        connect(socket, endpoint)
+        return socket
+
+    def _silence(self) -> TimeoutError:
+        return TimeoutError(
+            f"no answer from {self._control}. Check that the daemon runs, that this is its "
+            "[control] bind, and that it allows this key."
+        )
+
+    def _fetch(self, run: int, first: int, stop: int) -> Body | None:
+        try:
+            return self.request("results", run=run, first=first, stop=stop)
+        except (InputError, TimeoutError) as error:
+            log.warning("could not fetch missed results: %s", error)
+            return None

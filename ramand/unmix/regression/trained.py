@@ -1,0 +1,55 @@
+"""A trained regression in memory. docs/training.md describes its file."""
+
+from dataclasses import dataclass
+
+from ramand.base.arrays import Floats
+from ramand.unmix.regression.features import Features
+from ramand.unmix.regression.rowwise import power, times
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Where the centred features of the training spectra lie."""
+
+    directions: Floats
+    """(rank, pixels) orthonormal principal components."""
+    spread: Floats
+    """(rank,) the standard deviation along each."""
+    usual_residual: float
+    """The mean, over held-out spectra, of the sum of squares that the directions leave."""
+    residual_limit: float
+    distance_limit: float
+
+
+def residual_and_distance(
+    centred: Floats, directions: Floats, spread: Floats
+) -> tuple[Floats, Floats]:
+    """Q and Hotelling's T squared: how far each spectrum is off the subspace, and along it."""
+    scores = times(centred, directions.T)
+    return (power(centred) - power(scores)).clip(0), power(scores / spread)
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """concentration = (features - centre) @ coefficients.T + intercept, for k components."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    exposure_s: float
+    """Of the training spectra; assumed of spectra that state none."""
+    detector_axis: Floats
+    """The whole axis of the training file, in its order."""
+    features: Features
+    centre: Floats
+    """(pixels,)"""
+    coefficients: Floats
+    """(k, pixels)"""
+    intercept: Floats
+    """(k,)"""
+    rmse: Floats
+    """(k,) of single held-out spectra, in nested cross-validation."""
+    shapes: Floats
+    """(rank, pixels) span the training spectra as measured, to find spikes and fill gaps."""
+    domain: Domain
+    description: str = ""
+    """How it was trained, for people."""

@@ -1,0 +1,48 @@
+"""The pipeline over a file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from ramand.base.errors import concerning
+from ramand.export import check_output, export_results
+from ramand.export.unknowns import UnknownFolder
+from ramand.pipeline.config import load_config
+from ramand.pipeline.core import Pipeline
+from ramand.protocol.rows import Rows
+from ramand.recording.sources import Source, open_source
+from ramand.workbench.outputs import refuse_to_overwrite
+from ramand.workbench.progress import with_progress
+
+
+def analyze_file(
+    config: Path, source: Path, output: Path, exposure_s: float | None, save_unknown: Path | None
+) -> None:
+    check_output(output, of_recording=False)
+    tables = load_config(config)
+    refuse_to_overwrite(output, config, source, *tables.files())
+    with open_source(source, exposure_s, tables.detector) as scan:
+        pipeline = Pipeline.from_config(config)
+        if not scan.states_exposure:
+            click.echo(
+                "Note: the file states no exposure, so the references' is assumed. "
+                "--exposure-s sets it.",
+                err=True,
+            )
+        unknowns = None if save_unknown is None else UnknownFolder(save_unknown)
+        blocks = with_progress(analysed(pipeline, scan, unknowns), scan.count, "Unmixing")
+        export_results(output, scan.start, blocks)
+
+
+def analysed(pipeline: Pipeline, source: Source, unknowns: UnknownFolder | None) -> Iterator[Rows]:
+    for block in source.blocks:
+        with concerning(source.path):
+            result = pipeline.process(block.readings, block.exposures, axis=block.axis)
+        rows = Rows.of(block, result)
+        if unknowns is not None and (row := rows.worst_unknown()) is not None:
+            unknown = pipeline.extract_unknown(
+                block.readings[row], block.exposure_s[row], axis=block.axis
+            )
+            unknowns.save(unknown.axis, unknown.counts[0], block.seq[row])
+        yield rows

@@ -1,0 +1,1 @@
+"""`ramand check`: what a config can and cannot measure."""

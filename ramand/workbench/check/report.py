@@ -1,0 +1,100 @@
+"""What `ramand check` prints."""
+
+from pathlib import Path
+
+import click
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ramand.base.arrays import Floats
+from ramand.base.compiled import announcing_compilation
+from ramand.base.errors import concerning
+from ramand.base.flags import Flag
+from ramand.pipeline.assembly import Setup, assemble
+from ramand.pipeline.config import Config, load_config
+from ramand.pipeline.core import Pipeline, measure_drift
+from ramand.pipeline.result import Result
+from ramand.recording.sources import open_source
+from ramand.spectra import Spectra
+from ramand.spectra.axis import span
+from ramand.workbench.check.outlook import CONFUSABLE, likeness, trial
+
+_MOST_SPECTRA = 200
+
+
+def check_config(config: Path, source: Path | None, exposure_s: float | None) -> None:
+    tables = load_config(config)
+    sample = None if source is None else first_spectra(source, tables, exposure_s)
+    with concerning(config), announcing_compilation():
+        print_outlook(assemble(tables), sample)
+
+
+def first_spectra(source: Path, config: Config, exposure_s: float | None) -> Spectra | None:
+    with open_source(source, exposure_s, config.detector) as scan:
+        for block in scan.blocks:
+            block = block.between(0, _MOST_SPECTRA)
+            if block.axis is not None:
+                stated = None if block.exposures is None else np.array(block.exposures)
+                return Spectra(block.counts, block.axis, exposure_s=stated)
+    return None
+
+
+def print_outlook(setup: Setup, sample: Spectra | None) -> None:
+    pipeline = Pipeline(setup)
+    outcome = trial(setup, pipeline, sample) if sample is not None or setup.references else None
+    if setup.references:
+        _print_references(
+            setup,
+            setup.likely_axis if sample is None else setup.axis_for(len(sample.axis), sample.axis),
+            outcome,
+        )
+    if outcome is None:
+        click.echo("For detection limits, give [detector] gain, or a file of typical spectra.")
+        return
+    result, kind = outcome
+    click.echo(f"Limits are from {kind}, whose median chi-square is {_median(result.chi2):.3g}.")
+    for flag in Flag:
+        if share := np.mean(result.flags & flag > 0):
+            click.echo(f"{share:.0%} of them are flagged {flag.name}.")
+    if sample is not None and (
+        shift := measure_drift(pipeline, sample.counts, sample.exposure_s, sample.axis)
+    ):
+        click.echo(
+            f"Their axis lies {shift.cm1:+.2f} ± {shift.stderr_cm1:.2f} cm-1 from the references'."
+        )
+
+
+def _print_references(setup: Setup, axis: Floats, outcome: tuple[Result, str] | None) -> None:
+    alike = likeness(setup, axis)
+    click.echo(f"Fitting {span(alike.fitted)}: {len(alike.fitted)} of {len(axis)} pixels.\n")
+    headings = "Component", "Covers", "Most like", "Cosine", "Error x", "Limit"
+    table = Table(*headings, box=None, pad_edge=False)
+    for k, reference in enumerate(setup.references):
+        has_limit = outcome is not None and not reference.is_background
+        limit = (
+            f"{_median(outcome[0].detection_limit[:, k]):.2g} {reference.unit}"
+            if outcome and has_limit
+            else "-"
+        )
+        table.add_row(
+            Text(reference.name),
+            f"{reference.axis.min():.0f}-{reference.axis.max():.0f}",
+            Text(alike.nearest[k]),
+            f"{alike.cosine[k]:.3f}",
+            f"{alike.inflation[k]:.3g}",
+            Text(limit),
+        )
+    Console().print(table)
+    click.echo()
+    if confusable := [repr(setup.names[k]) for k in np.flatnonzero(alike.inflation > CONFUSABLE)]:
+        click.echo(
+            f"Hard to tell apart: {', '.join(confusable)}. Others mimic them, which makes their "
+            f"errors over {CONFUSABLE:.0f} times larger. Remove one, or widen the range."
+        )
+
+
+def _median(values: Floats) -> float:
+    present = values[~np.isnan(values)]
+    return float(np.median(present)) if len(present) else np.nan

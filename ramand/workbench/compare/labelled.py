@@ -1,0 +1,82 @@
+"""The methods on mixtures whose concentrations are known."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ramand.base.arrays import Floats
+from ramand.base.errors import InputError
+from ramand.pipeline.assembly import Setup
+from ramand.pipeline.config.detector import DetectorTable
+from ramand.spectra import Spectra
+from ramand.workbench.compare.contenders import Contender
+from ramand.workbench.train.fitting import train_regression
+from ramand.workbench.train.labels import Labels
+from ramand.workbench.train.mixtures import prepare
+from ramand.workbench.train.recipes import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """How one method did with one component."""
+
+    method: str
+    name: str
+    unit: str
+    truth: Floats
+    estimate: Floats
+    detection_limit: float
+    false_alarms: float
+    """NaN if no mixture lacks the component, or the method has seen them all."""
+    microseconds: float
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.nanmean((self.estimate - self.truth) ** 2)))
+
+
+def fitted_scores(contender: Contender, spectra: Spectra, labels: Labels) -> Iterator[Score]:
+    result = contender.process(spectra.counts, spectra.exposure_s, spectra.axis)
+    if not set(labels.names) & set(result.names):
+        raise InputError(
+            f"the table's columns ({', '.join(labels.names)}) name no component of the config. "
+            "Spell them alike."
+        )
+    for name, truth in zip(labels.names, labels.concentration.T, strict=True):
+        if name in result.names:
+            k = result.names.index(name)
+            alarms = result.detected[truth == 0, k]
+            yield Score(
+                contender.method,
+                name,
+                result.units[k],
+                truth,
+                result.concentration[:, k],
+                float(np.nanmedian(result.detection_limit[:, k])),
+                alarms.mean() if len(alarms) else np.nan,
+                contender.microseconds,
+            )
+
+
+def trained_scores(
+    setup: Setup, detector: DetectorTable, spectra: Spectra, labels: Labels, recipe: Recipe
+) -> Iterator[Score]:
+    """The estimates are from nested cross-validation; the speed is the final regression's."""
+    mixtures = prepare(spectra, labels, detector, None, setup.analysis.range_cm1)
+    regression, validation = train_regression(mixtures, recipe)
+    contender = Contender(
+        replace(setup, references=(), regression=regression, ratios=()), "calibration"
+    )
+    result = contender.process(spectra.counts, spectra.exposure_s, spectra.axis)
+    for k, name in enumerate(labels.names):
+        yield Score(
+            f"{recipe.method}{' --normalise' * recipe.normalise}",
+            name,
+            labels.units[k],
+            mixtures.labels.concentration[:, k],
+            validation.predicted[:, k],
+            float(np.nanmedian(result.detection_limit[:, k])),
+            np.nan,
+            contender.microseconds,
+        )

@@ -1,0 +1,1 @@
+"""`ramand demo`: the simulator, the daemon and the dashboard together."""

@@ -1,0 +1,152 @@
+"""What was understood of a file, in words and as a picture."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import click
+import numpy as np
+
+from ramand.base.arrays import Floats
+from ramand.base.errors import InputError
+from ramand.base.plotting import plot_file, require_plottable
+from ramand.base.text import printable
+from ramand.readers import open_spectra
+from ramand.recording.reader import is_recording
+from ramand.spectra.geometry import describe_positions, grid_of
+from ramand.spectra.geometry.grid import Grid
+from ramand.spectra.types import SpectraFile
+from ramand.workbench.outputs import refuse_to_overwrite
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DRAWN = 12
+_MOST_NAMED = 4
+_BARS, _WIDTH = "▁▂▃▄▅▆▇█", 64
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    file: SpectraFile
+    mean: Floats
+    """(pixels,)"""
+    brightness: Floats
+    """(n,) each spectrum's mean."""
+    examples: list[Floats]
+    limits: tuple[float, float]
+    missing: int
+    grid: Grid | None
+
+    @classmethod
+    def of(cls, file: SpectraFile) -> Self:
+        """In one pass, a block at a time."""
+        drawn = np.unique(np.linspace(0, file.count - 1, _MOST_DRAWN).astype(int))
+        total, present = np.zeros(len(file.axis)), np.zeros(len(file.axis))
+        brightness, examples, low, high, first = [], [], np.inf, -np.inf, 0
+        with np.errstate(invalid="ignore", over="ignore"):
+            for block in file.blocks():
+                counts = block.counts.astype(np.float64)
+                known = np.isfinite(counts)
+                total += counts.sum(axis=0, where=known)
+                present += known.sum(axis=0)
+                brightness.append(counts.sum(axis=1, where=known) / known.sum(axis=1))
+                examples += list(
+                    counts[drawn[(drawn >= first) & (drawn < first + len(block))] - first]
+                )
+                low = counts.min(where=known, initial=low)
+                high = counts.max(where=known, initial=high)
+                first += len(block)
+            mean = total / present
+        missing = file.count * len(mean) - int(present.sum())
+        geometry = describe_positions(file.x, file.y)
+        grid = grid_of(geometry and geometry | {"unit": file.position_unit})
+        return cls(file, mean, np.concatenate(brightness), examples, (low, high), missing, grid)
+
+    @property
+    def unit(self) -> str:
+        return "pixel" if self.file.axis_unit == "pixel" else "cm-1"
+
+    def facts(self) -> Iterator[tuple[str, str]]:
+        file = self.file
+        yield "Format", file.format
+        yield "Spectra", f"{file.count} of {len(file.axis)} pixels"
+        converted = ", converted from nm" * (file.axis_unit == "nm")
+        yield "Axis", f"{file.axis[0]:.6g} to {file.axis[-1]:.6g} ({self.unit}){converted}"
+        counts = _range(np.array(self.limits))
+        yield "Counts", counts + f"; {self.missing} missing" * bool(self.missing)
+        yield "Dark", "already subtracted" if file.corrected else "not said to be subtracted"
+        yield "Exposure", _range(file.exposure_s, "s")
+        yield "Laser", "not stated" if file.laser_nm is None else f"{file.laser_nm:.6g} nm"
+        if file.x is not None and file.y is not None:
+            x, y = (_range(each, file.position_unit) for each in (file.x, file.y))
+            shape = (
+                f"a map {self.grid.width} wide and {self.grid.height} high; " if self.grid else ""
+            )
+            yield "Positions", f"{shape}x {x}, y {y}"
+        if names := list(dict.fromkeys(file.names or ())):
+            yield "Names", ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+        yield from (("Note", remark) for remark in file.remarks)
+        if np.isfinite(self.mean).any():
+            yield "Mean", self._sparkline()
+
+    def _sparkline(self) -> str:
+        known = self.mean[np.isfinite(self.mean)]
+        peaks = np.array([each.max() for each in np.array_split(known, min(_WIDTH, len(known)))])
+        levels = np.interp(peaks, [peaks.min(), peaks.max()], [0, len(_BARS) - 1])
+        return "".join(_BARS[round(level)] for level in levels)
+
+    def plot(self, path: Path, title: str) -> None:
+        is_placed = self.file.x is not None and self.file.y is not None and self.file.count > 1
+        with plot_file(path, 12 if is_placed else 8, 4.5) as figure:
+            figure.suptitle(title)
+            cells = figure.add_gridspec(1, 1 + is_placed, width_ratios=[3, 2][: 1 + is_placed])
+            axes = figure.add_subplot(cells[0])
+            if self.file.count > 1:
+                lines = axes.plot(self.file.axis, np.transpose(self.examples), c="0.75", lw=0.5)
+                lines[0].set_label(f"{len(lines)} of {self.file.count} spectra")
+                axes.plot(self.file.axis, self.mean, lw=1, label="mean")
+                axes.legend(loc="upper right")
+            else:
+                axes.plot(self.file.axis, self.mean, lw=1)
+            label = "Pixel" if self.unit == "pixel" else "Raman shift (cm-1)"
+            axes.set(xlabel=label, ylabel="Counts")
+            if is_placed:
+                self._draw_positions(figure.add_subplot(cells[1]))
+
+    def _draw_positions(self, axes: "Axes") -> None:
+        file, grid = self.file, self.grid
+        if grid is None:
+            axes.scatter(np.asarray(file.x), np.asarray(file.y), c=self.brightness)
+        else:
+            image = np.full(grid.height * grid.width, np.nan)
+            image[grid.cells(np.arange(file.count), file.x, file.y)] = self.brightness
+            x = grid.x0 + grid.dx * (np.arange(grid.width + 1) - 0.5)
+            y = grid.y0 + grid.dy * (np.arange(grid.height + 1) - 0.5)
+            axes.pcolormesh(x, y, image.reshape(grid.height, grid.width), rasterized=True)
+        unit = f" ({file.position_unit})" * bool(file.position_unit)
+        axes.set(xlabel=f"x{unit}", ylabel=f"y{unit}", aspect="equal")
+        axes.invert_yaxis()
+        axes.figure.colorbar(axes.collections[0], ax=axes, label="Mean counts")
+
+
+def _range(values: Floats | None, unit: str = "") -> str:
+    if values is None or not len(known := values[np.isfinite(values)]):
+        return "not stated"
+    ends = dict.fromkeys(f"{each:.6g}" for each in (known.min(), known.max()))
+    return f"{' to '.join(ends)} {unit}".strip()
+
+
+def inspect_file(source: Path, plot: Path | None) -> None:
+    if is_recording(source):
+        raise InputError(f"{source} is a recording. Inspect the .h5 that `ramand export` makes.")
+    if plot is not None:
+        require_plottable(plot)
+        refuse_to_overwrite(plot, source)
+    with open_spectra(source) as file:
+        survey = Survey.of(file)
+    for name, value in survey.facts():
+        click.echo(f"{name:<11}{printable(value)}")
+    if plot is not None:
+        survey.plot(plot, printable(source.name))

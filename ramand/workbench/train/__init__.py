@@ -1,0 +1,1 @@
+"""`ramand train`: a regression from mixtures of known concentrations."""
