@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
@@ -78,6 +78,7 @@ def test_an_iteration_cap_leaves_a_feasible_flagged_answer(rng):
     exponent=st.integers(-12, 12),
     signed=st.booleans(),
 )
+@example(seed=0, pixels=3, components=36, exponent=0, signed=True)  # far more terms than pixels
 def test_agrees_with_scipy(algorithm, seed, pixels, components, exponent, signed):
     rng = np.random.default_rng(seed)
     matrix = rng.uniform(-signed, 1, (pixels, components)) * 10 ** rng.uniform(-3, 3, components)

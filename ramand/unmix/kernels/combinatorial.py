@@ -23,7 +23,7 @@ def combinatorial(
     terms = len(basis.rows)
     work, variance = new_work(terms), np.empty(batch.variance.shape[1])
     rhs, passive = np.empty((len(rows), terms)), np.ones((len(rows), terms), np.bool_)
-    left = np.ones(len(rows), np.bool_)
+    left, goes_on = np.ones(len(rows), np.bool_), np.ones(len(rows), np.bool_)
     pending = np.flatnonzero(batch.uniform[rows] > 0)
     for i in pending:
         project(basis.rows, batch.weights[rows[i]], batch.signal[rows[i]], rhs[i])
@@ -41,6 +41,9 @@ def combinatorial(
                     factored[term] = passive[i, term]
                 size, has_variance = cholesky.refactor(work.factor, basis.gram, factored), False
             x = batch.coefficients[rows[i]]
+            if size < factored.sum():  # a term that the factor refused would never be moved
+                goes_on[i] = False
+                continue
             if not _step(basis, work, size, rhs[i], x, passive[i], iteration == 0):
                 continue
             left[i], batch.flags[rows[i]], batch.fitted_terms[rows[i]] = False, 0, size
@@ -50,7 +53,7 @@ def combinatorial(
                     has_variance = True
                 for k in range(len(variance)):
                     batch.variance[rows[i], k] = variance[k] / batch.uniform[rows[i]]
-        pending = pending[left[pending]]
+        pending = pending[left[pending] & goes_on[pending]]
     return rows[left]
 
 
