@@ -11,7 +11,7 @@ import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
 from ramand.detector.correction import Frames
-from ramand.unmix.interface import Fit, basis_of
+from ramand.unmix.interface import Fit, with_rows
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.reweighting import Reweighting
 
@@ -122,4 +122,4 @@ def _moved(basis: Basis, usable: Mask, steps: int) -> Basis:
     mirrored = np.fft.rfft(np.hstack([whole, whole[:, ::-1]]))
     turn = np.exp(-2j * np.pi * np.fft.rfftfreq(2 * len(pixels)) * steps * _STEP_PIXELS)
     rows[basis.free :] = usable * np.fft.irfft(mirrored * turn)[:, : len(pixels)]
-    return basis_of(rows, basis.free, basis.components, basis.pairs)
+    return with_rows(basis, rows)

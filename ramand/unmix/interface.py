@@ -75,13 +75,14 @@ def make_basis(library: Library, settings: Settings, others: Floats | None = Non
     """The baseline, the components' mean spectra, and a method's own further rows."""
     free = _baseline(library, settings.baseline_order)
     rows = np.vstack([free, library.means, *([] if others is None else [others])])
-    return basis_of(rows, len(free), len(library.means), library.pairs)
+    return with_rows(Basis(rows, len(free), len(library.means), rows, library.pairs), rows)
 
 
-def basis_of(rows: Floats, free: int, components: int, pairs: Indices) -> Basis:
+def with_rows(basis: Basis, rows: Floats) -> Basis:
+    """Other spectra, of which the free terms and the components are as many as before."""
     aligned = aligned_rows(*rows.shape)
     aligned[:] = rows
-    return Basis(aligned, free, components, rows @ rows.T, pairs)
+    return basis._replace(rows=aligned, gram=rows @ rows.T)
 
 
 def analyte_terms(basis: Basis, library: Library) -> Mask:

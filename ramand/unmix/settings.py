@@ -28,6 +28,7 @@ class Settings(Table):
     max_components: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     unknown_correlation: Annotated[float, Field(ge=0, le=1)] = 0.99
     model: File | None = None
+    keep_learning: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -35,6 +36,8 @@ class Settings(Table):
             raise ValueError('method = "calibration" and model, from `ramand train`, go together')
         if self.correct_drift and self.model is not None:
             raise ValueError("correct_drift needs references, which a calibration model has not")
+        if self.keep_learning and self.method not in ("hlp", "hla"):
+            raise ValueError('keep_learning needs method = "hlp" or "hla", which model variation')
         return self
 
     @property

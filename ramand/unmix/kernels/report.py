@@ -14,6 +14,7 @@ def report(
     flags: Flags,
     noise_is_known: bool,
     relative_error: Floats,
+    leakage: Floats,
     detection_sigmas: Floats,
     limit_sigmas: float,
 ) -> tuple[Floats, Floats, Floats, Floats, Flags, Mask, Floats, Floats]:
@@ -32,9 +33,12 @@ def report(
             amount = (
                 batch.coefficients[row, basis.free + k] * per_s if variance == variance else np.nan
             )
-            sigma = np.sqrt(variance * scale)
+            variance *= scale
+            for j in range(len(leakage)):
+                variance += leakage[k, j] * (batch.coefficients[row, basis.free + j] * per_s) ** 2
+            sigma = np.sqrt(variance)
             concentration[row, k], limit[row, k] = amount, limit_sigmas * sigma
-            stderr[row, k] = np.sqrt(variance * scale + (relative_error[k] * amount) ** 2)
+            stderr[row, k] = np.sqrt(variance + (relative_error[k] * amount) ** 2)
             detected[row, k] = amount > detection_sigmas[k] * sigma
         for pair in range(len(basis.pairs)):
             covariance[row, pair] = scale * batch.variance[row, basis.components + pair]
