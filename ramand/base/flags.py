@@ -13,7 +13,7 @@ class Flag(IntFlag):
     SATURATED = 4
     """Saturated pixels were left out of the fit."""
     POOR_FIT = 8
-    """The references do not explain the spectrum to within its noise."""
+    """Something that matters is missing from the fit: a substance, or a baseline."""
     NOT_CONVERGED = 16
     """The solver stopped early: the answer is feasible but may not be the best."""
     NO_DATA = 32

@@ -6,17 +6,21 @@ from pathlib import Path
 from ramand.base.atomic import replacing
 from ramand.base.text import spreadsheet_cell
 from ramand.export.table import Table
+from ramand.pipeline.result import spare_name
 from ramand.recording.layout import optional_values
 
 
 def write_csv(path: Path, table: Table) -> None:
     """Numbers keep every digit, and one that is missing is an empty cell."""
     heading = _heading(table)
+    misfit = heading[-1]
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(map(spreadsheet_cell, heading))
         for rows, _ in table.blocks():
-            columns = {key: optional_values(values) for key, values in rows.columns().items()}
+            arrays = rows.columns()
+            arrays[misfit] = arrays.popitem()[1]  # another model's component may have its name
+            columns = {key: optional_values(values) for key, values in arrays.items()}
             texts = {"model": [spreadsheet_cell(rows.model)] * len(rows)}
             cells = (columns.get(key) or texts.get(key) or [None] * len(rows) for key in heading)
             writer.writerows(zip(*cells, strict=True))
@@ -24,10 +28,11 @@ def write_csv(path: Path, table: Table) -> None:
 
 def _heading(table: Table) -> list[str]:
     names = [each.name for each in table.components]
-    return [
+    heading = [
         *("seq", "x", "y"),
         *(name + suffix for name in names for suffix in ("", "_stderr")),
         *("flags", "chi2", "durbin_watson"),
         *(name + suffix for name in names for suffix in ("_detected", "_limit")),
         *(["model"] if len(table.models) > 1 else []),
     ]
+    return [*heading, spare_name("misfit", heading)]

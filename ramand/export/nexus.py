@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from h5py import Dataset, Group
 
 _PER_FRAME = {"seq": "i8", "time": "f8", "x": "f8", "y": "f8"}
-_PER_RESULT = {"flags": "u4", "chi2": "f8", "durbin_watson": "f8"}
+_PER_RESULT = {"flags": "u4", "chi2": "f8", "durbin_watson": "f8", "misfit": "f8"}
 _IN_COMPONENTS_UNIT = ("concentration", "stderr", "detection_limit")
 
 

@@ -1,6 +1,7 @@
 """What the pipeline returns."""
 
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +38,12 @@ class Result:
     ratio: Floats
     """(n, r) NaN where the denominator is not detected."""
     ratio_stderr: Floats
+    misfit: Floats = field(default_factory=lambda: np.empty(0))
+    """(n,) the share of the signal above the baseline that is left unexplained, beyond noise."""
+
+    def __post_init__(self) -> None:
+        if len(self.misfit) != len(self.flags):  # not known, as in a recording of version 1
+            object.__setattr__(self, "misfit", np.full(len(self.flags), np.nan))
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row a spectrum, with the columns of a CSV export but for `seq`, `x` and `y`."""
@@ -74,4 +81,11 @@ def table_columns(result: Result) -> dict[str, Counts]:
     for k, name in enumerate(result.names):
         columns[f"{name}_detected"] = result.detected[:, k].astype(np.uint8)
         columns[f"{name}_limit"] = result.detection_limit[:, k]
-    return columns
+    return columns | {spare_name("misfit", columns): result.misfit}
+
+
+def spare_name(column: str, taken: Container[str]) -> str:
+    """A component may have the name of a column that came later, and then keeps it."""
+    while column in taken:
+        column += "_"
+    return column

@@ -56,6 +56,7 @@ def results_body(scan: Scan, rows: Rows) -> Body:
         "ratio_stderr": dict(zip(result.ratio_names, lists(result.ratio_stderr), strict=True)),
         "chi2": lists(result.chi2),
         "durbin_watson": lists(result.durbin_watson),
+        "misfit": lists(result.misfit),
     }
 
 

@@ -18,6 +18,8 @@ from ramand.unmix.variation import learn_variation
 class Hlp(Solver):
     """NNLS in which each reference may vary as its training spectra do, at a price."""
 
+    has_priors = True
+
     def __init__(self, library: Library, settings: Settings) -> None:
         variations = [
             learn_variation(library.samples(k), library.usable, settings.principal_components)

@@ -9,6 +9,7 @@ import numpy as np
 from ramand.base.arrays import Flags, Floats, Indices, Mask
 from ramand.detector.correction import Frames
 from ramand.detector.kernels.memory import aligned_rows
+from ramand.unmix.baseline import make_spline, polynomials
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
@@ -22,6 +23,7 @@ class Fit:
     stderr: Floats
     chi2: Floats
     durbin_watson: Floats
+    misfit: Floats
     flags: Flags
     detected: Mask
     detection_limit: Floats
@@ -55,6 +57,8 @@ class Solver(Protocol):
     """For each component, an error in proportion to its amount that no fit can see."""
     owners: Sequence[int] = ()
     """The component that each further row of the basis belongs to."""
+    has_priors: bool = False
+    """Whether each further row is expected to be about as strong as its owner, and held to that."""
     selects: bool = False
     """Whether the fit itself sets to zero each analyte that it does not detect."""
 
@@ -73,9 +77,10 @@ class Solver(Protocol):
 
 def make_basis(library: Library, settings: Settings, others: Floats | None = None) -> Basis:
     """The baseline, the components' mean spectra, and a method's own further rows."""
-    free = _baseline(library, settings.baseline_order)
+    free = polynomials(library.axis, library.usable, settings.baseline_order)
     rows = np.vstack([free, library.means, *([] if others is None else [others])])
-    return with_rows(Basis(rows, len(free), len(library.means), rows, library.pairs), rows)
+    spline = make_spline(library.axis, library.usable), settings.baseline == "flexible"
+    return with_rows(Basis(rows, len(free), len(library.means), rows, library.pairs, *spline), rows)
 
 
 def with_rows(basis: Basis, rows: Floats) -> Basis:
@@ -89,15 +94,3 @@ def analyte_terms(basis: Basis, library: Library) -> Mask:
     marks = np.zeros(len(basis.rows), np.bool_)
     marks[basis.free : basis.free + basis.components] = library.is_analyte
     return marks
-
-
-def _baseline(library: Library, order: int | None) -> Floats:
-    """Polynomials in the Raman shift, orthonormal over the usable pixels."""
-    if order is None:
-        return np.empty((0, len(library.axis)))
-    shift = library.axis[library.usable]
-    scaled = 2 * (shift - shift.min()) / np.ptp(shift) - 1
-    orthonormal = np.linalg.qr(np.polynomial.legendre.legvander(scaled, order)).Q.T
-    rows = np.zeros((len(orthonormal), len(library.axis)))
-    rows[:, library.usable] = orthonormal
-    return rows

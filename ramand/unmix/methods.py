@@ -5,6 +5,7 @@ from ramand.unmix.glrt import Glrt
 from ramand.unmix.hla import Hla
 from ramand.unmix.hlp import Hlp
 from ramand.unmix.interface import Method, Solver
+from ramand.unmix.leakage import measure_leakage
 from ramand.unmix.nnls import Nnls
 from ramand.unmix.references import Library
 from ramand.unmix.reweighting import Reweighting
@@ -22,4 +23,11 @@ SOLVERS: dict[str, type[Solver]] = {
 
 
 def make_method(library: Library, settings: Settings) -> Method:
-    return Reweighting(SOLVERS[settings.method](library, settings), library, settings)
+    kind = SOLVERS[settings.method]
+    # A method that selects would hide the small errors that tell of the large ones.
+    plain = Nnls if kind.selects else kind
+    method = Reweighting(kind(library, settings), library, settings)
+    method.leakage = measure_leakage(
+        library, lambda part: Reweighting(plain(part, settings), part, settings)
+    )
+    return method

@@ -25,6 +25,8 @@ class Nnls(Solver):
         self._algorithm = settings.nnls_algorithm
         if self._algorithm == "auto" and len(self.basis.rows) in _WORTH_SHARING:
             self._algorithm = "combinatorial"
+        if self._algorithm == "combinatorial" and self.basis.is_flexible:
+            self._algorithm = "lawson-hanson"  # each spectrum's stiffness makes its own equations
         self._max_iterations = settings.max_iterations
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:

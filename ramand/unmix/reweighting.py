@@ -12,10 +12,13 @@ import numpy as np
 from ramand.base.arrays import Floats, Indices
 from ramand.base.flags import Flag
 from ramand.detector.correction import Frames
+from ramand.unmix.baseline import spline_rows, without_spline
 from ramand.unmix.interface import Decomposition, Fit, Solver
+from ramand.unmix.kernels.fitted import costs
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.report import report
-from ramand.unmix.kernels.review import Policy, costs, review, start
+from ramand.unmix.kernels.review import Policy, review, start
+from ramand.unmix.kernels.widen import leak, widen
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
 
@@ -29,17 +32,14 @@ class Reweighting:
 
     def __init__(self, solver: Solver, library: Library, settings: Settings) -> None:
         self.solver = solver
-        self._limit_sigmas = settings.limit_sigmas
+        self._sigmas = settings.detection_sigmas, settings.limit_sigmas
         usable = int(library.usable.sum())
-        worst_chi2 = settings.poor_fit_chi2 * (1 + _CHANCE * (2 / usable) ** 0.5)
+        worst_chi2 = (settings.poor_fit_chi2 or np.inf) * (1 + _CHANCE * (2 / usable) ** 0.5)
         self._policy = Policy(usable, settings.weighted, settings.reject_spikes, worst_chi2)
-        self._tested = np.where(library.is_analyte & solver.selects, 0, settings.detection_sigmas)
+        self._is_selected = library.is_analyte & solver.selects
         self._relative_error = np.zeros(len(library.means)) + solver.relative_error
         self.leakage = np.zeros((0, len(library.means)))
-        """(k, k) the variance that a unit of the column's component, squared, adds to the row's.
-
-        With no rows, there is none.
-        """
+        """As `measure_leakage` gives it."""
 
     @property
     def basis(self) -> Basis:
@@ -62,8 +62,8 @@ class Reweighting:
         return self.report(frames, self.converge(frames))
 
     def report(self, frames: Frames, batch: Batch) -> Fit:
-        errors = self._relative_error, self.leakage, self._tested, self._limit_sigmas
-        return Fit(*report(self.basis, batch, frames.flags, frames.noise.known, *errors))
+        errors = self._relative_error, self._is_selected, *self._sigmas
+        return Fit(*report(self.basis, batch, frames.flags, *errors))
 
     def costs(self, batch: Batch, rows: Indices, out: Floats) -> None:
         """Fit some rows once under the weights that they have, and give their chi-squares."""
@@ -80,9 +80,11 @@ class Reweighting:
         owners = np.array([*[-1] * basis.free, *range(basis.components), *self.solver.owners])
         present = np.unique(owners[(batch.coefficients[0] != 0) & (owners >= 0)]).tolist()
         components = {k: terms[owners == k].sum(axis=0) for k in present}
-        return Decomposition(
-            axis, frames.signal[0], batch.weights[0] > 0, terms.sum(axis=0), components
-        )
+        signal, weights, fit = frames.signal[0], batch.weights[0], terms.sum(axis=0)
+        if basis.is_flexible:
+            rest = np.nan_to_num(signal - fit)
+            fit += rest - without_spline(basis.spline, weights, rest, batch.stiffness[0])
+        return Decomposition(axis, signal, weights > 0, fit, components)
 
     def unknown(self, frames: Frames) -> Floats:
         """What the references cannot account for in the first spectrum, in counts a second."""
@@ -94,16 +96,42 @@ class Reweighting:
         weights = self.converge(frames).weights[0]
         if frames.noise.known:  # the fit lacks the unknown, and so its shot noise
             weights = np.fmin(weights, 1 / frames.noise.of(signal, exposure_s))
-        return extract(self.basis, signal, weights) / exposure_s
+        basis = self.basis
+        baseline = spline_rows(basis.spline) if basis.is_flexible else basis.rows[: basis.free]
+        return extract(baseline, basis.rows[basis.free :], signal, weights) / exposure_s
 
     def converge(self, frames: Frames) -> Batch:
-        fixed = self.solver.basis, self._policy, frames.noise
-        batch, rows = start(*fixed, frames.signal, frames.exposure_s, frames.flags)
+        fixed = self.basis, self._policy, frames.noise
+        batch, fitted = start(*fixed, frames.signal, frames.exposure_s, frames.flags)
+        rows = fitted
         for done in range(_MAX_PASSES):
-            rough = done == 0 and self._policy.weighted
+            rough = done == 0 and (self._policy.weighted or self.basis.is_flexible)
             self.solver.solve(batch, rows, rough)
             rows = review(*fixed, batch, rows, not rough, done == _MAX_PASSES - 1)
             if not len(rows):
                 break
+        self._widen(batch, fitted)
+        if self.solver.selects and len(rows := self._chosen_too_readily(batch)):
+            self.solver.solve(batch, rows, False)
+            review(*fixed, batch, rows, True, True)
+            self._widen(batch, rows)
         self.solver.judge(batch)
         return batch
+
+    def _widen(self, batch: Batch, rows: Indices) -> None:
+        basis, solver = self.basis, self.solver
+        # With no rows at all, this is the call that compiles the kernel before a scan needs it.
+        if len(coloured := rows[np.isnan(batch.misfit[rows])]) or not len(rows):
+            priors = basis.free + np.array(solver.owners if solver.has_priors else (), np.int64)
+            widen(basis, self._policy, priors, self._sigmas[0], batch, coloured)
+        if len(self.leakage):
+            leak(basis, self.leakage, batch, rows)
+
+    def _chosen_too_readily(self, batch: Batch) -> Indices:
+        """The rows with an analyte that passed for white noise, and fails for the real one."""
+        count, free = self.basis.components, self.basis.free
+        amounts = batch.coefficients[:, free : free + count] * self._is_selected
+        hurdle = np.where(batch.hurdle > np.fmax(batch.chi2, 1)[:, None], batch.hurdle, 0)
+        with np.errstate(invalid="ignore"):
+            fails = amounts**2 < self._sigmas[0] ** 2 * hurdle * batch.variance[:, :count]
+        return np.flatnonzero((fails & (amounts > 0)).any(axis=1))

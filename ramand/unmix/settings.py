@@ -14,10 +14,11 @@ class Settings(Table):
     ] = "nnls"
     weighted: bool = True
     baseline_order: Annotated[int, Field(ge=0, le=15)] | None = None
+    baseline: Annotated[Literal["flexible"], Keyword] | None = None
     range_cm1: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
     reject_spikes: bool = True
     correct_drift: bool = False
-    poor_fit_chi2: Annotated[float, Field(ge=1)] = 2.0
+    poor_fit_chi2: Annotated[float, Field(ge=1)] | None = None
     principal_components: Annotated[int, Field(ge=0, le=100)] | None = None
     max_iterations: Annotated[int, Field(ge=1, le=1_000_000)] = 200
     false_alarm_rate: Annotated[float, Field(ge=1e-15, lt=0.5)] = 1e-4
@@ -36,6 +37,8 @@ class Settings(Table):
             raise ValueError('method = "calibration" and model, from `ramand train`, go together')
         if self.correct_drift and self.model is not None:
             raise ValueError("correct_drift needs references, which a calibration model has not")
+        if self.baseline and self.baseline_order is not None:
+            raise ValueError("baseline and baseline_order each give a baseline. Keep one")
         if self.keep_learning and self.method not in ("hlp", "hla"):
             raise ValueError('keep_learning needs method = "hlp" or "hla", which model variation')
         return self

@@ -9,25 +9,24 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ramand.base.arrays import Floats
-from ramand.unmix.kernels.layout import Basis
 
 _MU = np.logspace(-1, 3, 17)
 _MOST_REFITS = 10
 _CURVE_POINTS = 60
 
 
-def extract(basis: Basis, signal: Floats, weights: Floats) -> Floats:
+def extract(baseline: Floats, references: Floats, signal: Floats, weights: Floats) -> Floats:
     """The unknown part of a corrected spectrum. Norms are in units of its noise."""
     used = weights > 0
     scale = np.sqrt(weights[used])
-    y, rows = scale * signal[used], scale * basis.rows[:, used]
+    y, rows = scale * signal[used], scale * np.vstack([baseline, references])[:, used]
     norms = np.linalg.norm(rows, axis=1, keepdims=True)
     rows = rows / np.where(norms > 0, norms, 1)
-    design = np.vstack([-rows[: basis.free], rows]).T
+    design = np.vstack([-rows[: len(baseline)], rows]).T
     amounts = nnls(design, y)[0]
     residual = y - design @ amounts
     # Favouring a fit from below mostly removes references, so the others need not be tried again.
-    design = design[:, (amounts > 0) | (np.arange(len(amounts)) < 2 * basis.free)]
+    design = design[:, (amounts > 0) | (np.arange(len(amounts)) < 2 * len(baseline))]
 
     excesses, lambdas, errors = [], [], []
     for mu in _MU:

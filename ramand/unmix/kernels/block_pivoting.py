@@ -18,7 +18,7 @@ def block_pivoting(
     basis: Basis, batch: Batch, rows: Indices, rough: bool, max_iterations: int
 ) -> None:
     terms = len(basis.rows)
-    work, passive = new_work(terms), np.empty(terms, np.bool_)
+    work, passive = new_work(basis), np.empty(terms, np.bool_)
     for row in rows:
         size, _ = prepare(basis, batch, row, work, True)
         passive[:] = False
@@ -38,7 +38,7 @@ def block_pivoting(
 def _exchange(
     work: Work, free: int, x: Floats, passive: Mask, max_iterations: int
 ) -> tuple[int, bool]:
-    (gram, rhs, _), factor, slopes = work
+    gram, rhs, factor, slopes = work.normal.gram, work.normal.rhs, work.factor, work.slopes
     tolerance, fewest, chances, size = slope_tolerance(gram, rhs), len(x) + 1, _CHANCES, 0
     for _iteration in range(max_iterations):
         size = cholesky.refactor(factor, gram, passive)

@@ -11,8 +11,8 @@ from ramand.unmix.kernels.normal import set_up
 @kernel
 def cls(basis: Basis, batch: Batch, rows: Indices, rough: bool) -> None:
     terms = len(basis.rows)
-    work = new_work(terms)
-    gram, rhs, order = work.normal
+    work = new_work(basis)
+    gram, rhs, order = work.normal[:3]
     for row in rows:
         x = batch.coefficients[row]
         set_up(work.normal, basis, batch, row, terms)

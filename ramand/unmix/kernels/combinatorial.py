@@ -21,7 +21,7 @@ def combinatorial(
 ) -> Indices:
     """Returns the rows left for Lawson-Hanson: those with weights of their own, or unfinished."""
     terms = len(basis.rows)
-    work, variance = new_work(terms), np.empty(batch.variance.shape[1])
+    work, variance = new_work(basis), np.empty(batch.variance.shape[1])
     rhs, passive = np.empty((len(rows), terms)), np.ones((len(rows), terms), np.bool_)
     left, goes_on = np.ones(len(rows), np.bool_), np.ones(len(rows), np.bool_)
     pending = np.flatnonzero(batch.uniform[rows] > 0)

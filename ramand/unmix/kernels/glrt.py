@@ -8,6 +8,7 @@ from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import settle
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.nnls import Work, conclude, new_work, optimise, prepare
+from ramand.unmix.kernels.normal import signal_power
 from ramand.unmix.kernels.products import dot
 
 
@@ -30,27 +31,15 @@ def glrt(
     rough: bool,
     max_iterations: int,
 ) -> None:
-    work = new_work(len(basis.rows))
+    work = new_work(basis)
     for row in rows:
         size, known = prepare(basis, batch, row, work, False)
         size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)
         if not rough:
-            x, (power, used) = batch.coefficients[row], signal_power(batch, row)
-            scale = misfit(power - explained(x, work.normal.rhs), used - size)
-            size = eliminate(work, basis.free, selection, x, size, scale)
+            x, (power, used) = batch.coefficients[row], signal_power(work.normal, basis, batch, row)
+            scale = excess(power - explained(x, work.normal.rhs), used - size)
+            size = eliminate(work, basis.free, selection, x, size, scale, batch.hurdle[row])
         conclude(basis, batch, row, work, size, rough)
-
-
-@routine
-def signal_power(batch: Batch, row: int) -> tuple[float, int]:
-    """The chi-square of no fit at all, and the number of pixels in it."""
-    signal, weights = batch.signal[row], batch.weights[row]
-    power, used = 0.0, 0
-    for i in range(len(signal)):
-        term = signal[i] * signal[i] * weights[i]
-        power += term if weights[i] > 0 else 0.0
-        used += weights[i] > 0
-    return power, used
 
 
 @routine
@@ -60,9 +49,9 @@ def explained(x: Floats, rhs: Floats) -> float:
 
 
 @routine
-def misfit(chi2: float, freedom: int) -> float:
+def excess(chi2: float, freedom: float) -> float:
     """Reduced chi-square beyond chance, or 1: a test is no surer than the fit is good."""
-    freedom = max(freedom, 1)
+    freedom = max(freedom, 1.0)
     return float(max(chi2 / freedom - (2 / freedom) ** 0.5, 1.0))
 
 
@@ -75,23 +64,25 @@ def evidence(work: Work, x: Floats, size: int, position: int) -> float:
 
 @routine
 def eliminate(
-    work: Work, free: int, selection: Selection, x: Floats, size: int, scale: float
+    work: Work, free: int, selection: Selection, x: Floats, size: int, scale: float, hurdle: Floats
 ) -> int:
-    """Drop the weakest analyte until all pass, with the variance multiplied by `scale`.
+    """Drop the weakest analyte until all pass, with the variance multiplied by `scale`, or by
+    its own `hurdle` where that is more.
 
     One at a time, since of two similar references each makes the other look needless.
     """
-    (gram, rhs, _), factor = work.normal, work.factor
+    gram, rhs, factor = work.normal.gram, work.normal.rhs, work.factor
     while True:
         weakest, least, count = -1, 0.0, 0
         for position in range(size):
-            if selection.tested[factor.members[position]]:
-                strength = evidence(work, x, size, position)
+            term = factor.members[position]
+            if selection.tested[term]:
+                strength = evidence(work, x, size, position) / max(scale, hurdle[term - free])
                 count += 1
                 if weakest < 0 or strength < least:
                     weakest, least = position, strength
         sigmas = selection.sigmas if count > 1 else selection.sigmas_alone
-        if weakest < 0 or (least > scale * sigmas**2 and count <= selection.most):
+        if weakest < 0 or (least > sigmas**2 and count <= selection.most):
             return size
         x[factor.members[weakest]] = 0.0
         size = settle(gram, rhs, free, x, factor, cholesky.remove(factor, size, gram, weakest))

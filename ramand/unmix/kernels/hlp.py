@@ -56,7 +56,7 @@ def hlp(
 ) -> None:
     terms, modes = len(basis.rows), len(owner)
     linear = terms - modes
-    normal = new_normal(terms)
+    normal = new_normal(basis)
     small = np.empty((6, linear))
     search = _Search(
         owner,

@@ -2,7 +2,27 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ramand.base.arrays import Flags, Floats, Indices
+
+# The spline pays for its third differences, so a parabola is free.
+UNPENALISED = 3
+# The prices that it may pay, relative to a knot's weight. Each is half as stiff again as the last.
+STIFFNESSES = 10.0 ** np.arange(-5, 7)
+# Follows fluorescence, and leaves Raman bands nearly whole.
+MIDDLING = 6
+
+
+class Spline(NamedTuple):
+    edges: Indices
+    """The first pixel of each segment, and the end."""
+    shapes: Floats
+    """(3, pixels) the B-splines that each pixel lies under."""
+    penalty: Floats
+    """(knots, UNPENALISED + 1) banded."""
+    freedom: Floats
+    """The degrees of freedom that it uses at each stiffness."""
 
 
 class Basis(NamedTuple):
@@ -16,10 +36,13 @@ class Basis(NamedTuple):
     """rows @ rows.T, which serves every spectrum whose weights are uniform."""
     pairs: Indices
     """(r, 2) components whose covariance is wanted."""
+    spline: Spline
+    is_flexible: bool
+    """Whether the spline is part of the fit. If not, it only tells bands from baseline."""
 
 
 class Batch(NamedTuple):
-    """The fits of n spectra. A solver reads the first four, and writes up to `flags`."""
+    """The fits of n spectra. A solver reads up to `hurdle`, and writes from there to `flags`."""
 
     signal: Floats
     """(n, pixels); NaN where unusable."""
@@ -28,15 +51,22 @@ class Batch(NamedTuple):
     """(n, pixels) 1 / variance; 0 where left out."""
     uniform: Floats
     """(n,) the weight that all pixels share, or 0 if they differ."""
+    stiffness: Indices
+    """(n,) the spline's place in `STIFFNESSES`."""
+    hurdle: Floats
+    """(n, components) like `widening`, for a test, which allows for the doubt in that too."""
     coefficients: Floats
     """(n, terms); on entry, the previous pass's."""
     variance: Floats
     """(n, components + r) the components' variances, then the pairs' covariances."""
     fitted_terms: Floats
-    """(n,) degrees of freedom used."""
+    """(n,) degrees of freedom used, apart from the spline's."""
     penalty: Floats
     """(n,) what a prior adds to chi-square."""
     flags: Flags
     chi2: Floats
-    """(n,) reduced; like `durbin_watson`, NaN until the fit is final."""
+    """(n,) reduced; like the next two, NaN until the fit is final."""
     durbin_watson: Floats
+    misfit: Floats
+    widening: Floats
+    """(n, components) how many times larger than `variance` the true one is."""

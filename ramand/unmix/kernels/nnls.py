@@ -28,13 +28,14 @@ class Work(NamedTuple):
 
 
 @kernel
-def new_work(terms: int) -> Work:
-    return Work(new_normal(terms), new_factor(terms), np.empty(terms))
+def new_work(basis: Basis) -> Work:
+    terms = len(basis.rows)
+    return Work(new_normal(basis), new_factor(terms), np.empty(terms))
 
 
 @kernel
 def nnls(basis: Basis, batch: Batch, rows: Indices, rough: bool, max_iterations: int) -> None:
-    work = new_work(len(basis.rows))
+    work = new_work(basis)
     for row in rows:
         size, known = prepare(basis, batch, row, work, False)
         size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)
@@ -70,7 +71,8 @@ def optimise(
     With a large library most references stay at zero, so Gram rows are computed only for a
     working set, which grows until no reference outside it would lower the cost.
     """
-    x, ((gram, rhs, order), factor, slopes) = batch.coefficients[row], work
+    x, (normal, factor, slopes) = batch.coefficients[row], work
+    gram, rhs, order = normal[:3]
     while True:
         size, converged = lawson_hanson(
             gram, rhs, basis.free, order[:known], x, factor, size, slopes, max_iterations
@@ -81,7 +83,7 @@ def optimise(
         wanted = _promote_steepest(order, known, slopes, tolerance)
         if wanted == known:
             break
-        extend(work.normal, basis, batch, row, known, wanted)
+        extend(normal, basis, batch, row, known, wanted)
         known = wanted
     batch.flags[row] = 0 if converged else _NOT_CONVERGED
     return size, known

@@ -109,13 +109,36 @@ def _triangle(rows: Floats, weights: Floats, terms: Six, gram: Floats) -> None:
 def _rectangle(rows: Floats, weights: Floats, three: Any, terms: Six, gram: Floats) -> None:
     """Three terms with six others."""
     a, b, c, six = rows[three[0]], rows[three[1]], rows[three[2]], _pick(rows, terms)
+    s0, s1, s2 = _products(a, b, c, six, weights)
+    _store(gram, three[0], terms, s0)
+    _store(gram, three[1], terms, s1)
+    _store(gram, three[2], terms, s2)
+
+
+@routine
+def three_by_six(
+    three: Floats, rows: Floats, weights: Floats, first: int, stop: int, out: Floats, column: int
+) -> None:
+    """out[:, column : column + 3] += rows @ (weights * three).T, over some of the pixels."""
+    a, b, c = three[0][first:stop], three[1][first:stop], three[2][first:stop]
+    part = weights[first:stop]
+    for term in range(0, len(rows), 6):
+        r0, r1, r2, r3, r4, r5 = _pick(rows, _six_from(term, len(rows)))
+        six = r0[first:], r1[first:], r2[first:], r3[first:], r4[first:], r5[first:]
+        s0, s1, s2 = _products(a, b, c, six, part)
+        for n in range(min(6, len(rows) - term)):
+            out[term + n, column] += s0[n]
+            out[term + n, column + 1] += s1[n]
+            out[term + n, column + 2] += s2[n]
+
+
+@routine
+def _products(a: Floats, b: Floats, c: Floats, six: Six, weights: Floats) -> tuple[Six, Six, Six]:
     s0 = s1 = s2 = _ZEROS
     for i in range(len(weights)):
         v, w = _column(six, i), weights[i]
         s0, s1, s2 = _plus(s0, w * a[i], v), _plus(s1, w * b[i], v), _plus(s2, w * c[i], v)
-    _store(gram, three[0], terms, s0)
-    _store(gram, three[1], terms, s1)
-    _store(gram, three[2], terms, s2)
+    return s0, s1, s2
 
 
 @routine

@@ -10,13 +10,20 @@ from ramand.base.flags import Flag
 from ramand.detector.kernels.memory import aligned_rows
 from ramand.detector.kernels.noise import Noise, estimate_variance, known_variance
 from ramand.detector.kernels.spikes import WIDEST_RAY, reject_outliers
-from ramand.unmix.kernels.layout import Basis, Batch
-from ramand.unmix.kernels.products import combine
+from ramand.unmix.kernels.fitted import evaluate
+from ramand.unmix.kernels.layout import MIDDLING, Basis, Batch
+from ramand.unmix.kernels.normal import spline_freedom
+from ramand.unmix.kernels.products import dot
+from ramand.unmix.kernels.spline import likeliest_stiffness, new_curve
 
 _NO_DATA, _POOR_FIT = int(Flag.NO_DATA), int(Flag.POOR_FIT)
 
 # Weights that are off by this much, rms, add its square to the variance of the answer.
 _SETTLED = 0.05
+# A residual is taken for white noise unless its chi-square is above this...
+_LOUD = 2.0
+# ...or its sums over some of these many pixels are larger than chance, by this many deviations.
+_RUNS, _CHANCE = (8, 4, 4), 3.5
 
 
 class Policy(NamedTuple):
@@ -25,6 +32,7 @@ class Policy(NamedTuple):
     weighted: bool
     reject_spikes: bool
     worst_chi2: float
+    """Infinite if the misfit decides what is a poor fit."""
 
 
 @kernel
@@ -36,13 +44,15 @@ def start(
     Returns the batch, and the rows that can be fitted.
     """
     count, pixels = signal.shape
-    figures = np.zeros((5, count))
+    figures = np.zeros((6, count))
     figures[3:] = np.nan
     batch = Batch(
         signal,
         exposure_s,
         aligned_rows(count, pixels),
         figures[0],
+        np.full(count, MIDDLING),
+        np.ones((count, basis.components)),
         np.zeros((count, len(basis.rows))),
         np.full((count, basis.components + len(basis.pairs)), np.nan),
         figures[1],
@@ -50,6 +60,8 @@ def start(
         np.zeros(count, np.uint32),
         figures[3],
         figures[4],
+        figures[5],
+        np.ones((count, basis.components)),
     )
     variance, rows, kept = aligned_rows(1, pixels)[0], np.empty(count, np.int64), 0
     for row in range(count):
@@ -70,20 +82,25 @@ def review(
     may_stop: bool,
     must_stop: bool,
 ) -> Indices:
-    """Update the weights of `rows`. Returns those to fit again; the rest get their statistics."""
-    scratch = aligned_rows(3, batch.signal.shape[1])
-    fitted, residual, spare = scratch[0], scratch[1], scratch[2]
+    """Update the weights of `rows`. Returns those to fit again; the rest get their statistics.
+
+    The misfit stays NaN where the residual is not white, for `widen` to look into.
+    """
+    scratch, curve = aligned_rows(4, batch.signal.shape[1]), new_curve(basis.spline)
+    fitted, residual, spare, rest = scratch[0], scratch[1], scratch[2], scratch[3]
     again, count = np.empty_like(rows), 0
     for row in rows:
         weights = batch.weights[row]
         # After a rough fit there is nothing to compare, so the old weights can be overwritten.
         fresh = spare if may_stop else weights
-        combine(basis.rows, batch.coefficients[row], fitted)
+        evaluate(basis, batch, row, curve, fitted, rest)
         _weigh(batch.signal[row], noise, batch.exposure_s[row], fitted, residual, fresh)
         earned = reject_outliers(residual, fresh, WIDEST_RAY) if policy.reject_spikes else 0
         uniform = 0.0 if policy.weighted else _level(fresh, policy.usable)
+        if basis.is_flexible and not may_stop:
+            batch.stiffness[row] = likeliest_stiffness(basis.spline, curve, fresh, rest)
         if must_stop or (may_stop and _has_settled(weights, fresh)):
-            _judge(batch, row, residual, fresh)
+            _judge(batch, row, residual, fresh, spline_freedom(basis, batch, row), noise.known)
             batch.flags[row] |= earned | _POOR_FIT * (batch.chi2[row] > policy.worst_chi2)
             continue
         for i in range(len(weights) if may_stop else 0):
@@ -92,19 +109,6 @@ def review(
         again[count] = row
         count += 1
     return again[:count]
-
-
-@kernel
-def costs(basis: Basis, batch: Batch, rows: Indices, out: Floats) -> None:
-    """What each row's fit has minimised, under its present weights."""
-    fitted = np.empty(batch.signal.shape[1])
-    for row in rows:
-        signal, weights, total = batch.signal[row], batch.weights[row], batch.penalty[row]
-        combine(basis.rows, batch.coefficients[row], fitted)
-        for i in range(len(fitted)):
-            term = weights[i] * (signal[i] - fitted[i]) ** 2
-            total += term if weights[i] > 0 else 0.0
-        out[row] = total
 
 
 @routine
@@ -176,10 +180,12 @@ def _has_settled(weights: Floats, fresh: Floats) -> bool:
 
 
 @routine
-def _judge(batch: Batch, row: int, residual: Floats, weights: Floats) -> None:
+def _judge(
+    batch: Batch, row: int, residual: Floats, weights: Floats, spent: float, is_known: bool
+) -> None:
     """Reduced chi-square and Durbin-Watson of the residual in units of its noise."""
     # Roots are slow, and those in single precision serve a statistic read to three figures.
-    unit, power, used = 1 / _first_positive(weights), 0.0, 0
+    unit, power, used = 1 / first_positive(weights), 0.0, 0
     for i in range(len(residual)):
         value, weight = residual[i], weights[i]
         scaled, term = value * np.sqrt(np.float32(weight * unit)), value * value * weight
@@ -191,13 +197,52 @@ def _judge(batch: Batch, row: int, residual: Floats, weights: Floats) -> None:
         step = ahead[i] - residual[i]
         roughness += step * step if step == step else 0.0
         pairs += step == step
-    freedom = used - batch.fitted_terms[row]
-    batch.chi2[row] = (power + batch.penalty[row]) / freedom if freedom > 0 else np.nan
+    freedom = used - batch.fitted_terms[row] - spent
+    chi2 = batch.chi2[row] = (power + batch.penalty[row]) / freedom if freedom > 0 else np.nan
     batch.durbin_watson[row] = roughness / (unit * power) * (used - 1) / pairs
+    # White misfit, such as a noisy reference, widens every error bar alike. With no freedom left
+    # there is no chi-square, and so no estimate of unknown noise.
+    level = chi2 if chi2 > 1 or not (is_known or chi2 == chi2) else 1.0
+    batch.widening[row][:] = batch.hurdle[row][:] = level
+    correlation = 1 - batch.durbin_watson[row] / 2
+    is_coloured = chi2 * (1 + correlation) > level * (1 + _CHANCE / np.sqrt(used))
+    is_white = not (chi2 > _LOUD or is_coloured or _has_long_runs(residual, level * unit))
+    batch.misfit[row] = 0.0 if is_white else np.nan
 
 
 @routine
-def _first_positive(values: Floats) -> float:
+def _has_long_runs(residual: Floats, variance: float) -> bool:
+    """Whether sums of neighbours are too large for white noise. Overwrites the residual."""
+    count = len(residual) // _RUNS[0]
+    for i in range(count):
+        total = 0.0
+        for j in range(_RUNS[0]):
+            value = residual[np.uint64(_RUNS[0] * i + j)]
+            total += value if value == value else 0.0
+        residual[i] = total
+    variance *= _RUNS[0]
+    for run in _RUNS[1:]:
+        if _is_beyond_chance(residual[:count], variance):
+            return True
+        count, variance = count // run, variance * run
+        for i in range(count):
+            total = 0.0
+            for j in range(run):
+                total += residual[np.uint64(run * i + j)]
+            residual[i] = total
+    return _is_beyond_chance(residual[:count], variance)
+
+
+@routine
+def _is_beyond_chance(values: Floats, variance: float) -> bool:
+    """By Wilson and Hilferty's approximation to chi-square."""
+    spread = 2 / (9 * max(len(values), 1))
+    limit = len(values) * variance * (1 - spread + _CHANCE * np.sqrt(spread)) ** 3
+    return bool(dot(values, values) > limit)
+
+
+@routine
+def first_positive(values: Floats) -> float:
     for value in values:
         if value > 0:
             return float(value)

@@ -13,11 +13,11 @@ from ramand.unmix.kernels.glrt import (
     eliminate,
     evidence,
     explained,
-    misfit,
-    signal_power,
+    excess,
 )
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.nnls import Work, conclude, new_work, optimise, prepare
+from ramand.unmix.kernels.normal import signal_power
 
 _NOT_CONVERGED = int(Flag.NOT_CONVERGED)
 
@@ -40,11 +40,11 @@ def sparse_l1(
     With the norm unsquared, that is a lasso whose penalty follows the residual's size.
     """
     tested, sigmas = selection.tested, selection.sigmas
-    work, unshrunk = new_work(len(basis.rows)), np.empty(len(basis.rows))
-    gram, rhs, _ = work.normal
+    work, unshrunk = new_work(basis), np.empty(len(basis.rows))
+    gram, rhs = work.normal.gram, work.normal.rhs
     for row in rows:
-        x, (power, used) = batch.coefficients[row], signal_power(batch, row)
         size, known = prepare(basis, batch, row, work, False)
+        x, (power, used) = batch.coefficients[row], signal_power(work.normal, basis, batch, row)
         for term in range(len(x)):
             unshrunk[term] = rhs[term]
         scale = 1.0
@@ -54,15 +54,15 @@ def sparse_l1(
                 rhs[term] = unshrunk[term] - tested[term] * penalty
             size, known = optimise(basis, batch, row, work, size, known, rough, max_iterations)
             chi2 = power - 2 * explained(x, unshrunk) + explained(x, rhs)
-            previous, scale = scale, misfit(chi2, used - size)
+            previous, scale = scale, excess(chi2, used - size)
             if scale < 1.2 * previous:
                 break
         for term in range(len(x)):
             rhs[term] = unshrunk[term]
         size = settle(gram, rhs, basis.free, x, work.factor, size)
         if not rough:
-            scale = misfit(power - explained(x, rhs), used - size)
-            size = eliminate(work, basis.free, selection, x, size, scale)
+            scale = excess(power - explained(x, rhs), used - size)
+            size = eliminate(work, basis.free, selection, x, size, scale, batch.hurdle[row])
         conclude(basis, batch, row, work, size, rough)
 
 
@@ -77,23 +77,24 @@ def sparse_l0(
 ) -> None:
     """Minimise chi-square plus a price for each analyte, exactly, by branch and bound."""
     terms = len(basis.rows)
-    work, best, indices = new_work(terms), np.empty(terms), np.empty((3, terms), np.int64)
+    work, best, indices = new_work(basis), np.empty(terms), np.empty((3, terms), np.int64)
     tree = _Tree(indices[0], indices[1], indices[2], best)
     for row in rows:
         x = batch.coefficients[row]
         size, _ = prepare(basis, batch, row, work, True)
         size, _ = optimise(basis, batch, row, work, size, terms, rough, max_iterations)
         if not rough:
-            power, used = signal_power(batch, row)
-            scale = misfit(power - explained(x, work.normal.rhs), used - size)
+            power, used = signal_power(work.normal, basis, batch, row)
+            scale = excess(power - explained(x, work.normal.rhs), used - size)
             # A good first answer prunes nearly all of the tree.
-            eliminate(work, basis.free, selection, x, size, scale)
+            eliminate(work, basis.free, selection, x, size, scale, batch.hurdle[row])
             price = scale * selection.sigmas**2
             if not _search(work, tree, basis.free, selection, x, price, max_iterations):
                 batch.flags[row] |= _NOT_CONVERGED
             for term in range(terms):
                 x[term], tree.state[term] = best[term], _BARRED * (best[term] == 0)
             size = _fit_unbarred(work, tree, basis.free, x, max_iterations)
+            size = eliminate(work, basis.free, selection, x, size, 0.0, batch.hurdle[row])
         conclude(basis, batch, row, work, size, rough)
 
 
@@ -144,7 +145,7 @@ def _search(
 
 @routine
 def _fit_unbarred(work: Work, tree: _Tree, free: int, x: Floats, max_iterations: int) -> int:
-    (gram, rhs, _), factor, slopes = work
+    gram, rhs, factor, slopes = work.normal.gram, work.normal.rhs, work.factor, work.slopes
     candidates, count, in_use = tree.candidates, 0, 0
     for term in range(len(x)):
         if term >= free and tree.state[term] == _BARRED:

@@ -7,8 +7,9 @@ from ramand.base.errors import InputError
 from ramand.base.flags import Flag
 from ramand.detector.correction import Frames
 from ramand.spectra.axis import resample, span
+from ramand.unmix.baseline import make_spline, spline_rows
 from ramand.unmix.interface import Fit
-from ramand.unmix.regression.repair import Repair
+from ramand.unmix.regression.repair import Repair, Repaired
 from ramand.unmix.regression.rowwise import power, times
 from ramand.unmix.regression.trained import Regression, residual_and_distance
 from ramand.unmix.settings import Settings
@@ -33,6 +34,8 @@ class Predictor:
         reliance = np.ascontiguousarray(resample(regression.coefficients, own, inside)) ** 2
         total = reliance.sum(axis=1, keepdims=True)
         self._reliance = reliance / np.where(total > 0, total, 1)
+        spline = make_spline(self._axis, np.ones(len(self._axis), np.bool_))
+        self._baselines = np.linalg.qr(spline_rows(spline).T).Q
 
     def fit(self, frames: Frames) -> Fit:
         regression, domain, settings = self._regression, self._regression.domain, self._settings
@@ -47,7 +50,7 @@ class Predictor:
         unlike = (residual > domain.residual_limit) | (distance > domain.distance_limit)
 
         concentration, stderr = np.full((2, len(signal), len(regression.names)), np.nan)
-        chi2, durbin_watson = np.full((2, len(signal)), np.nan)
+        chi2, durbin_watson, misfit = np.full((3, len(signal)), np.nan)
         concentration[~empty] = times(centred, regression.coefficients.T) + regression.intercept
         chi2[~empty] = residual / domain.usual_residual
         # The held-out error was that of whole spectra, as noisy as the training set's.
@@ -56,6 +59,7 @@ class Predictor:
             widening = np.maximum(chi2[~empty], 1)[:, None] / (1 - lost).clip(1e-6)
             roughness = power(np.diff(repaired.residuals))
             durbin_watson[~empty] = roughness / power(repaired.residuals)
+            misfit[~empty] = self._misfit(repaired, chi2[~empty])
         stderr[~empty] = regression.rmse * np.sqrt(widening)
 
         flags = frames.flags.copy()
@@ -66,10 +70,17 @@ class Predictor:
             stderr=stderr,
             chi2=chi2,
             durbin_watson=durbin_watson,
+            misfit=misfit,
             flags=flags,
             detected=concentration > settings.detection_sigmas * stderr,
             detection_limit=settings.limit_sigmas * stderr,
         )
+
+    def _misfit(self, repaired: Repaired, chi2: Floats) -> Floats:
+        """What the training set would have left too counts as noise."""
+        left = power(repaired.residuals)
+        bands = power(repaired.spectra) - power(times(repaired.spectra, self._baselines))
+        return np.where(chi2 > 1, left * (1 - 1 / chi2) / np.maximum(bands, left), 0)
 
 
 def _covering(own: Floats, axis: Floats, usable: Mask) -> Indices:

@@ -1,0 +1,269 @@
+"""Error bars for a fit whose residual is not white noise.
+
+An amount is a weighted sum of the pixels. What is wrong with it is the same sum of the spectrum's
+noise and misfit, which the fit has removed from the residual; but the residual shows how strong
+they are nearby, in place and in scale. So the variance is the sum, over cells and octaves, of the
+weights' power times the residual's: a sandwich estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ramand.base.arrays import Floats, Indices
+from ramand.base.compiled import kernel, routine
+from ramand.base.flags import Flag
+from ramand.unmix.kernels import cholesky, octaves, spline
+from ramand.unmix.kernels.cholesky import Factor, new_factor
+from ramand.unmix.kernels.layout import MIDDLING, Basis, Batch
+from ramand.unmix.kernels.misfit import unexplained
+from ramand.unmix.kernels.normal import Normal, new_normal, set_up, spline_freedom
+from ramand.unmix.kernels.octaves import OCTAVES, WHITE_SHARES, Octaves, new_octaves
+from ramand.unmix.kernels.products import combine, weighted_power
+from ramand.unmix.kernels.review import Policy, first_positive
+from ramand.unmix.kernels.spline import Curve
+
+_POOR_FIT = int(Flag.POOR_FIT)
+
+POOR_MISFIT, _POOR_FOREIGN = 0.2, 0.04
+# A cell's power is drawn towards its octave's, and that towards the finer octave's, as if by this
+# many degrees of freedom.
+_PRIOR = 2.0
+_LEAST_FREEDOM = 4.0
+# In a large library, this many components that are not in use stand for all the others.
+_MOST_ABSENT = 12
+
+
+class _Work(NamedTuple):
+    normal: Normal
+    factor: Factor
+    octaves: Octaves
+    values: Floats
+    """(pixels,)"""
+    mixture: Floats
+    """(terms,)"""
+    residual: Floats
+    """(OCTAVES, cells) its power."""
+    influence: Floats
+    """The same of the weights that make one amount."""
+    used: Floats
+    """(cells,) how many pixels."""
+    bands: Floats
+    spare: Floats
+
+
+@kernel
+def widen(
+    basis: Basis, policy: Policy, priors: Indices, sigmas: float, batch: Batch, rows: Indices
+) -> None:
+    """Give final fits their misfit, widening and hurdle.
+
+    The last terms may be held by a prior, whose deviation is the term that `priors` names.
+    """
+    terms, pixels = basis.rows.shape
+    split = new_octaves(pixels)
+    tables, cells = (
+        np.empty((2, OCTAVES, len(split.edges) - 1)),
+        np.empty((3, len(split.edges) - 1)),
+    )
+    work = _Work(
+        new_normal(basis),
+        new_factor(terms),
+        split,
+        np.empty(pixels),
+        np.empty(terms),
+        tables[0],
+        tables[1],
+        cells[0],
+        cells[1],
+        cells[2],
+    )
+    for row in rows:
+        unit = first_positive(batch.weights[row])
+        octaves.weigh(split, batch.weights[row], unit)
+        misfit, foreign = _look_at_residual(work, basis, batch, row, unit)
+        batch.misfit[row] = misfit
+        if policy.worst_chi2 == np.inf and (misfit > POOR_MISFIT or foreign > _POOR_FOREIGN):
+            batch.flags[row] |= _POOR_FIT
+        _widen_each(work, basis, priors, sigmas, batch, row, unit)
+
+
+@kernel
+def leak(basis: Basis, leakage: Floats, batch: Batch, rows: Indices) -> None:
+    """Add what each component in a fit is known to put into the others."""
+    for row in rows:
+        for j in range(basis.components):
+            power = batch.coefficients[row, basis.free + j] ** 2
+            for k in range(basis.components if power else 0):
+                more = leakage[k, j] * power / batch.variance[row, k]
+                batch.widening[row, k] += more
+                batch.hurdle[row, k] += more
+
+
+@routine
+def _look_at_residual(
+    work: _Work, basis: Basis, batch: Batch, row: int, unit: float
+) -> tuple[float, float]:
+    signal, weights, values = batch.signal[row], batch.weights[row], work.values
+    curve, edges = work.normal.curve, work.octaves.edges
+    combine(basis.rows, batch.coefficients[row], values)
+    _flatten(basis, curve, weights, MIDDLING, values)
+    for cell in range(len(work.used)):
+        # A pixel on an edge is half in each cell.
+        first, last = edges[cell], edges[cell + 1]
+        inside, power = weights[first : last + 1], 0.0
+        used = 0.0
+        for i in range(len(inside)):
+            used += inside[i] > 0
+        power = weighted_power(values[first : last + 1], inside)
+        for edge in (first, last):
+            if 0 < edge < len(values) - 1:
+                used -= 0.5 * (weights[edge] > 0)
+                power -= 0.5 * weights[edge] * values[edge] ** 2
+        work.used[cell], work.bands[cell] = used, power
+
+    combine(basis.rows, batch.coefficients[row], values)
+    for i in range(len(values)):
+        values[i] = signal[i] - values[i]
+    if basis.is_flexible:
+        _flatten(basis, curve, weights, batch.stiffness[row], values)
+    octaves.split(work.octaves, values, np.sqrt(unit), work.residual)
+    return unexplained(work.residual, work.bands, work.used, work.spare)
+
+
+@routine
+def _flatten(basis: Basis, curve: Curve, weights: Floats, stiffness: int, values: Floats) -> None:
+    spline.prepare(basis.spline, curve, weights, stiffness)
+    spline.add_fit(basis.spline, curve, weights, values, -1.0, values)
+
+
+@routine
+def _widen_each(
+    work: _Work, basis: Basis, priors: Indices, sigmas: float, batch: Batch, row: int, unit: float
+) -> None:
+    x, weights = batch.coefficients[row], batch.weights[row]
+    widening, hurdle = batch.widening[row], batch.hurdle[row]
+    size, fitted_terms = _factor_terms_in_use(work, basis, priors, batch, row)
+    broad = basis.free + spline_freedom(basis, batch, row)
+    absent, widest, highest = 0, 0.0, 0.0
+    for k in range(basis.components):
+        is_absent = x[basis.free + k] == 0
+        absent += is_absent
+        if is_absent and absent > _MOST_ABSENT:
+            widening[k], hurdle[k] = widest, highest
+            continue
+        white = _mix(work, size, basis.free + k)
+        if not 0 < white < np.inf:
+            continue
+        combine(basis.rows, work.mixture, work.values)
+        if basis.is_flexible:
+            spline.add_fit(basis.spline, work.normal.curve, weights, work.values, -1.0, work.values)
+        octaves.split(work.octaves, work.values, np.sqrt(unit / white), work.influence)
+        ratio, freedom = _sandwich(work, broad, fitted_terms - basis.free)
+        widening[k] = max(widening[k], ratio)
+        hurdle[k] = max(hurdle[k], ratio * _student(sigmas, freedom))
+        if is_absent:
+            widest, highest = max(widest, widening[k]), max(highest, hurdle[k])
+
+
+@routine
+def _factor_terms_in_use(
+    work: _Work, basis: Basis, priors: Indices, batch: Batch, row: int
+) -> tuple[int, float]:
+    """Returns how many there are, and the degrees of freedom that they use."""
+    x, (gram, rhs, order, curve, reduced) = batch.coefficients[row], work.normal
+    known, held, size = 0, len(x) - len(priors), 0
+    for term in range(len(x)):
+        if term < basis.free or x[term] != 0:
+            order[known], known = term, known + 1
+    wanted = known
+    for term in range(basis.free, basis.free + basis.components):
+        if x[term] == 0:
+            order[wanted], wanted = term, wanted + 1
+    set_up(Normal(gram, rhs, order[:wanted], curve, reduced), basis, batch, row, known)
+    for term in order[:known]:
+        if term >= held:
+            gram[term, term] += x[priors[term - held]] ** -2
+        size = cholesky.append(work.factor, size, gram, term)
+    freedom = float(size)
+    for position in range(size):
+        term = work.factor.members[position]
+        if term >= held:
+            variance = cholesky.variance_in_use(work.factor, size, position)
+            freedom -= variance / x[priors[term - held]] ** 2
+    return size, freedom
+
+
+@routine
+def _mix(work: _Work, size: int, term: int) -> float:
+    """Find the mixture of terms that weighs the pixels to give one amount, to within a factor.
+
+    Returns its variance under white noise.
+    """
+    factor, gram, mixture = work.factor, work.normal.gram, work.mixture
+    column, is_in_use = factor.scratch, False
+    for i in range(size):
+        is_in_use |= factor.members[i] == term
+    for i in range(size):
+        column[i] = factor.members[i] == term if is_in_use else -gram[factor.members[i], term]
+    cholesky.forward(factor.lower, size, column)
+    power = 0.0
+    for i in range(size):
+        power += column[i] ** 2
+    cholesky.backward(factor.lower, size, column)
+    mixture[:] = 0.0
+    mixture[term] = 1.0
+    for i in range(size):
+        mixture[factor.members[i]] = column[i]
+    return power if is_in_use else float(gram[term, term] - power)
+
+
+@routine
+def _sandwich(work: _Work, broad: float, narrow: float) -> tuple[float, float]:
+    """The variance over that under white noise, and Satterthwaite's degrees of freedom for it.
+
+    The fit has emptied the residual of `broad` degrees of freedom, from the last octave up, and of
+    `narrow` more, which are taken to lie where the influence does.
+    """
+    residual, influence, used = work.residual, work.influence, work.used
+    pixels = _total(used)
+    from_pixels = 0.0
+    for octave in range(OCTAVES):
+        from_pixels += _total(influence[octave])
+    variance = spread = level = 0.0
+    coarser = pixels
+    for octave in range(OCTAVES):
+        share, freedom = _total(influence[octave]), pixels * WHITE_SHARES[octave]
+        coarser -= freedom
+        freedom -= max(broad - coarser, 0.0) + narrow * share / from_pixels
+        freedom, prior = max(freedom, 0.0), _PRIOR if octave else 1e-9
+        level = (_total(residual[octave]) + prior * level) / (freedom + prior)
+        borrowed = 0.0
+        for cell in range(len(used)):
+            own = freedom * used[cell] / pixels
+            part = influence[octave, cell] / (own + _PRIOR)
+            variance += part * (residual[octave, cell] + _PRIOR * level)
+            borrowed += part * _PRIOR
+            work.spare[cell] = (residual[octave, cell] + _PRIOR * level) / (own + _PRIOR)
+        for cell in range(len(used)):
+            own = freedom * used[cell] / pixels
+            reliance = influence[octave, cell] / (own + _PRIOR) + borrowed / (freedom + prior)
+            spread += own * (reliance * work.spare[cell]) ** 2
+    # The rest is what the priors add.
+    variance += max(1 - from_pixels, 0.0)
+    return variance, variance**2 / spread if spread > 0 else np.inf
+
+
+@routine
+def _total(values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@routine
+def _student(sigmas: float, freedom: float) -> float:
+    """The square of Student's t over that of the normal deviate with the same tail, nearly."""
+    freedom = min(max(freedom, _LEAST_FREEDOM), 1e6)
+    return float(freedom * np.expm1(sigmas**2 * (freedom - 1.5) / (freedom - 1) ** 2) / sigmas**2)

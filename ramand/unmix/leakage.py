@@ -1,0 +1,77 @@
+"""How much of each component a fit mistakes for the others, from references that it has not seen.
+
+A residual cannot show a change in one substance's spectrum that looks like another substance. The
+references' own spectra can: each holds one component, so any other that is found is an error.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ramand.base.arrays import Floats, Indices
+from ramand.detector.correction import Frames
+from ramand.detector.kernels.noise import Noise
+from ramand.unmix.interface import Method
+from ramand.unmix.references import Library
+
+# Neighbours in a file are most alike, so each fold is one run of them.
+_FOLDS = 3
+_FEWEST_SPECTRA = 6
+# Enough to know a variance to a third, and few enough to leave loading quick.
+_MOST_A_FOLD, _MOST_IN_ALL = 20, 1000
+# By this many standard deviations must the errors exceed what the fit expected.
+_CHANCE = 4.0
+
+
+def measure_leakage(library: Library, make: Callable[[Library], Method]) -> Floats:
+    """(k, k) the variance that a unit of the column's component, squared, adds to the row's.
+
+    It has no rows if the errors are those that the fits expected.
+    """
+    count = len(library.references)
+    many = [k for k, each in enumerate(library.references) if len(each.spectra) >= _FEWEST_SPECTRA]
+    if not many or count < 2:
+        return np.zeros((0, count))
+    trials = zip(*_trials(library, many, make), strict=True)
+    amounts, variances, owners = (np.concatenate(each) for each in trials)
+    leakage = np.zeros((count, count))
+    for k in many:
+        rows = (owners == k) & np.isfinite(amounts).all(axis=1)
+        if rows.sum() >= _FEWEST_SPECTRA and (power := np.sum(amounts[rows, k] ** 2)):
+            leakage[:, k] = _excess(amounts[rows], variances[rows]) / power
+    np.fill_diagonal(leakage, 0)
+    return leakage if leakage.any() else leakage[:0]
+
+
+def _trials(
+    library: Library, many: list[int], make: Callable[[Library], Method]
+) -> Iterator[tuple[Floats, Floats, Indices]]:
+    """For each fold: amounts, their expected variances, and whose spectrum each was."""
+    most = int(np.clip(_MOST_IN_ALL // (_FOLDS * len(many)), 2, _MOST_A_FOLD))
+    samples = {k: library.samples(k) for k in many}
+    unknown = Noise(False, *np.ones((3, len(library.axis)), np.float32))
+    for fold in range(_FOLDS):
+        references, means, tried = list(library.references), library.means.copy(), {}
+        for k, spectra in samples.items():
+            out = np.array_split(np.arange(len(spectra)), _FOLDS)[fold]
+            tried[k] = spectra[out[:: -(-len(out) // most)]]
+            rest = np.delete(references[k].spectra, out, axis=0)
+            references[k] = replace(references[k], spectra=rest)
+            mean = references[k].mean_on(library.axis)
+            means[k] = np.where(library.usable & np.isfinite(mean), mean, means[k])
+        signal = np.where(library.usable, np.vstack(list(tried.values())), np.nan)
+        frames = Frames(signal, np.ones(len(signal)), np.zeros(len(signal), np.uint32), unknown)
+        fit = make(replace(library, references=references, means=means)).fit(frames)
+        owners = np.repeat(many, [len(each) for each in tried.values()])
+        yield fit.concentration, fit.stderr**2, owners
+
+
+def _excess(errors: Floats, variances: Floats) -> Floats:
+    """For each column, the summed squares beyond those expected, or 0 if chance explains them."""
+    # A fit that allows no negative amount shows only half of its errors.
+    squares = 2 * errors.clip(0) ** 2
+    squares = np.where(squares.sum(axis=0) > (errors**2).sum(axis=0), squares, errors**2)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        is_real = np.mean(squares / variances, axis=0) > 1 + _CHANCE * (5 / len(errors)) ** 0.5
+    return np.where(is_real, (squares - variances).sum(axis=0).clip(0), 0)
