@@ -12,8 +12,8 @@ from ramand.unmix.kernels.glrt import (
     Selection,
     eliminate,
     evidence,
-    explained,
     excess,
+    explained,
 )
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.nnls import Work, conclude, new_work, optimise, prepare
