@@ -2,10 +2,10 @@
 
 from ramand.unmix.cls import Cls
 from ramand.unmix.glrt import Glrt
+from ramand.unmix.held_out import try_held_out
 from ramand.unmix.hla import Hla
 from ramand.unmix.hlp import Hlp
 from ramand.unmix.interface import Method, Solver
-from ramand.unmix.leakage import measure_leakage
 from ramand.unmix.nnls import Nnls
 from ramand.unmix.references import Library
 from ramand.unmix.reweighting import Reweighting
@@ -27,7 +27,7 @@ def make_method(library: Library, settings: Settings) -> Method:
     # A method that selects would hide the small errors that tell of the large ones.
     plain = Nnls if kind.selects else kind
     method = Reweighting(kind(library, settings), library, settings)
-    method.leakage = measure_leakage(
+    method.leakage, method.usual_misfit = try_held_out(
         library, lambda part: Reweighting(plain(part, settings), part, settings)
     )
     return method

@@ -12,6 +12,7 @@ import numpy as np
 from ramand.base.arrays import Floats, Indices
 from ramand.base.flags import Flag
 from ramand.detector.correction import Frames
+from ramand.detector.kernels.noise import Noise
 from ramand.unmix.baseline import spline_rows, without_spline
 from ramand.unmix.interface import Decomposition, Fit, Solver
 from ramand.unmix.kernels.fitted import costs
@@ -19,6 +20,7 @@ from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.report import report
 from ramand.unmix.kernels.review import Policy, review, start
 from ramand.unmix.kernels.widen import leak, widen
+from ramand.unmix.poor_fit import flag_poor_fits
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
 
@@ -39,7 +41,9 @@ class Reweighting:
         self._is_selected = library.is_analyte & solver.selects
         self._relative_error = np.zeros(len(library.means)) + solver.relative_error
         self.leakage = np.zeros((0, len(library.means)))
-        """As `measure_leakage` gives it."""
+        self.usual_misfit = 0.0
+        """Like `leakage`, as `HeldOut` has it."""
+        self._has_widened = False
 
     @property
     def basis(self) -> Basis:
@@ -110,20 +114,23 @@ class Reweighting:
             rows = review(*fixed, batch, rows, not rough, done == _MAX_PASSES - 1)
             if not len(rows):
                 break
-        self._widen(batch, fitted)
+        self._widen(batch, fitted, frames.noise)
         if self.solver.selects and len(rows := self._chosen_too_readily(batch)):
             self.solver.solve(batch, rows, False)
             review(*fixed, batch, rows, True, True)
-            self._widen(batch, rows)
+            self._widen(batch, rows, frames.noise)
         self.solver.judge(batch)
         return batch
 
-    def _widen(self, batch: Batch, rows: Indices) -> None:
+    def _widen(self, batch: Batch, rows: Indices, noise: Noise) -> None:
         basis, solver = self.basis, self.solver
-        # With no rows at all, this is the call that compiles the kernel before a scan needs it.
-        if len(coloured := rows[np.isnan(batch.misfit[rows])]) or not len(rows):
+        # The first call compiles the kernel, before a scan needs it.
+        if len(coloured := rows[np.isnan(batch.misfit[rows])]) or not self._has_widened:
+            self._has_widened = True
             priors = basis.free + np.array(solver.owners if solver.has_priors else (), np.int64)
-            widen(basis, self._policy, priors, self._sigmas[0], batch, coloured)
+            widen(basis, priors, self._sigmas[0], batch, coloured)
+            if self._policy.worst_chi2 == np.inf:
+                flag_poor_fits(batch, coloured, self.usual_misfit if noise.known else np.inf)
         if len(self.leakage):
             leak(basis, self.leakage, batch, rows)
 

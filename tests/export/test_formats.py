@@ -188,7 +188,7 @@ def test_raw_frames_make_a_spectra_file(tmp_path):
 
 def test_an_empty_recording_gives_a_heading_or_a_message(tmp_path):
     recording = record(tmp_path, geometry=SNAKE)
-    assert exported(recording, ".csv").read_text() == "seq,x,y,flags,chi2,durbin_watson\n"
+    assert exported(recording, ".csv").read_text() == "seq,x,y,flags,chi2,durbin_watson,misfit\n"
     with h5py.File(exported(recording, ".h5")) as file:
         assert len(file["entry/results/seq"]) == 0
     for suffix in (".tif", ".png", ".npz", ".zip"):

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.support.configs import toml_table
+
 ROOT = Path(__file__).resolve().parents[2]
 DATA = Path(os.environ.get("RAMAND_DATA", ROOT.parent / "shared" / "data"))
 
@@ -70,3 +72,57 @@ def cartilage(seed=0, training=476):
     spectra = np.random.default_rng(seed).permutation(data["counts"].astype(float))
     held_out = spectra[training:]
     return data["wavenumber"], spectra[:training], held_out[np.isfinite(held_out).all(axis=1)]
+
+
+class Pesticides:
+    """SERS of five pesticides on spinach, one at a time, and blanks, on their usual split."""
+
+    def __init__(self):
+        data = load("sers-pesticides/sers.npz")
+        substance, ppm = data["substance"], data["ppm"]
+        self.axis, self.names = data["wavenumber"], sorted(set(substance.tolist()) - {"none"})
+        series = {name: (substance == name) & (ppm == 10) for name in self.names}
+        series["spinach"] = substance == "none"
+        taken = {name: np.flatnonzero(rows)[:60] for name, rows in series.items()}
+        self.pure = {name: data["counts"][rows] for name, rows in taken.items()}
+        rest = np.delete(np.arange(len(ppm)), np.concatenate(list(taken.values())))
+        self.counts, self.substance, self.ppm = data["counts"][rest], substance[rest], ppm[rest]
+        self.present = self.substance[:, None] == np.array(self.names)
+
+    def setup(self, without=None, **analysis):
+        """Arguments for `write_config`."""
+        return {
+            "references": {name: each for name, each in self.pure.items() if name != without},
+            "axis": self.axis,
+            "each": {"spinach": {"role": "background"}},
+            "analysis": analysis,
+        }
+
+    def rates(self, detected):
+        """False alarms among the absent, and detections among the present."""
+        detected = detected[:, : len(self.names)]
+        return detected[~self.present].mean(), detected[self.present].mean()
+
+
+class Solvents:
+    """Three mixtures of liquids, and three of powders."""
+
+    names = "acetonitrile", "ethanol", "methanol", "polyacrylamide", "acetate", "carbonate"
+    present = (
+        np.array([[1, 1, 1, 0, 0, 0]] * 3 + [[0, 0, 0, 1, 1, 0]] + [[0, 0, 0, 1, 1, 1]] * 2) > 0
+    )
+
+    def __init__(self):
+        self.counts = np.load(data_path("mixtures-solvents/mixtures.npy"))
+        library = np.load(data_path("mixtures-solvents/library.npy"))
+        self.pure = dict(zip(self.names, library, strict=True))
+
+
+def formulation_config(folder, **analysis):
+    """Returns a config of a lipid formulation's four ingredients, and its map."""
+    references = sorted(data_path("map-formulation/references").iterdir())
+    tables = [{"name": path.stem, "spectra": str(path)} for path in references]
+    text = "".join(toml_table("[[component]]", table) for table in tables)
+    path = Path(folder) / "ramand.toml"
+    path.write_text(toml_table("[analysis]", analysis) + text, encoding="utf-8")
+    return path, data_path("map-formulation/map2_Lukas.wdf")

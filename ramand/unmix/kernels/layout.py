@@ -12,6 +12,8 @@ UNPENALISED = 3
 STIFFNESSES = 10.0 ** np.arange(-5, 7)
 # Follows fluorescence, and leaves Raman bands nearly whole.
 MIDDLING = 6
+# Leaves nothing broader than a band.
+SOFT = 2
 
 
 class Spline(NamedTuple):
@@ -65,8 +67,10 @@ class Batch(NamedTuple):
     """(n,) what a prior adds to chi-square."""
     flags: Flags
     chi2: Floats
-    """(n,) reduced; like the next two, NaN until the fit is final."""
+    """(n,) reduced; like the next three, NaN until the fit is final."""
     durbin_watson: Floats
     misfit: Floats
+    foreign: Floats
+    """The part of the misfit that no change in the fitted bands could make."""
     widening: Floats
     """(n, components) how many times larger than `variance` the true one is."""

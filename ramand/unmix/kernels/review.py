@@ -44,7 +44,7 @@ def start(
     Returns the batch, and the rows that can be fitted.
     """
     count, pixels = signal.shape
-    figures = np.zeros((6, count))
+    figures = np.zeros((7, count))
     figures[3:] = np.nan
     batch = Batch(
         signal,
@@ -61,6 +61,7 @@ def start(
         figures[3],
         figures[4],
         figures[5],
+        figures[6],
         np.ones((count, basis.components)),
     )
     variance, rows, kept = aligned_rows(1, pixels)[0], np.empty(count, np.int64), 0
@@ -207,7 +208,7 @@ def _judge(
     correlation = 1 - batch.durbin_watson[row] / 2
     is_coloured = chi2 * (1 + correlation) > level * (1 + _CHANCE / np.sqrt(used))
     is_white = not (chi2 > _LOUD or is_coloured or _has_long_runs(residual, level * unit))
-    batch.misfit[row] = 0.0 if is_white else np.nan
+    batch.misfit[row] = batch.foreign[row] = 0.0 if is_white else np.nan
 
 
 @routine

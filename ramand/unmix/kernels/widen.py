@@ -12,24 +12,22 @@ import numpy as np
 
 from ramand.base.arrays import Floats, Indices
 from ramand.base.compiled import kernel, routine
-from ramand.base.flags import Flag
 from ramand.unmix.kernels import cholesky, octaves, spline
 from ramand.unmix.kernels.cholesky import Factor, new_factor
-from ramand.unmix.kernels.layout import MIDDLING, Basis, Batch
+from ramand.unmix.kernels.layout import MIDDLING, SOFT, Basis, Batch
 from ramand.unmix.kernels.misfit import unexplained
 from ramand.unmix.kernels.normal import Normal, new_normal, set_up, spline_freedom
 from ramand.unmix.kernels.octaves import OCTAVES, WHITE_SHARES, Octaves, new_octaves
-from ramand.unmix.kernels.products import combine, weighted_power
-from ramand.unmix.kernels.review import Policy, first_positive
+from ramand.unmix.kernels.products import combine, dot, weighted_power
+from ramand.unmix.kernels.review import first_positive
 from ramand.unmix.kernels.spline import Curve
 
-_POOR_FIT = int(Flag.POOR_FIT)
-
-POOR_MISFIT, _POOR_FOREIGN = 0.2, 0.04
 # A cell's power is drawn towards its octave's, and that towards the finer octave's, as if by this
 # many degrees of freedom.
 _PRIOR = 2.0
 _LEAST_FREEDOM = 4.0
+# A component may vary more than its training spectra by this many deviations of chi-square.
+_CHANCE = 2.0
 # In a large library, this many components that are not in use stand for all the others.
 _MOST_ABSENT = 12
 
@@ -40,6 +38,7 @@ class _Work(NamedTuple):
     octaves: Octaves
     values: Floats
     """(pixels,)"""
+    excess: Floats
     mixture: Floats
     """(terms,)"""
     residual: Floats
@@ -53,10 +52,8 @@ class _Work(NamedTuple):
 
 
 @kernel
-def widen(
-    basis: Basis, policy: Policy, priors: Indices, sigmas: float, batch: Batch, rows: Indices
-) -> None:
-    """Give final fits their misfit, widening and hurdle.
+def widen(basis: Basis, priors: Indices, sigmas: float, batch: Batch, rows: Indices) -> None:
+    """Give final fits their misfit, foreign share, widening and hurdle.
 
     The last terms may be held by a prior, whose deviation is the term that `priors` names.
     """
@@ -71,6 +68,7 @@ def widen(
         new_factor(terms),
         split,
         np.empty(pixels),
+        np.empty(pixels),
         np.empty(terms),
         tables[0],
         tables[1],
@@ -81,10 +79,10 @@ def widen(
     for row in rows:
         unit = first_positive(batch.weights[row])
         octaves.weigh(split, batch.weights[row], unit)
-        misfit, foreign = _look_at_residual(work, basis, batch, row, unit)
-        batch.misfit[row] = misfit
-        if policy.worst_chi2 == np.inf and (misfit > POOR_MISFIT or foreign > _POOR_FOREIGN):
-            batch.flags[row] |= _POOR_FIT
+        _measure_bands(work, basis, batch, row)
+        _split_residual(work, basis, priors, batch, row, unit)
+        shares = unexplained(work.residual, work.bands, work.used, work.spare)
+        batch.misfit[row], batch.foreign[row] = shares
         _widen_each(work, basis, priors, sigmas, batch, row, unit)
 
 
@@ -101,18 +99,15 @@ def leak(basis: Basis, leakage: Floats, batch: Batch, rows: Indices) -> None:
 
 
 @routine
-def _look_at_residual(
-    work: _Work, basis: Basis, batch: Batch, row: int, unit: float
-) -> tuple[float, float]:
-    signal, weights, values = batch.signal[row], batch.weights[row], work.values
+def _measure_bands(work: _Work, basis: Basis, batch: Batch, row: int) -> None:
+    weights, values = batch.weights[row], work.values
     curve, edges = work.normal.curve, work.octaves.edges
     combine(basis.rows, batch.coefficients[row], values)
     _flatten(basis, curve, weights, MIDDLING, values)
     for cell in range(len(work.used)):
         # A pixel on an edge is half in each cell.
         first, last = edges[cell], edges[cell + 1]
-        inside, power = weights[first : last + 1], 0.0
-        used = 0.0
+        inside, used = weights[first : last + 1], 0.0
         for i in range(len(inside)):
             used += inside[i] > 0
         power = weighted_power(values[first : last + 1], inside)
@@ -122,13 +117,45 @@ def _look_at_residual(
                 power -= 0.5 * weights[edge] * values[edge] ** 2
         work.used[cell], work.bands[cell] = used, power
 
+
+@routine
+def _split_residual(
+    work: _Work, basis: Basis, priors: Indices, batch: Batch, row: int, unit: float
+) -> None:
+    signal, weights, values = batch.signal[row], batch.weights[row], work.values
     combine(basis.rows, batch.coefficients[row], values)
     for i in range(len(values)):
         values[i] = signal[i] - values[i]
     if basis.is_flexible:
-        _flatten(basis, curve, weights, batch.stiffness[row], values)
+        _flatten(basis, work.normal.curve, weights, batch.stiffness[row], values)
+    if _find_excess(batch.coefficients[row], priors, work.mixture):
+        combine(basis.rows, work.mixture, work.excess)
+        _flatten(basis, work.normal.curve, weights, SOFT, work.excess)
+        for i in range(len(values)):
+            values[i] += work.excess[i]
     octaves.split(work.octaves, values, np.sqrt(unit), work.residual)
-    return unexplained(work.residual, work.bands, work.used, work.spare)
+
+
+@routine
+def _find_excess(x: Floats, priors: Indices, excess: Floats) -> bool:
+    """The coefficients of any variation beyond what the priors make plausible.
+
+    It is residual in disguise: given enough principal components, a fit will bend an absent
+    substance into whatever it lacks.
+    """
+    held, first, is_found = len(x) - len(priors), 0, False
+    excess[:] = 0.0
+    for stop in range(1, len(priors) + 1):
+        if stop < len(priors) and priors[stop] == priors[first]:
+            continue
+        own, count = x[held + first : held + stop], stop - first
+        plausible = (count + _CHANCE * np.sqrt(2.0 * count)) * x[priors[first]] ** 2
+        if dot(own, own) > plausible:
+            share, is_found = 1 - np.sqrt(plausible / dot(own, own)), True
+            for p in range(count):
+                excess[held + first + p] = share * own[p]
+        first = stop
+    return is_found
 
 
 @routine

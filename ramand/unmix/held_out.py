@@ -1,11 +1,13 @@
-"""How much of each component a fit mistakes for the others, from references that it has not seen.
+"""What a fit makes of references that it has not seen.
 
 A residual cannot show a change in one substance's spectrum that looks like another substance. The
-references' own spectra can: each holds one component, so any other that is found is an error.
+references' own spectra can: each holds one component, so any other that is found is an error. They
+also show how much misfit is ordinary.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,30 +26,37 @@ _MOST_A_FOLD, _MOST_IN_ALL = 20, 1000
 _CHANCE = 4.0
 
 
-def measure_leakage(library: Library, make: Callable[[Library], Method]) -> Floats:
+class HeldOut(NamedTuple):
+    leakage: Floats
     """(k, k) the variance that a unit of the column's component, squared, adds to the row's.
 
     It has no rows if the errors are those that the fits expected.
     """
+    usual_misfit: float = 0.0
+    """What nine in ten stay under, of the component that varies most."""
+
+
+def try_held_out(library: Library, make: Callable[[Library], Method]) -> HeldOut:
     count = len(library.references)
     many = [k for k, each in enumerate(library.references) if len(each.spectra) >= _FEWEST_SPECTRA]
-    if not many or count < 2:
-        return np.zeros((0, count))
+    if not many:
+        return HeldOut(np.zeros((0, count)))
     trials = zip(*_trials(library, many, make), strict=True)
-    amounts, variances, owners = (np.concatenate(each) for each in trials)
+    amounts, variances, misfits, owners = (np.concatenate(each) for each in trials)
     leakage = np.zeros((count, count))
     for k in many:
         rows = (owners == k) & np.isfinite(amounts).all(axis=1)
         if rows.sum() >= _FEWEST_SPECTRA and (power := np.sum(amounts[rows, k] ** 2)):
             leakage[:, k] = _excess(amounts[rows], variances[rows]) / power
     np.fill_diagonal(leakage, 0)
-    return leakage if leakage.any() else leakage[:0]
+    usual = max(np.quantile(np.nan_to_num(misfits[owners == k]), 0.9) for k in many)
+    return HeldOut(leakage if leakage.any() else leakage[:0], float(usual))
 
 
 def _trials(
     library: Library, many: list[int], make: Callable[[Library], Method]
-) -> Iterator[tuple[Floats, Floats, Indices]]:
-    """For each fold: amounts, their expected variances, and whose spectrum each was."""
+) -> Iterator[tuple[Floats, Floats, Floats, Indices]]:
+    """For each fold: amounts, their expected variances, misfits, and whose spectrum each was."""
     most = int(np.clip(_MOST_IN_ALL // (_FOLDS * len(many)), 2, _MOST_A_FOLD))
     samples = {k: library.samples(k) for k in many}
     unknown = Noise(False, *np.ones((3, len(library.axis)), np.float32))
@@ -64,7 +73,7 @@ def _trials(
         frames = Frames(signal, np.ones(len(signal)), np.zeros(len(signal), np.uint32), unknown)
         fit = make(replace(library, references=references, means=means)).fit(frames)
         owners = np.repeat(many, [len(each) for each in tried.values()])
-        yield fit.concentration, fit.stderr**2, owners
+        yield fit.concentration, fit.stderr**2, fit.misfit, owners
 
 
 def _excess(errors: Floats, variances: Floats) -> Floats:
