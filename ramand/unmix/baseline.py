@@ -3,7 +3,7 @@
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
-from ramand.unmix.kernels.layout import STIFFNESSES, UNPENALISED, Spline
+from ramand.unmix.kernels.layout import MIDDLING, STIFFNESSES, UNPENALISED, Basis, Spline
 
 # Several times a Raman band's width, so that even the least stiff spline cannot follow one.
 _SEGMENT_CM1 = 75.0
@@ -55,6 +55,14 @@ def without_spline(spline: Spline, weights: Floats, values: Floats, stiffness: i
     rows = spline_rows(spline)
     inverse = np.linalg.pinv(_penalised(rows * weights @ rows.T, STIFFNESSES[stiffness]))
     return values - np.where(weights > 0, values, 0) @ (rows * weights).T @ inverse @ rows
+
+
+def above_baseline(basis: Basis, usable: Mask, rows: Floats) -> Floats:
+    """What a fit's baseline leaves of (n, pixels) spectra, under even weights."""
+    if basis.is_flexible:
+        return usable * without_spline(basis.spline, usable.astype(np.float64), rows, MIDDLING)
+    free = basis.rows[: basis.free]
+    return rows - rows @ free.T @ free
 
 
 def _rows(edges: Indices, shapes: Floats) -> Floats:

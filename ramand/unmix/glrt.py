@@ -5,6 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
+from ramand.unmix.baseline import above_baseline
 from ramand.unmix.interface import Solver, analyte_terms, make_basis
 from ramand.unmix.kernels.glrt import Selection, glrt
 from ramand.unmix.kernels.layout import Batch
@@ -22,10 +23,11 @@ class Glrt(Solver):
     def __init__(self, library: Library, settings: Settings) -> None:
         self.basis = make_basis(library, settings)
         tested = analyte_terms(self.basis, library)
+        shapes = above_baseline(self.basis, library.usable, library.means)
         self._selection = Selection(
             tested,
             settings.detection_sigmas,
-            _sigmas_against_a_blank(self.basis.rows, tested, settings.false_alarm_rate),
+            _sigmas_against_a_blank(shapes, library.is_analyte, settings.false_alarm_rate),
             settings.max_components or len(tested),
         )
         self._max_iterations = settings.max_iterations

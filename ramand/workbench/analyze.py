@@ -5,13 +5,16 @@ from pathlib import Path
 
 import click
 
+from ramand.base.compiled import announcing_compilation
 from ramand.base.errors import concerning
 from ramand.export import check_output, export_results
 from ramand.export.unknowns import UnknownFolder
+from ramand.pipeline.assembly import assemble
 from ramand.pipeline.config import load_config
 from ramand.pipeline.core import Pipeline
 from ramand.protocol.rows import Rows
 from ramand.recording.sources import Source, open_source
+from ramand.workbench.flagged.tally import Tally
 from ramand.workbench.outputs import refuse_to_overwrite
 from ramand.workbench.progress import with_progress
 
@@ -23,7 +26,9 @@ def analyze_file(
     tables = load_config(config)
     refuse_to_overwrite(output, config, source, *tables.files())
     with open_source(source, exposure_s, tables.detector) as scan:
-        pipeline = Pipeline.from_config(config)
+        with concerning(config), announcing_compilation():
+            setup = assemble(tables)
+            pipeline = Pipeline(setup)
         if not scan.states_exposure:
             click.echo(
                 "Note: the file states no exposure, so the references' is assumed. "
@@ -31,14 +36,20 @@ def analyze_file(
                 err=True,
             )
         unknowns = None if save_unknown is None else UnknownFolder(save_unknown)
-        blocks = with_progress(analysed(pipeline, scan, unknowns), scan.count, "Unmixing")
-        export_results(output, scan.start, blocks)
+        tally = Tally()
+        blocks = analysed(pipeline, scan, unknowns, tally)
+        export_results(output, scan.start, with_progress(blocks, scan.count, "Unmixing"))
+    for line in tally.lines(setup, pipeline):
+        click.echo(line, err=True)
 
 
-def analysed(pipeline: Pipeline, source: Source, unknowns: UnknownFolder | None) -> Iterator[Rows]:
+def analysed(
+    pipeline: Pipeline, source: Source, unknowns: UnknownFolder | None, tally: Tally
+) -> Iterator[Rows]:
     for block in source.blocks:
         with concerning(source.path):
             result = pipeline.process(block.readings, block.exposures, axis=block.axis)
+        tally.add(result.flags, block.readings, block.exposures, block.axis)
         rows = Rows.of(block, result)
         if unknowns is not None and (row := rows.worst_unknown()) is not None:
             unknown = pipeline.extract_unknown(

@@ -133,10 +133,13 @@ def _analysis(references: list[_Found], has_library: bool) -> str:
         method, reason = "hlp", "lets each reference vary as its spectra do"
     else:
         method, reason = "nnls", "one fixed spectrum a component"
+    learns = method == "hlp" and any(_BACKGROUND.search(each.path.stem) for each in references)
+    learning = "keep_learning = true  # backgrounds go on learning from the scan\n" * learns
     return (
         "[analysis]  # `ramand compare` measures the other methods\n"
         f'method = "{method}"  # {reason}\n'
-        "baseline_order = 3  # a polynomial under the bands\n"
+        'baseline = "flexible"  # follows fluorescence; baseline_order = 3 is a faster cubic\n'
+        f"{learning}"
         "# range_cm1 = [400, 1800]"
     )
 

@@ -3,7 +3,8 @@
 from itertools import combinations
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.interpolate import BSpline
+from scipy.optimize import lsq_linear, nnls
 from scipy.stats import norm, poisson
 
 
@@ -24,6 +25,22 @@ def ls3p(references, signals):
     """Least squares with a cubic background (Lutz et al.), for (n, pixels) signals."""
     design = np.c_[references, polynomials(len(references), 3)]
     return np.linalg.lstsq(design, signals.T)[0][: references.shape[1]].T
+
+
+def penalised_spline_fit(references, signal, segments, stiffness, non_negative):
+    """Eilers and Marx's P-spline beside (pixels, k) references, as one dense problem.
+
+    Returns the amounts, and their covariance under unit noise.
+    """
+    knots = np.arange(-2.0, segments + 3)
+    splines = BSpline.design_matrix(np.linspace(0, segments, len(signal)), knots, 2).toarray()
+    price = stiffness * np.mean(np.sum(splines**2, axis=0))
+    penalty = np.sqrt(price) * np.diff(np.eye(segments + 2), 3, axis=0)
+    count = references.shape[1]
+    design = np.block([[references, splines], [np.zeros((len(penalty), count)), penalty]])
+    lowest = np.r_[np.full(count, 0 if non_negative else -np.inf), np.full(segments + 2, -np.inf)]
+    fit = lsq_linear(design, np.r_[signal, np.zeros(len(penalty))], (lowest, np.inf), "bvls")
+    return fit.x[:count], np.linalg.inv(design.T @ design)[:count, :count]
 
 
 def hlp_cost(means, modes, signal, noise_variance, w, c):

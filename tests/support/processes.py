@@ -198,3 +198,17 @@ class Rig:
 def rig(folder, references, **arguments):
     with ExitStack() as stack:
         yield Rig(stack, folder, references, **arguments)
+
+
+def replay_through_daemon(folder, counts, references, axis, **setup):
+    """What a subscriber gets of spectra that are replayed to `ramand run`, as arrays by field."""
+    endpoint, scan = free_endpoint(), folder / "scan.npz"
+    np.savez(scan, counts=counts, wavenumber=axis)
+    with rig(folder, references=references, axis=axis, feed={"connect": endpoint}, **setup) as live:
+        assert run("replay", scan, "--bind", endpoint, "--rate-hz", 0).returncode == 0
+        live.subscriber.until("scan", state="ended")
+    column = live.subscriber.column
+    return {key: column(key) for key in ("flags", "misfit")} | {
+        key: np.transpose([column(key, name) for name in references])
+        for key in ("concentration", "stderr", "detected")
+    }

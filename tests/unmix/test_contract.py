@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from ramand import Flag
 from ramand.unmix.methods import SOLVERS
@@ -23,6 +24,7 @@ FIELDS = (
     "flags",
     "chi2",
     "durbin_watson",
+    "misfit",
     "detected",
     "detection_limit",
 )
@@ -34,6 +36,7 @@ VARIANTS = {
     "block-pivoting": {"nnls_algorithm": "block-pivoting"},
     "drift corrected": {"method": "hlp", "correct_drift": True},
     "l1": {"method": "sparse", "sparse_search": "l1"},
+    **{f"flexible {method}": {"method": method, "baseline": "flexible"} for method in SOLVERS},
 }
 
 
@@ -43,11 +46,12 @@ def build(request):
         rng = np.random.default_rng(2)
         tissue = SHAPES[2] + 0.02 * rng.normal(0, 1, (30, 2)) @ SHAPES[3:]
         tissue += rng.normal(0, 1, tissue.shape)
+        analysis = VARIANTS[request.param]
         return make_pipeline(
             {"a": scale * SHAPES[0], "b": scale * SHAPES[1], "tissue": scale * tissue},
             each={"tissue": {"role": "background"}},
             detector=detector,
-            analysis={**VARIANTS[request.param], "baseline_order": 1},
+            analysis=analysis if "baseline" in analysis else {**analysis, "baseline_order": 1},
         )
 
     return build
@@ -85,6 +89,19 @@ def test_detects_what_is_there_and_no_more(build, rng):
     assert at_limit.detected[:, 0].mean() > 0.88
     below = pipeline.process(shot_and_read_noise(blanks + limit / 2 * SHAPES[0], rng))
     assert below.detected[:, 0].mean() < 0.5
+
+
+@pytest.mark.parametrize("detector", [UNIT_GAIN, {}], ids=["gain", "no gain"])
+def test_smoothed_noise_neither_alarms_nor_escapes_the_error_bars(build, rng, detector):
+    truth = np.array([0, 0.6, 1])
+    noise = gaussian_filter1d(rng.normal(0, 150, (300, 512)), 2.5)
+    result = build(detector=detector).process(truth @ SHAPES[:3] + noise)
+    assert result.detected[:, 0].sum() <= 2
+    assert result.detected[:, 1].all()
+    assert (
+        0.75 < np.sqrt(np.mean(result.stderr[:, 1] ** 2)) / result.concentration[:, 1].std() < 1.4
+    )
+    assert np.mean(result.flags & Flag.POOR_FIT > 0) < 0.05
 
 
 def test_leaves_its_input_alone_and_repeats_itself(build, counts):

@@ -5,6 +5,7 @@ from tools.experiments import (
     li,
     mallick,
     measured,
+    real,
     van_de_sompel,
     wu,
 )
@@ -14,6 +15,9 @@ command(
     "Repeat the papers' experiments, and redraw docs/figures.",
     [
         measured.sugars,
+        real.sers,
+        real.mixtures,
+        real.replayed,
         mallick.mallick,
         mallick.alarms,
         van_de_sompel.dilution,
@@ -25,5 +29,13 @@ command(
         bounds.weights,
         colonoscopy.colonoscopy,
         calibration.calibration,
+    ],
+    real=[
+        real.sers,
+        real.mixtures,
+        measured.sugars,
+        mallick.alarms,
+        bounds.flavours,
+        real.replayed,
     ],
 )()

@@ -1,5 +1,6 @@
 """Measured samples whose references are imperfect."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 from ramand import Flag, Pipeline, read_spectra
 from tests.support.configs import make_pipeline
 from tests.support.datasets import Pesticides, Solvents, formulation_config
+from tests.support.processes import replay_through_daemon, run
 from tools.report import table
 
 METHODS = "nnls", "cls", "glrt", "sparse", "hla", "hlp"
@@ -34,3 +36,32 @@ def sers():
             rows.append([f"`{method}`", kind, f"{alarms:.2%}", *(f"{each:.1%}" for each in shares)])
     headings = "False alarms", "Detected", "`POOR_FIT`", "With its reference left out", "At worst"
     table(["Method", "Baseline", *headings], rows)
+
+
+def mixtures():
+    """Solvents and powders by `sparse`, and a formulation whose drug has changed its form."""
+    data, rows = Solvents(), []
+    for kind, baseline in BASELINES.items():
+        search = make_pipeline(data.pure, analysis={"method": "sparse", **baseline})
+        found = search.process(data.counts).detected
+        with tempfile.TemporaryDirectory() as folder:
+            config, scan = formulation_config(folder, **baseline)
+            spectra = read_spectra(scan)
+            pipeline = Pipeline.from_config(config)
+            result = pipeline.process(spectra.counts, spectra.exposure_s, axis=spectra.axis)
+            doubted = re.findall(r"Doubt the reference '(.*?)'", run("check", config, scan).stdout)
+        errors = (found & ~data.present).sum(), (data.present & ~found).sum()
+        rows.append([kind, *errors, f"{poor(result).mean():.0%}", ", ".join(doubted) or "none"])
+    table(["Baseline", "Wrongly found", "Missed", "Formulation: `POOR_FIT`", "Doubted"], rows)
+
+
+def replayed():
+    """The SERS spectra over TCP, through `ramand run`."""
+    data = Pesticides()
+    setup = data.setup(baseline="flexible")
+    with tempfile.TemporaryDirectory() as folder:
+        live = replay_through_daemon(Path(folder), data.counts, **setup)
+    offline = make_pipeline(**setup).process(data.counts)
+    is_same = all(np.array_equal(live[key], getattr(offline, key)) for key in live)
+    shares = (f"{each:.2%}" for each in data.rates(live["detected"]))
+    table(["False alarms", "Detected", "The same as offline"], [[*shares, str(is_same)]])

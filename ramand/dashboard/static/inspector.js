@@ -23,8 +23,9 @@ export async function inspect(seq) {
   frame = reply;
   byId("inspector-note").hidden = true;
   byId("inspection").hidden = false;
-  const { chi2, flags } = frame.result;
-  setText("quality", `Reduced χ² ${short(chi2[0])} · ${flagNames(flags[0], state.layout) || "no flags"}`);
+  const { chi2, misfit, flags } = frame.result;
+  const left = misfit?.[0] >= 0.005 ? ` · ${Math.round(100 * misfit[0])}% unexplained` : "";
+  setText("quality", `Reduced χ² ${short(chi2[0])}${left} · ${flagNames(flags[0], state.layout) || "no flags"}`);
   drawParts();
   await drawSpectrum();
 }

@@ -10,9 +10,11 @@ from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline
 from ramand.pipeline.result import Result
 from ramand.spectra import Spectra
+from ramand.unmix.baseline import above_baseline
 from ramand.unmix.interface import make_basis
 from ramand.unmix.references import Library, covered
 from ramand.workbench.compare.dilution import DilutionSeries
+from ramand.workbench.flagged.tally import Tally
 
 # Errors this many times those of a component alone make it hard to tell from the others.
 CONFUSABLE = 10.0
@@ -29,12 +31,19 @@ class Likeness:
     """How many times larger its error is for the others being there."""
 
 
+@dataclass(frozen=True, eq=False)
+class Trial:
+    result: Result
+    kind: str
+    """What the spectra were."""
+    flagged: list[str]
+
+
 def likeness(setup: Setup, axis: Floats) -> Likeness:
     usable = covered(setup.references, axis, setup.wanted(axis))
     library = Library.on(setup.references, axis, usable, setup.pairs)
     basis = make_basis(library, setup.analysis)
-    baseline, shapes = basis.rows[: basis.free], library.means
-    shapes = shapes - shapes @ baseline.T @ baseline
+    shapes = above_baseline(basis, usable, library.means)
     shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), np.finfo(float).tiny)
     cosines = shapes @ shapes.T
     values, vectors = np.linalg.eigh(cosines)
@@ -44,17 +53,20 @@ def likeness(setup: Setup, axis: Floats) -> Likeness:
     return Likeness(axis[usable], nearest, abs(cosines).max(axis=1), inflation)
 
 
-def trial(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> tuple[Result, str] | None:
-    """Results on the sample, else on blanks, and which it was; None if there are neither."""
+def trial(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> Trial | None:
+    """Results on the sample, else on blanks; None if there are neither."""
+    kind, tally = "your spectra", Tally()
     if sample is not None:
-        result = pipeline.process(sample.counts, sample.exposure_s, axis=sample.axis)
-        return result, "your spectra"
-    try:
-        series = DilutionSeries(setup)
-    except InputError:
-        return None
-    counts, exposure_s, axis = series.blanks()
-    kind = "held-out backgrounds" if series.is_measured else "simulated blanks"
-    return Pipeline(series.setup).process(
-        counts, exposure_s, axis=axis
-    ), f"{kind} of {exposure_s:g} s"
+        counts, exposure_s, axis = sample.counts, sample.exposure_s, sample.axis
+    else:
+        try:
+            series = DilutionSeries(setup)
+        except InputError:
+            return None
+        counts, seconds, axis = series.blanks()
+        kind = "held-out backgrounds" if series.is_measured else "simulated blanks"
+        kind, exposure_s = f"{kind} of {seconds:g} s", np.full(len(counts), seconds)
+        setup, pipeline = series.setup, Pipeline(series.setup)
+    result = pipeline.process(counts, exposure_s, axis=axis)
+    tally.add(result.flags, counts, exposure_s, axis)
+    return Trial(result, kind, list(tally.lines(setup, pipeline)))

@@ -11,15 +11,13 @@ from rich.text import Text
 from ramand.base.arrays import Floats
 from ramand.base.compiled import announcing_compilation
 from ramand.base.errors import concerning
-from ramand.base.flags import Flag
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import Config, load_config
 from ramand.pipeline.core import Pipeline, measure_drift
-from ramand.pipeline.result import Result
 from ramand.recording.sources import open_source
 from ramand.spectra import Spectra
 from ramand.spectra.axis import span
-from ramand.workbench.check.outlook import CONFUSABLE, likeness, trial
+from ramand.workbench.check.outlook import CONFUSABLE, Trial, likeness, trial
 
 _MOST_SPECTRA = 200
 
@@ -53,11 +51,9 @@ def print_outlook(setup: Setup, sample: Spectra | None) -> None:
     if outcome is None:
         click.echo("For detection limits, give [detector] gain, or a file of typical spectra.")
         return
-    result, kind = outcome
-    click.echo(f"Limits are from {kind}, whose median chi-square is {_median(result.chi2):.3g}.")
-    for flag in Flag:
-        if share := np.mean(result.flags & flag > 0):
-            click.echo(f"{share:.0%} of them are flagged {flag.name}.")
+    chi2 = _median(outcome.result.chi2)
+    click.echo(f"Limits are from {outcome.kind}, whose median chi-square is {chi2:.3g}.")
+    click.echo("\n".join(outcome.flagged))
     if sample is not None and (
         shift := measure_drift(pipeline, sample.counts, sample.exposure_s, sample.axis)
     ):
@@ -66,7 +62,7 @@ def print_outlook(setup: Setup, sample: Spectra | None) -> None:
         )
 
 
-def _print_references(setup: Setup, axis: Floats, outcome: tuple[Result, str] | None) -> None:
+def _print_references(setup: Setup, axis: Floats, outcome: Trial | None) -> None:
     alike = likeness(setup, axis)
     click.echo(f"Fitting {span(alike.fitted)}: {len(alike.fitted)} of {len(axis)} pixels.\n")
     headings = "Component", "Covers", "Most like", "Cosine", "Error x", "Limit"
@@ -74,7 +70,7 @@ def _print_references(setup: Setup, axis: Floats, outcome: tuple[Result, str] | 
     for k, reference in enumerate(setup.references):
         has_limit = outcome is not None and not reference.is_background
         limit = (
-            f"{_median(outcome[0].detection_limit[:, k]):.2g} {reference.unit}"
+            f"{_median(outcome.result.detection_limit[:, k]):.2g} {reference.unit}"
             if outcome and has_limit
             else "-"
         )

@@ -1,11 +1,12 @@
-"""Measured mixtures, through the real commands."""
+"""Measured spectra, through the real commands."""
 
 import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from tests.support.datasets import Sugars
-from tests.support.processes import free_endpoint, rig, run
+from tests.support.configs import make_pipeline
+from tests.support.datasets import Pesticides, Sugars
+from tests.support.processes import free_endpoint, replay_through_daemon, rig, run
 
 
 @pytest.mark.parametrize(("exposure_s", "share_of_scipys_error"), [(0.5, 0.92), (5, 1.0)])
@@ -33,3 +34,12 @@ def test_replay_equals_analyze_and_beats_scipy(tmp_path, exposure_s, share_of_sc
     assert sugars.rmse(concentration) <= share_of_scipys_error * sugars.rmse(scipys)
     reported = np.sqrt(np.mean(stderr[sugars.mixed, :4] ** 2))
     assert 0.8 <= reported / sugars.scatter_of_repeats(concentration) <= 1.25
+
+
+def test_sers_reaches_a_subscriber_as_the_pipeline_gives_it(tmp_path):
+    data = Pesticides()
+    setup = data.setup(baseline="flexible")
+    live = replay_through_daemon(tmp_path, data.counts, **setup)
+    offline = make_pipeline(**setup).process(data.counts)
+    for key, values in live.items():
+        np.testing.assert_array_equal(values, getattr(offline, key))

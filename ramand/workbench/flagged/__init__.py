@@ -1,0 +1,1 @@
+"""What `check` and `analyze` say of the spectra that were flagged."""
