@@ -9,7 +9,7 @@ from ramand.unmix.kernels.layout import Batch
 # Real samples differ from their references by up to this much, with nothing missing.
 _TOLERATED = 0.3
 # Where the references are known to repeat, less is: this multiple of their own misfit, or this.
-_TIMES_USUAL, _LEAST = 4.0, 0.03
+_TIMES_USUAL, _LEAST = 4.0, 0.02
 # What lies where the references have no bands counts this many times.
 _FOREIGN_WEIGHT = 4.0
 # A small share of a weak spectrum may be chance, unless the residual is this much above its noise.

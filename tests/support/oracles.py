@@ -28,19 +28,19 @@ def ls3p(references, signals):
 
 
 def penalised_spline_fit(references, signal, segments, stiffness, non_negative):
-    """Eilers and Marx's P-spline beside (pixels, k) references, as one dense problem.
-
-    Returns the amounts, and their covariance under unit noise.
-    """
+    """Eilers and Marx's P-spline beside (pixels, k) references, as one dense problem."""
     knots = np.arange(-2.0, segments + 3)
     splines = BSpline.design_matrix(np.linspace(0, segments, len(signal)), knots, 2).toarray()
+    splines[np.isnan(signal)] = 0
     price = stiffness * np.mean(np.sum(splines**2, axis=0))
     penalty = np.sqrt(price) * np.diff(np.eye(segments + 2), 3, axis=0)
     count = references.shape[1]
     design = np.block([[references, splines], [np.zeros((len(penalty), count)), penalty]])
     lowest = np.r_[np.full(count, 0 if non_negative else -np.inf), np.full(segments + 2, -np.inf)]
-    fit = lsq_linear(design, np.r_[signal, np.zeros(len(penalty))], (lowest, np.inf), "bvls")
-    return fit.x[:count], np.linalg.inv(design.T @ design)[:count, :count]
+    fit = lsq_linear(
+        design, np.r_[np.nan_to_num(signal), np.zeros(len(penalty))], (lowest, np.inf), "bvls"
+    )
+    return fit.x[:count]
 
 
 def hlp_cost(means, modes, signal, noise_variance, w, c):

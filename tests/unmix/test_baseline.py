@@ -42,18 +42,15 @@ def test_it_is_the_penalised_least_squares_optimum(rng, count, analysis, has_gap
     shapes[:, 0] = 0
     truth = rng.uniform(0.5, 1, count) * (np.arange(count) % 3 == 0)
     signal = truth @ shapes + FLUORESCENCE + rng.normal(0, 10, 512)
+    signal[0] = np.nan if has_gap else signal[0]
     settings = FLEXIBLE | analysis | {"weighted": False}
-    pipeline = make_pipeline(named(shapes), analysis=settings)
-    ours = pipeline.process(np.r_[np.nan, signal[1:]] if has_gap else signal)
+    ours = make_pipeline(named(shapes), analysis=settings).process(signal)
     is_bounded = analysis.get("method") != "cls"
-    gaps = [
-        abs(ours.concentration[0] - theirs) / ours.stderr[0]
+    theirs = [
+        oracles.penalised_spline_fit(shapes.T, signal, SEGMENTS, stiffness, is_bounded)
         for stiffness in STIFFNESSES
-        for theirs in [
-            oracles.penalised_spline_fit(shapes.T, signal, SEGMENTS, stiffness, is_bounded)[0]
-        ]
     ]
-    assert min(np.max(gaps, axis=1)) < (0.3 if has_gap else 1e-4)
+    assert (abs(ours.concentration - theirs) / ours.stderr).max(axis=1).min() < 1e-4
 
 
 def test_curved_fluorescence_defeats_a_cubic_and_not_the_spline(rng):

@@ -95,7 +95,7 @@ def test_detects_what_is_there_and_no_more(build, rng):
 def test_smoothed_noise_neither_alarms_nor_escapes_the_error_bars(build, rng, detector):
     truth = np.array([0, 0.6, 1])
     noise = gaussian_filter1d(rng.normal(0, 150, (300, 512)), 2.5)
-    result = build(detector=detector).process(truth @ SHAPES[:3] + noise)
+    result = build(detector=detector).process(truth @ SHAPES[:3] + 3000 + noise)
     assert result.detected[:, 0].sum() <= 2
     assert result.detected[:, 1].all()
     assert (

@@ -1,8 +1,10 @@
 """How much of a spectrum its fit leaves unexplained, and whether that matters."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ramand.base.arrays import Floats
+from ramand.base.arrays import Floats, Indices
 from ramand.base.compiled import routine
 from ramand.unmix.kernels.octaves import OCTAVES, WHITE_SHARES
 
@@ -13,25 +15,46 @@ _FORGIVEN = 0.25
 _UNEVEN = 3.0
 
 
+class Cells(NamedTuple):
+    """Sums over the pixels of each stretch of a spectrum."""
+
+    used: Floats
+    variance: Floats
+    bands: Floats
+    """The power of the fit above its baseline."""
+    residual: Floats
+    spare: Floats
+
+
 @routine
-def unexplained(
-    residual: Floats, fitted: Floats, used: Floats, spare: Floats
-) -> tuple[float, float]:
+def gather(values: Floats, weights: Floats, edges: Indices, out: Floats) -> None:
+    """Sum over the pixels in use in each cell. One on an edge is half in each."""
+    for cell in range(len(out)):
+        first, last = edges[cell], edges[cell + 1]
+        part, inside, total = values[first : last + 1], weights[first : last + 1], 0.0
+        for i in range(len(part)):
+            total += part[i] if inside[i] > 0 else 0.0
+        for edge in (first, last):
+            if 0 < edge < len(values) - 1 and weights[edge] > 0:
+                total -= 0.5 * values[edge]
+        out[cell] = total
+
+
+@routine
+def unexplained(cells: Cells, octaves: Floats) -> tuple[float, float]:
     """Two shares of the power above the baseline: what is left beyond noise, and the part of
     that which neither noise nor a change in the fitted bands could make.
 
-    `residual` is the power in each octave and cell. `fitted` and `used` give each cell's power of
-    fitted bands, and its number of pixels.
+    Powers are unweighted, or a trace on a dark stretch would count for more the brighter the rest.
+    `octaves` is the weighted residual's power in each octave and cell.
     """
-    noise = _noise_power(residual, used, spare)
+    level = _noise_power(octaves, cells.used, cells.spare)
     total = left = foreign = 0.0
-    for cell in range(len(used)):
-        power = 0.0
-        for octave in range(OCTAVES):
-            power += residual[octave, cell]
-        total += power + fitted[cell]
-        left += power - noise * used[cell]
-        foreign += max(power - _UNEVEN * noise * used[cell] - _FORGIVEN * fitted[cell], 0.0)
+    for cell in range(len(cells.used)):
+        power, bands, noise = cells.residual[cell], cells.bands[cell], level * cells.variance[cell]
+        total += power + bands
+        left += power - noise
+        foreign += max(power - _UNEVEN * noise - _FORGIVEN * bands, 0.0)
     return max(left, 0.0) / total, foreign / total
 
 

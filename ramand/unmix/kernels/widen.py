@@ -15,10 +15,10 @@ from ramand.base.compiled import kernel, routine
 from ramand.unmix.kernels import cholesky, octaves, spline
 from ramand.unmix.kernels.cholesky import Factor, new_factor
 from ramand.unmix.kernels.layout import MIDDLING, SOFT, Basis, Batch
-from ramand.unmix.kernels.misfit import unexplained
+from ramand.unmix.kernels.misfit import Cells, gather, unexplained
 from ramand.unmix.kernels.normal import Normal, new_normal, set_up, spline_freedom
 from ramand.unmix.kernels.octaves import OCTAVES, WHITE_SHARES, Octaves, new_octaves
-from ramand.unmix.kernels.products import combine, dot, weighted_power
+from ramand.unmix.kernels.products import combine, dot
 from ramand.unmix.kernels.review import first_positive
 from ramand.unmix.kernels.spline import Curve
 
@@ -45,10 +45,7 @@ class _Work(NamedTuple):
     """(OCTAVES, cells) its power."""
     influence: Floats
     """The same of the weights that make one amount."""
-    used: Floats
-    """(cells,) how many pixels."""
-    bands: Floats
-    spare: Floats
+    cells: Cells
 
 
 @kernel
@@ -61,7 +58,7 @@ def widen(basis: Basis, priors: Indices, sigmas: float, batch: Batch, rows: Indi
     split = new_octaves(pixels)
     tables, cells = (
         np.empty((2, OCTAVES, len(split.edges) - 1)),
-        np.empty((3, len(split.edges) - 1)),
+        np.empty((5, len(split.edges) - 1)),
     )
     work = _Work(
         new_normal(basis),
@@ -72,17 +69,14 @@ def widen(basis: Basis, priors: Indices, sigmas: float, batch: Batch, rows: Indi
         np.empty(terms),
         tables[0],
         tables[1],
-        cells[0],
-        cells[1],
-        cells[2],
+        Cells(cells[0], cells[1], cells[2], cells[3], cells[4]),
     )
     for row in rows:
         unit = first_positive(batch.weights[row])
         octaves.weigh(split, batch.weights[row], unit)
         _measure_bands(work, basis, batch, row)
         _split_residual(work, basis, priors, batch, row, unit)
-        shares = unexplained(work.residual, work.bands, work.used, work.spare)
-        batch.misfit[row], batch.foreign[row] = shares
+        batch.misfit[row], batch.foreign[row] = unexplained(work.cells, work.residual)
         _widen_each(work, basis, priors, sigmas, batch, row, unit)
 
 
@@ -101,21 +95,22 @@ def leak(basis: Basis, leakage: Floats, batch: Batch, rows: Indices) -> None:
 @routine
 def _measure_bands(work: _Work, basis: Basis, batch: Batch, row: int) -> None:
     weights, values = batch.weights[row], work.values
-    curve, edges = work.normal.curve, work.octaves.edges
+    cells, edges = work.cells, work.octaves.edges
     combine(basis.rows, batch.coefficients[row], values)
-    _flatten(basis, curve, weights, MIDDLING, values)
-    for cell in range(len(work.used)):
-        # A pixel on an edge is half in each cell.
-        first, last = edges[cell], edges[cell + 1]
-        inside, used = weights[first : last + 1], 0.0
-        for i in range(len(inside)):
-            used += inside[i] > 0
-        power = weighted_power(values[first : last + 1], inside)
-        for edge in (first, last):
-            if 0 < edge < len(values) - 1:
-                used -= 0.5 * (weights[edge] > 0)
-                power -= 0.5 * weights[edge] * values[edge] ** 2
-        work.used[cell], work.bands[cell] = used, power
+    _flatten(basis, work.normal.curve, weights, MIDDLING, values)
+    _square(values)
+    gather(values, weights, edges, cells.bands)
+    for i in range(len(values)):
+        values[i] = 1 / weights[i]
+    gather(values, weights, edges, cells.variance)
+    values[:] = 1.0
+    gather(values, weights, edges, cells.used)
+
+
+@routine
+def _square(values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] *= values[i]
 
 
 @routine
@@ -134,6 +129,8 @@ def _split_residual(
         for i in range(len(values)):
             values[i] += work.excess[i]
     octaves.split(work.octaves, values, np.sqrt(unit), work.residual)
+    _square(values)
+    gather(values, weights, work.octaves.edges, work.cells.residual)
 
 
 @routine
@@ -252,7 +249,7 @@ def _sandwich(work: _Work, broad: float, narrow: float) -> tuple[float, float]:
     The fit has emptied the residual of `broad` degrees of freedom, from the last octave up, and of
     `narrow` more, which are taken to lie where the influence does.
     """
-    residual, influence, used = work.residual, work.influence, work.used
+    residual, influence, used = work.residual, work.influence, work.cells.used
     pixels = _total(used)
     from_pixels = 0.0
     for octave in range(OCTAVES):
@@ -271,11 +268,11 @@ def _sandwich(work: _Work, broad: float, narrow: float) -> tuple[float, float]:
             part = influence[octave, cell] / (own + _PRIOR)
             variance += part * (residual[octave, cell] + _PRIOR * level)
             borrowed += part * _PRIOR
-            work.spare[cell] = (residual[octave, cell] + _PRIOR * level) / (own + _PRIOR)
+            work.cells.spare[cell] = (residual[octave, cell] + _PRIOR * level) / (own + _PRIOR)
         for cell in range(len(used)):
             own = freedom * used[cell] / pixels
             reliance = influence[octave, cell] / (own + _PRIOR) + borrowed / (freedom + prior)
-            spread += own * (reliance * work.spare[cell]) ** 2
+            spread += own * (reliance * work.cells.spare[cell]) ** 2
     # The rest is what the priors add.
     variance += max(1 - from_pixels, 0.0)
     return variance, variance**2 / spread if spread > 0 else np.inf
