@@ -119,7 +119,7 @@ def _range_without_its_worst_end(powers: _Powers) -> list[int] | None:
     for step in (1, -1):
         gathered = np.cumsum(residual[::step][: end + 1])
         if gathered[-1] > 0.5:
-            cut = axis[::step][np.searchsorted(gathered, 0.99 * gathered[-1])]
+            cut = axis[::step][np.searchsorted(gathered, 0.95 * gathered[-1])]
             return sorted([round(cut), round(axis[::step][-1])])
     return None
 
