@@ -185,9 +185,9 @@ class Pipeline:
             raise InputError(
                 f"exposure_s must be one number, or {count}: one a spectrum."
             ) from None
-        if count and not 0 < exposures.min() <= exposures.max() < np.inf:
+        if np.count_nonzero((exposures > 0) & (exposures < np.inf)) < count:
             raise InputError("exposure_s must be finite and above 0.")
-        if self._doubts_exposure and (exposures != 1).any():
+        if self._doubts_exposure and np.count_nonzero(exposures != 1):
             self._doubts_exposure = False
             log.warning(
                 "the spectra are of %g s, but no reference states an exposure, so 1 s is assumed. "
