@@ -17,6 +17,8 @@ def replacing(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".{os.getpid()}.partial{path.suffix}")
     try:
         yield partial
+        with partial.open("rb+") as written:  # or a power cut could leave the name, and no bytes
+            os.fsync(written.fileno())
         partial.replace(path)
     except OSError as error:
         raise InputError(

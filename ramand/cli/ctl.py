@@ -13,6 +13,7 @@ Ask = Callable[..., dict[str, Any]]
 
 _frames = click.option("--frames", type=int, default=100, help="How many of the next frames.")
 _timeout = click.option("--timeout-s", type=float, default=600, help="How long to wait for them.")
+_force = click.option("--force", is_flag=True, help="Take them even if they look wrong.")
 _scan = click.option("--scan", help="The scan's name.  [default: the newest]")
 
 
@@ -41,6 +42,8 @@ def _show(reply: dict[str, Any]) -> None:
     from ramand.protocol.wire import as_json
 
     click.echo(as_json({key: value for key, value in reply.items() if key != "v"}))
+    if reply.get("note"):
+        click.echo(f"Note: {reply['note']}", err=True)
 
 
 @ctl.command()
@@ -60,6 +63,7 @@ def reload(ask: Ask) -> None:
 @ctl.command()
 @_frames
 @_timeout
+@_force
 @click.pass_obj
 def dark(ask: Ask, /, **arguments: Any) -> None:
     """Take the next frames as the dark. Close the shutter first."""
@@ -69,6 +73,7 @@ def dark(ask: Ask, /, **arguments: Any) -> None:
 @ctl.command()
 @_frames
 @_timeout
+@_force
 @click.pass_obj
 def background(ask: Ask, /, **arguments: Any) -> None:
     """Take the next frames as the detector's background, with no sample."""
@@ -78,11 +83,26 @@ def background(ask: Ask, /, **arguments: Any) -> None:
 @ctl.command()
 @_frames
 @_timeout
+@_force
 @click.option("--component", help="The background to replace or add.  [default: the only one]")
 @click.pass_obj
 def learn(ask: Ask, /, **arguments: Any) -> None:
     """Learn a varying background, such as tissue, from the next frames."""
     _show(ask("learn", **arguments))
+
+
+@ctl.command()
+@click.pass_obj
+def cancel(ask: Ask) -> None:
+    """Stop the capture that is under way, as Ctrl-C does."""
+    _show(ask("cancel"))
+
+
+@ctl.command()
+@click.pass_obj
+def undo(ask: Ask) -> None:
+    """Take back the newest capture. Repeat it to go further."""
+    _show(ask("undo"))
 
 
 @ctl.command()

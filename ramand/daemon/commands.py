@@ -1,18 +1,19 @@
 """What an operator can ask of a running daemon."""
 
 import asyncio
-import secrets
 from collections.abc import Callable
-from datetime import UTC, datetime
-from pathlib import Path
+from functools import partial
+from typing import TypeVar
 
 import structlog
 
 from ramand.base.errors import InputError
-from ramand.daemon.capture import FrameCollector
+from ramand.daemon.captures.collector import FrameCollector
+from ramand.daemon.captures.journal import Capture, in_force
 from ramand.daemon.history import History
+from ramand.daemon.keeper import Approve, Keeper
 from ramand.daemon.ledger import Ledger
-from ramand.daemon.models import Model, Override
+from ramand.daemon.models import Model
 from ramand.daemon.systemd import Notifier
 from ramand.pipeline.config.bundle import WIRING
 from ramand.pipeline.core import decompose
@@ -25,6 +26,8 @@ from ramand.transport.security import Gate
 
 log = structlog.get_logger(__name__)
 
+Outcome = TypeVar("Outcome")
+
 
 class Commands:
     """Holds the model in force. A command that fails leaves it as it was."""
@@ -36,10 +39,9 @@ class Commands:
         history: History,
         gate: Gate,
         notifier: Notifier,
-        captures: Path,
         status: Callable[[], Body],
     ) -> None:
-        self.model = model
+        self._keeper = Keeper(model)
         self.collector: FrameCollector | None = None
         self.newest: Block | None = None
         self._started_with = model.config
@@ -47,16 +49,24 @@ class Commands:
         self._history = history
         self._gate = gate
         self._notifier = notifier
-        self._captures = captures
         self._status = status
         self._changing = asyncio.Lock()
+        self._tell_of_trouble()
 
-    async def carry_out(self, request: control.Request) -> Body:
+    @property
+    def model(self) -> Model:
+        return self._keeper.model
+
+    async def carry_out(self, request: control.Request, is_waiting: Callable[[Body], bool]) -> Body:
         match request:
             case control.Reload():
                 return await self.reload()
             case control.Capture():
-                return await self._capture(request)
+                return await self._capture(request, is_waiting)
+            case control.Cancel():
+                return await self._cancel()
+            case control.Undo():
+                return await self._undo()
             case control.Inspect():
                 return await self._inspect(request)
             case control.Results():
@@ -64,14 +74,13 @@ class Commands:
         return self._status()
 
     async def reload(self) -> Body:
-        async with self._changing:
-            with self._notifier.reloading():
-                try:
-                    self._gate.read_allowed_keys()
-                    await self._change(self.model.reloaded)
-                except InputError as error:
-                    log.error("reload refused", cause=str(error), model=self.model.id)
-                    raise
+        with self._notifier.reloading():
+            try:
+                self._gate.read_allowed_keys()
+                await self._change(self._keeper.reload)
+            except InputError as error:
+                log.error("reload refused", cause=str(error), model=self.model.id)
+                raise
         config = self.model.config
         waiting = [
             key for key in WIRING if getattr(config, key) != getattr(self._started_with, key)
@@ -79,42 +88,86 @@ class Commands:
         log.info("reloaded", model=self.model.id, needs_restart=waiting)
         return {"model": self.model.id, "needs_restart": waiting}
 
-    async def _capture(self, request: control.Capture) -> Body:
+    @property
+    def captures(self) -> Body:
+        """Its part of a `status` message."""
+        keeper = self._keeper
+        return {
+            "taking": None if self.collector is None else self.collector.progress,
+            "in_force": [_described(each) for each in in_force(keeper.captures)],
+            "undo": _described(keeper.captures[-1]) if keeper.captures else None,
+            "trouble": keeper.trouble,
+        }
+
+    def repeat_alert(self) -> None:
+        """It may have been raised before anyone listened."""
+        if (cause := self._keeper.trouble) is not None:
+            self._ledger.publish("alert", {"kind": "capture", "state": "raised", "cause": cause})
+
+    async def _capture(self, request: control.Capture, is_waiting: Callable[[Body], bool]) -> Body:
         if self.collector is not None:
-            raise InputError("another capture is under way. Wait for it.")
-        kind = type(request).__name__.lower()
-        path = (
-            self._captures / f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{kind}-{secrets.token_hex(2)}.npz"
-        )
+            raise InputError("another capture is under way. Wait for it, or cancel it.")
+        kind, component = request.kind, ""
         if isinstance(request, control.Learn):
-            override = Override("component", path, self.model.background_named(request.component))
-        else:
-            override = Override("dark" if isinstance(request, control.Dark) else "background", path)
-        self.collector = collector = FrameCollector(request.frames)
+            component = self.model.background_named(request.component)
+        is_wanted = is_waiting if request.attended else lambda _: True
+        self.collector = collector = FrameCollector(kind, request.frames, is_wanted)
         log.info("capturing", kind=kind, frames=request.frames)
         try:
-            first = await collector.wait(request.timeout_s)
+            frames = await collector.wait(request.timeout_s, self.model.setup.axis_for)
+            change = partial(self._keeper.capture, kind, component, frames, request.force)
+            reply = await self._change(change, collector.require_wanted)
+        except InputError as error:
+            log.warning("capture refused", kind=kind, cause=str(error))
+            raise
         finally:
             self.collector = None
-        axis = self.model.setup.axis_for(first.counts.shape[1], first.axis)
-        await asyncio.to_thread(collector.save, path, axis)
-        async with self._changing:
-            await self._change(lambda: self.model.with_override(override))
-        log.info("captured", kind=kind, file=str(path), model=self.model.id)
-        return {"model": self.model.id, "file": str(path)}
+        log.info("captured", kind=kind, model=self.model.id, **reply)
+        return {"model": self.model.id, **reply}
 
-    async def _change(self, make: Callable[[], Model]) -> None:
-        def make_and_try(newest: Block | None) -> Model:
-            model = make()
-            if newest is not None:  # a model that cannot serve the running scan is refused too
+    async def _cancel(self) -> Body:
+        if (collector := self.collector) is None:
+            raise InputError("no capture is under way. To take the last one back, undo it.")
+        async with self._changing:
+            if self.collector is not collector:
+                raise InputError("the capture has just ended. To take it back, undo it.")
+            collector.cancel()
+        return {"model": self.model.id, "cancelled": collector.progress}
+
+    async def _undo(self) -> Body:
+        undone = _described(await self._change(self._keeper.undo))
+        log.info("undone", model=self.model.id, **undone)
+        return {"model": self.model.id, "undone": undone}
+
+    async def _change(
+        self, change: Callable[[Approve], Outcome], confirm: Callable[[], None] = lambda: None
+    ) -> Outcome:
+        """`confirm` has the last word, just before the new model is put in force."""
+        loop = asyncio.get_running_loop()
+
+        async def confirm_here() -> None:
+            confirm()
+
+        def approve(model: Model) -> None:
+            newest = self.newest
+            if newest is not None and newest.scan.is_open:  # it must serve the running scan too
                 model.pipeline.process(
                     newest.counts[-1], newest.exposure_s[-1], axis=newest.scan.start.axis
                 )
-            return model
+            asyncio.run_coroutine_threadsafe(confirm_here(), loop).result()
 
-        newest = self.newest
-        is_running = newest is not None and newest.scan.is_open
-        self.model = await asyncio.to_thread(make_and_try, newest if is_running else None)
+        async with self._changing:
+            before = self._keeper.trouble
+            outcome = await asyncio.to_thread(change, approve)
+        if before is not None and self._keeper.trouble is None:
+            self._ledger.publish("alert", {"kind": "capture", "state": "cleared", "cause": None})
+        self._tell_of_trouble()
+        return outcome
+
+    def _tell_of_trouble(self) -> None:
+        if self._keeper.trouble is not None:
+            log.error("capture lost", cause=self._keeper.trouble)
+            self.repeat_alert()
 
     async def _inspect(self, request: control.Inspect) -> Body:
         scan, model = self._ledger.find(request.scan, request.run), self.model
@@ -141,3 +194,7 @@ class Commands:
             "next": page.next,
             "kept_from": page.kept_from,
         }
+
+
+def _described(capture: Capture) -> Body:
+    return {"kind": capture.kind, "component": capture.component or None, "file": str(capture.file)}

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 import structlog
 import zmq
@@ -28,11 +29,12 @@ class ControlSocket:
         context: Context,
         gate: Gate,
         endpoint: str,
-        carry_out: Callable[[Request], Awaitable[Body]],
+        carry_out: Callable[[Request, Callable[[Body], bool]], Awaitable[Body]],
         on_refusal: Callable[[str], None],
     ) -> None:
         self._socket = open_socket(context, zmq.ROUTER, linger_ms=_LINGER_MS)
         self._socket.sndhwm = self._socket.rcvhwm = _QUEUED_MESSAGES
+        self._socket.router_mandatory = True  # tells when a client has gone
         # Up to here an oversize request is answered; beyond it, the peer is disconnected.
         self._socket.maxmsgsize = 16 * MAX_REQUEST_BYTES
         self.endpoint = gate.bind(self._socket, endpoint)
@@ -69,8 +71,9 @@ class ControlSocket:
                 task.add_done_callback(self._pending.discard)
 
     async def _answer(self, address: Parts, request: Request) -> None:
+        is_waiting = partial(self._reply, address, "progress")
         try:
-            self._reply(address, "ok", await self._carry_out(request))
+            self._reply(address, "ok", await self._carry_out(request, is_waiting))
         except InputError as error:
             self._reply(address, "error", {"cause": str(error)})
         except asyncio.CancelledError:
@@ -80,6 +83,13 @@ class ControlSocket:
             log.exception("command failed", request=repr(request))
             self._reply(address, "error", {"cause": f"the command failed: {error!r}"})
 
-    def _reply(self, address: Parts, verdict: str, body: Body) -> None:
-        self._socket.send_multipart([*address, *pack(verdict, body)])
-        self._reader.check()
+    def _reply(self, address: Parts, verdict: str, body: Body) -> bool:
+        """Returns whether the client is still there."""
+        try:
+            self._reader.check()  # which also takes in the news of who has left
+            self._socket.send_multipart([*address, *pack(verdict, body)], zmq.NOBLOCK)
+        except zmq.ZMQError as error:
+            return error.errno != zmq.EHOSTUNREACH
+        finally:
+            self._reader.check()
+        return True

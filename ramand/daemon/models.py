@@ -4,43 +4,41 @@ A model is what the wire and recordings mean by the word: whatever made a result
 """
 
 import hashlib
-from dataclasses import dataclass
+import io
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
 
 from ramand.base.compiled import announcing_compilation
 from ramand.base.errors import InputError, concerning
-from ramand.detector.stored import is_stored
+from ramand.daemon.captures.journal import Captures
+from ramand.daemon.captures.overrides import Overriding
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import Config, load_config
 from ramand.pipeline.config.bundle import bundle
-from ramand.pipeline.config.schema import ComponentTable
 from ramand.pipeline.core import Pipeline
 from ramand.protocol.wire import Body
-
-
-class Override(NamedTuple):
-    """Captured frames that stand in for a file of the config."""
-
-    kind: Literal["dark", "background", "component"]
-    path: Path
-    name: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """A pipeline with what made it. Making another leaves this one as it is."""
 
-    id: str
-    """A digest of the bundle: the same settings and files always have the same."""
     pipeline: Pipeline
     bundle: bytes
     setup: Setup
     source: Path
     config: Config
-    """As the file has it, without the overrides."""
-    overrides: tuple[Override, ...]
+    """As the file has it, without the captures."""
+
+    @cached_property
+    def id(self) -> str:
+        """A digest of the bundle: the same settings and files always have the same."""
+        return hashlib.sha256(self.bundle).hexdigest()[:12]
 
     @cached_property
     def description(self) -> Body:
@@ -57,17 +55,28 @@ class Model:
 
     @classmethod
     def load(cls, source: Path) -> "Model":
-        return cls._build(source, load_config(source), ())
+        config = load_config(source)
+        with concerning(source), announcing_compilation():
+            setup, archive = assemble(config), bundle(config)
+            return cls(Pipeline(setup), archive, setup, source, config)
 
-    def reloaded(self) -> "Model":
-        """A capture stays in force until the config changes what it stands in for."""
-        config = load_config(self.source)
-        kept = (o for o in self.overrides if _replaced(config, o) == _replaced(self.config, o))
-        return self._build(self.source, config, tuple(kept))
+    @contextmanager
+    def unpacked(self) -> Iterator[tuple[Config, Path]]:
+        """The config as it was loaded, whatever has become of its files, and a folder to use."""
+        with concerning(tempfile.gettempdir()), ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ramand-")))
+            zipfile.ZipFile(io.BytesIO(self.bundle)).extractall(folder)
+            cleanup = stack.pop_all()
+        with cleanup:
+            yield load_config(folder / "ramand.toml"), folder
 
-    def with_override(self, override: Override) -> "Model":
-        others = (o for o in self.overrides if (o.kind, o.name) != (override.kind, override.name))
-        return self._build(self.source, self.config, (*others, override))
+    def with_captures(self, captures: Captures) -> "Model":
+        if not captures:
+            return self
+        with self.unpacked() as (config, scratch), concerning(self.source):
+            config = Overriding(config, scratch).with_captures(captures)
+            setup = assemble(config)
+            return replace(self, pipeline=Pipeline(setup), bundle=bundle(config), setup=setup)
 
     def background_named(self, name: str | None) -> str:
         """The component that learning a background would replace, or add."""
@@ -80,48 +89,3 @@ class Model:
         if name in self.setup.names and name not in backgrounds:
             raise InputError(f"{name!r} is an analyte. Name a background.")
         return name
-
-    @classmethod
-    def _build(cls, source: Path, config: Config, overrides: tuple[Override, ...]) -> "Model":
-        with concerning(source), announcing_compilation():
-            in_force = _overridden(config, overrides) if overrides else config
-            setup, archive = assemble(in_force), bundle(in_force)
-            digest = hashlib.sha256(archive).hexdigest()[:12]
-            return cls(digest, Pipeline(setup), archive, setup, source, config, overrides)
-
-
-def _replaced(config: Config, override: Override) -> object:
-    if override.kind == "component":
-        return [each.spectra for each in config.component if each.name == override.name]
-    return getattr(config.detector, override.kind)
-
-
-def _overridden(config: Config, overrides: tuple[Override, ...]) -> Config:
-    detector: dict[str, Any] = {}
-    components = {each.name: each for each in config.component}
-    for kind, path, name in overrides:
-        if kind == "component":
-            table = {"name": name, "spectra": str(path), "role": "background"}
-            components[name] = ComponentTable.model_validate(table)
-        else:
-            detector |= {kind: path, f"{kind}_exposure_s": None}
-    dark = config.detector.dark
-    if "dark" in detector and config.detector.bias is None and is_stored(dark):
-        detector["bias"] = dark  # a calibrated dark brings the bias, which still holds
-    learned = {name for kind, _, name in overrides if kind == "component"}
-    library = config.library
-    if learned and (config.component or library):
-        # A reference that states no exposure takes another's, which must not be the capture's.
-        references = assemble(config).references
-        exposures = {each.name: each.exposure_s for each in references}
-        for name in components.keys() - learned:
-            components[name] = components[name].model_copy(update={"exposure_s": exposures[name]})
-        if (
-            library is not None
-            and len({e.exposure_s for e in references[len(config.component) :]}) == 1
-        ):
-            library = library.model_copy(update={"exposure_s": references[-1].exposure_s})
-    changes = {"component": list(components.values()), "library": library}
-    return config.model_copy(
-        update={"detector": config.detector.model_copy(update=detector), **changes}
-    )

@@ -5,7 +5,6 @@ import signal
 import tempfile
 import time
 from contextlib import AsyncExitStack, ExitStack, closing, suppress
-from pathlib import Path
 from typing import Any
 
 import structlog
@@ -78,18 +77,16 @@ class Daemon:
             remedy = f"Give [security] key and allowed_keys, or set {_OPT_OUT}"
             gate = Gate(Access(security.key, security.allowed_keys, security.insecure, remedy))
         stack.enter_context(gate.guarding(context))
-        captures = self._open_recorder(stack)
+        self._open_recorder(stack)
         with concerning("[publish] bind"):
             self._publisher = Publisher(
-                context, gate, self._publish_table.bind, self._report, self._on_refusal
+                context, gate, self._publish_table.bind, self._welcome, self._on_refusal
             )
         stack.callback(self._publisher.close)
         self._endpoints["publish"] = self._publisher.endpoint
         self._ledger = Ledger(self._publisher.publish, self._recorder)
         history = History(self._recorder)
-        self._commands = Commands(
-            model, self._ledger, history, gate, self._notifier, captures, self._status
-        )
+        self._commands = Commands(model, self._ledger, history, gate, self._notifier, self._status)
         if config.control is not None:
             with concerning("[control] bind"):
                 control = ControlSocket(
@@ -121,11 +118,10 @@ class Daemon:
             context, credentials, table.connect, self._stream.receive, self._ledger.malformed
         )
 
-    def _open_recorder(self, stack: AsyncExitStack) -> Path:
-        """Returns where captured frames are kept."""
+    def _open_recorder(self, stack: AsyncExitStack) -> None:
         record = self._first_model.config.record
         if record is None:
-            return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ramand-")))
+            return
         with concerning(f"[record] directory: {record.directory}"):
             record.directory.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=record.directory).close()
@@ -136,7 +132,6 @@ class Daemon:
 
         self._recorder = Recorder(record.directory, on_trouble)
         stack.callback(self._recorder.close)
-        return record.directory / "captures"
 
     def _open_metrics(self, stack: AsyncExitStack, address: str, insecure: bool) -> None:
         require_extra("metrics", "prometheus_client")
@@ -199,7 +194,12 @@ class Daemon:
             "backlog": self._stream.waiting,
             "recording": None if self._recorder is None else self._recorder.figures(),
             **self._ledger.figures(),
+            "captures": self._commands.captures,
         }
+
+    def _welcome(self) -> None:
+        self._report()
+        self._commands.repeat_alert()
 
     def _report(self, **changes: str) -> None:
         status = self._status() | changes

@@ -41,6 +41,7 @@ class _Inspect(BaseModel):
 class _Capture(BaseModel):
     frames: Annotated[int, Field(ge=1, lt=1 << 31)]
     component: str | None = None
+    force: bool = False
 
 
 class Routes:
@@ -62,6 +63,7 @@ class Routes:
         app.router.add_get("/findings.csv", self._findings)
         app.router.add_post("/frame", self._frame)
         app.router.add_post("/{command:dark|learn}", self._capture)
+        app.router.add_post("/{command:cancel|undo}", self._take_back)
         return app
 
     def announce(self) -> None:
@@ -132,6 +134,9 @@ class Routes:
         keys = asked.model_dump(exclude_none=True)
         keys["timeout_s"] = min(2 * needed_s + _CAPTURE_SLACK_S, 86_400.0)
         return await self._relay(request.match_info["command"], **keys)
+
+    async def _take_back(self, request: web.Request) -> web.StreamResponse:
+        return await self._relay(request.match_info["command"])
 
     async def _relay(self, command: str, **keys: Any) -> web.StreamResponse:
         """A refusal is an answer like any other, for the page to show."""

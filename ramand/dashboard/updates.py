@@ -19,7 +19,7 @@ from ramand.spectra.geometry.grid import Grid
 _UPDATE_FRAMES = 32_768
 # A probe may cross a lesion in milliseconds, and nobody would see an alert that brief.
 _ALERT_HOLD_S = 1.0
-_FIGURES = ("rate_hz", "latency_ms", "recording", "backlog")
+_FIGURES = ("rate_hz", "latency_ms", "recording", "backlog", "captures")
 
 
 class Viewer:

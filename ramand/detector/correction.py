@@ -76,6 +76,8 @@ class Glow:
     exposure_s: float
     scalable: bool
     """If not, `counts` is subtracted as it is, and another exposure is flagged."""
+    is_light: bool = False
+    """Whether it is a background, which a dark does not hold."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,9 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
+from ramand.detector.agreement import agreeing
 from ramand.detector.correction import Correction, Detector, PixelMap
-from ramand.detector.repeats import average, without_rays
+from ramand.detector.repeats import average
 from ramand.spectra import Spectra
 
 # A flat whose values are this small is a relative response already, not a frame of counts.
@@ -22,10 +23,10 @@ def require_raw(frames: Spectra) -> None:
 
 
 def master_frame(frames: Spectra, known: Detector, exposure_s: float, source: str) -> PixelMap:
-    """The mean of raw frames, without cosmic rays and without what `known` accounts for."""
+    """The mean of the raw frames that agree, without what `known` accounts for."""
     correction = Correction(known.after_dark() if frames.corrected else known, frames.axis)
     signal = correction.apply(frames.counts, np.full(len(frames), exposure_s)).signal
-    master = average(without_rays(signal))
+    master = average(agreeing(signal, source))
     if np.isnan(master).all():
         raise InputError("every pixel is saturated or missing. Take these frames again.")
     return PixelMap(master, frames.axis, source)
@@ -49,6 +50,8 @@ def master_flat(frames: Spectra, known: Detector, exposure_s: float, source: str
     is_raw = np.isfinite(response).any() and np.nanmedian(response) > _LARGEST_RESPONSE
     if is_raw:
         response = np.asarray(master_frame(frames, known, exposure_s, source).values)
+    elif len(frames) > 1:
+        response = average(agreeing(frames.counts.astype(np.float64), source))
     typical = np.nanmedian(response) if np.isfinite(response).any() else 0.0
     if not typical > 0:
         raise InputError("the flat holds no light above the bias and dark. Take it again.")

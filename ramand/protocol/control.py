@@ -1,6 +1,6 @@
 """Requests to a running daemon. A command and a map in; `ok` or `error` and a map out."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -29,18 +29,31 @@ class Reload(Request):
 class Capture(Request):
     frames: Annotated[int, Field(ge=1, le=MAX_CAPTURED_FRAMES)] = 100
     timeout_s: Annotated[float, Field(gt=0, le=86_400)] = 600.0
+    force: bool = False
+    attended: bool = False
+    """Whether the client takes `progress` messages, and its leaving cancels the capture."""
+    kind: ClassVar[Literal["dark", "background", "learn"]]
 
 
 class Dark(Capture):
-    pass
+    kind = "dark"
 
 
 class Background(Capture):
-    pass
+    kind = "background"
 
 
 class Learn(Capture):
+    kind = "learn"
     component: _Name | None = None
+
+
+class Cancel(Request):
+    pass
+
+
+class Undo(Request):
+    pass
 
 
 class AboutScan(Request):
@@ -65,6 +78,8 @@ COMMANDS: dict[bytes, type[Request]] = {
     b"dark": Dark,
     b"background": Background,
     b"learn": Learn,
+    b"cancel": Cancel,
+    b"undo": Undo,
     b"frame": Inspect,
     b"results": Results,
 }

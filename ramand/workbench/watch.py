@@ -109,6 +109,8 @@ class Readout:
         if (recording := status["recording"]) is not None:
             account.append(f"  {recording['stored']:,} stored", "dim")
             account.append(f"  {printable(recording['trouble'] or '')}", "red")
+        if cause := status.get("captures", {}).get("trouble"):
+            account.append(f"  {printable(cause)}", "red")
         return [state + Text(pace, "not bold default"), account]
 
     def _newest(self) -> list[Text | Table]:

@@ -1,10 +1,10 @@
-// The buttons: take a dark, learn the background, download.
+// The buttons: take a dark, learn the background, undo either, download.
 
 import { byId, setText } from "./dom.js";
 import { address, request } from "./server.js";
 import { state } from "./state.js";
 
-const CAPTURES = {
+const COMMANDS = {
   dark: {
     title: "Take a new dark?",
     advice: "Block the light first. The next frames replace the dark, which changes every result after them.",
@@ -13,42 +13,61 @@ const CAPTURES = {
     title: "Learn the background?",
     advice: "Point the probe at background alone. The next frames replace its spectra, which changes every result after them.",
   },
+  undo: {
+    title: "Undo the last capture?",
+    advice: "What it replaced comes back into force, which changes every result from now on.",
+  },
 };
-let isCapturing = false;
+let underWay = null;
 
-for (const command of Object.keys(CAPTURES)) byId(command).onclick = () => confirmFirst(command);
+for (const command of Object.keys(COMMANDS)) byId(command).onclick = () => confirmFirst(command);
 byId("capture-close").onclick = () => byId("capture").close();
+// However the dialog is left, a capture must not wait unseen for the next sample.
+byId("capture").onclose = () => isCapturing() && request("cancel", {});
+addEventListener("pagehide", () => isCapturing() && navigator.sendBeacon(address("cancel")));
+
+const isCapturing = () => underWay !== null && underWay !== "undo";
 
 function confirmFirst(command) {
   const backgrounds = state.layout.channels.filter((each) => each.role === "background");
-  setText("capture-title", CAPTURES[command].title);
-  setText("capture-advice", CAPTURES[command].advice);
+  setText("capture-title", COMMANDS[command].title);
+  setText("capture-advice", COMMANDS[command].advice);
   byId("capture-component").replaceChildren(...backgrounds.map(({ name }) => new Option(name, name)));
   byId("capture-target").hidden = command !== "learn" || backgrounds.length < 2;
-  byId("capture-start").onclick = () => byId("capture-frames").reportValidity() && capture(command);
+  byId("capture-frames").parentElement.hidden = command === "undo";
+  const start = (force) => (command === "undo" || byId("capture-frames").reportValidity()) && carryOut(command, force);
+  byId("capture-start").onclick = () => start(false);
+  byId("capture-force").onclick = () => start(true);
   report("");
 }
 
-async function capture(command) {
+async function carryOut(command, force) {
   const component = byId("capture-target").hidden ? null : byId("capture-component").value;
-  isCapturing = true;
-  report("Taking frames…");
-  const reply = await request(command, { frames: byId("capture-frames").valueAsNumber, component });
-  isCapturing = false;
-  report(reply.cause ? `Refused: ${reply.cause}` : `Done. Saved as ${reply.file}`, Boolean(reply.cause));
+  underWay = command;
+  report(isCapturing() ? "Taking frames…" : "Undoing…");
+  const reply = await request(command, { frames: byId("capture-frames").valueAsNumber, component, force });
+  underWay = null;
+  if (reply.cause) report(`Refused: ${reply.cause}`, true);
+  else if (reply.undone) report(`Done. No longer in force: ${reply.undone.file}`);
+  else report(`Done. ${reply.note ?? ""} Saved as ${reply.file}`);
 }
 
-/** The dialog comes back if it was closed meanwhile, so that no refusal goes unseen. */
+/** The dialog comes back if it was closed meanwhile, so that no outcome goes unseen. */
 function report(text, isTrouble = false) {
   setText("capture-outcome", text).classList.toggle("trouble", isTrouble);
-  byId("capture-start").disabled = isCapturing;
+  setText("capture-close", isCapturing() ? "Cancel" : "Close");
+  byId("capture-start").disabled = underWay !== null;
+  byId("capture-force").hidden = !(isTrouble && text.endsWith("force it."));
   if (!byId("capture").open) byId("capture").showModal();
   drawActions();
 }
 
 export function drawActions() {
-  const { layout, scan } = state;
-  for (const command of Object.keys(CAPTURES)) byId(command).disabled = isCapturing || !layout.can_control;
+  const { layout, scan, latest } = state;
+  const { undo, trouble } = latest.captures ?? {};
+  for (const command of Object.keys(COMMANDS)) byId(command).disabled = underWay !== null || !layout.can_control;
+  byId("undo").disabled ||= !undo;
+  setText("capture-trouble", trouble ?? "").hidden = !trouble;
   byId("no-control").hidden = layout.can_control;
   if (!scan) return;
   byId("download").href = address("results.csv");

@@ -69,6 +69,7 @@ def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
                 exposure_s = _one_exposure(frames, exposure_s)
                 counts = master_glow(frames, detector, exposure_s or usual_s, str(source))
                 glow = Glow(counts, exposure_s or usual_s, bool(exposure_s) and not holds_bias)
+        glow = replace(glow, is_light=key == "background")
         detector = replace(detector, glows=(*detector.glows, glow))
     if table.flat is not None:
         with concerning("[detector] flat"):

@@ -1,6 +1,7 @@
 """The client, for asyncio."""
 
 import asyncio
+import threading
 from collections.abc import AsyncIterator
 from typing import Any, Self
 
@@ -41,7 +42,12 @@ class AsyncClient:
         return message
 
     async def request(self, command: str, **arguments: Any) -> Body:
-        return await asyncio.to_thread(self._client.request, command, **arguments)
+        """Cancelling this cancels a capture."""
+        over = threading.Event()
+        try:
+            return await asyncio.to_thread(self._client._request, command, arguments, over.is_set)
+        finally:
+            over.set()
 
     async def close(self) -> None:
         if self._step is not None:

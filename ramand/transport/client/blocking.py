@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -84,19 +84,29 @@ class Client:
             InputError: the daemon refused, and says why.
             TimeoutError: it did not answer.
         """
+        return self._request(command, arguments, lambda: False)
+
+    def _request(self, command: str, arguments: Body, is_abandoned: Callable[[], bool]) -> Body:
+        """A capture is cancelled if its socket closes first, for whatever reason."""
         if self._control is None:
             raise InputError("to make requests, give the client the daemon's control endpoint.")
-        patience_s = _LOADING_S if command in ("reload", *_CAPTURES) else _ANSWER_S
+        patience_s = (
+            _LOADING_S if command in ("reload", "undo", "cancel", *_CAPTURES) else _ANSWER_S
+        )
         if command in _CAPTURES:
             patience_s += arguments.get("timeout_s", _CAPTURE_S)
-        with self._connect(zmq.REQ, self._control) as socket:
+            arguments = {"attended": True, **arguments}
+        with self._connect(zmq.DEALER, self._control) as socket:
             # A daemon that is absent, or refuses our key, shows at once, however long the command.
             if not socket.poll(int(1e3 * _ANSWER_S), zmq.POLLOUT):
                 raise self._silence()
-            socket.send_multipart(pack(command, arguments))
-            if not socket.poll(int(1e3 * patience_s)):
-                raise self._silence()
-            parts = socket.recv_multipart()
+            socket.send_multipart([b"", *pack(command, arguments)])
+            parts = [b"progress"]
+            while parts[0] == b"progress":
+                if is_abandoned() or not socket.poll(int(1e3 * patience_s)):
+                    raise self._silence()
+                parts = socket.recv_multipart()[1:]
+                patience_s = _LOADING_S
         reply = unpack(parts)
         if parts[0] != b"ok":
             raise InputError(reply.get("cause", "the daemon refused."))

@@ -7,8 +7,9 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError, concerning
+from ramand.detector.agreement import agreeing
 from ramand.detector.correction import Detector, is_pixel_numbers
-from ramand.detector.repeats import average, without_rays
+from ramand.detector.repeats import average
 from ramand.detector.stored import Figure, StoredCalibration
 from ramand.spectra import Spectra
 from ramand.workbench.calibrate.dispersion import fit_dispersion
@@ -39,7 +40,7 @@ def calibrate_axis(
     """From (standard's name, its frames). Silicon moves the others' axis, or the existing one."""
     file_axis = shared_axis([frames for _, frames in measured])
     laser_nm = laser_nm or next((each.laser_nm for _, each in measured if each.laser_nm), None)
-    spectra = [(name, average(without_rays(signal_of(each, known)))) for name, each in measured]
+    spectra = [(name, average(agreeing(signal_of(each, known), name))) for name, each in measured]
     patterns = [(name, spectrum) for name, spectrum in spectra if name != "silicon"]
     if patterns:
         fit = _from_patterns(patterns, file_axis, laser_nm)

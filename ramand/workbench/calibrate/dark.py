@@ -7,6 +7,7 @@ import numpy as np
 
 from ramand.base.arrays import Floats, Indices
 from ramand.base.errors import InputError
+from ramand.detector.agreement import alike
 from ramand.detector.correction import Detector
 from ramand.detector.masters import require_raw
 from ramand.detector.repeats import without_rays
@@ -33,11 +34,14 @@ def calibrate_dark(files: Sequence[Spectra], saturation: float | None = None) ->
     axis, exposure_s = shared_axis(files), _exposures(files)
     counts = np.concatenate([signal_of(each, Detector(saturation=saturation)) for each in files])
     # Exposures are reported with jitter, so repeats are those that agree to a few percent.
-    order = np.argsort(exposure_s)
+    order, kept = np.argsort(exposure_s, kind="stable"), np.ones(len(counts), np.bool_)
     for rows in np.split(
         order, 1 + np.flatnonzero(np.diff(np.log(exposure_s[order] + 1e-9)) > 0.03)
     ):
-        counts[rows] = without_rays(counts[rows])
+        rows.sort()
+        kept[rows] = alike(counts[rows], f"the darks of {np.median(exposure_s[rows]):.3g} s")
+        counts[rows[kept[rows]]] = without_rays(counts[rows[kept[rows]]])
+    counts, exposure_s = counts[kept], exposure_s[kept]
     sound = np.isfinite(counts).all(axis=0)
     if 2 * sound.sum() < len(axis):
         raise InputError("most pixels saturate in some of the darks. Leave the longest out.")

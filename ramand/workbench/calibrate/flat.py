@@ -7,9 +7,10 @@ from scipy.signal import savgol_filter
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
+from ramand.detector.agreement import agreeing
 from ramand.detector.correction import Detector
 from ramand.detector.masters import DEAD_RESPONSE
-from ramand.detector.repeats import average, without_rays
+from ramand.detector.repeats import average
 from ramand.detector.stored import Figure, StoredCalibration
 from ramand.spectra import Spectra
 from ramand.workbench.calibrate.frames import bridged, robust_rms, shared_axis, signal_of
@@ -33,7 +34,7 @@ def calibrate_flat(frames: Spectra, known: Detector, curve: Floats | None = None
     Without one, the response's broad shape cannot be told from the lamp's, and is left at 1.
     """
     axis = shared_axis([frames])
-    signal = without_rays(signal_of(frames, known))
+    signal = agreeing(signal_of(frames, known), "the flat")
     measured = average(signal)
     lit = measured > max(DEAD_RESPONSE * np.nanmedian(measured), 0)
     error = _relative_error(signal[:, lit], measured[lit]) if 2 * lit.sum() > len(lit) else np.inf
@@ -54,7 +55,7 @@ def calibrate_flat(frames: Spectra, known: Detector, curve: Floats | None = None
         "unusable_pixels": Figure(int((~usable).sum())),
     }
     what = "Flat field, without its broad shape," if curve is None else "Intensity response"
-    description = f"{what} from {len(frames)} frame{'s' * (len(frames) > 1)}."
+    description = f"{what} from {len(signal)} frame{'s' * (len(signal) > 1)}."
     stored = StoredCalibration("flat", description, axis, figures, {"response": response})
     return FlatFit(stored, measured, scale * source)
 
