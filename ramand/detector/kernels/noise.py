@@ -1,4 +1,4 @@
-"""The variance of each pixel: from the detector's figures, or from the spectrum itself."""
+"""The size and grain of the noise: from the detector's figures, or from the spectrum itself."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ _LAG = 2
 _CLIP = 16.0
 # Noise-free input still has rounding errors, of float32 at worst.
 _RELATIVE_FLOOR = 1e-12
+# The mean size of a second difference of independent values, in their standard deviations.
+_WHITE_BEND = (12 / np.pi) ** 0.5
 
 
 class Noise(NamedTuple):
@@ -104,3 +106,37 @@ def _regress_roughness(
     # The line may not reach zero: no pixel is to be trusted without limit.
     floor = max(mean - slope * s1 / s0, 0.05 * mean, least)
     return (max(mean - floor, 0.0) * s0 / s1 if slope > 0 else 0.0), floor
+
+
+@routine
+def scatter(values: Floats, lag: int) -> float:
+    """The standard deviation that second differences imply, which ignores slopes and outliers."""
+    level, middle, ahead = np.inf, values[lag:], values[2 * lag :]
+    for _ in range(8):
+        total, count, limit = 0.0, 0, _CLIP**0.5 * level
+        for i in range(len(ahead)):
+            bend = abs(ahead[i] - 2 * middle[i] + values[i])
+            total += bend if bend < limit else 0.0
+            count += bend < limit
+        previous, level = level, total / max(count, 1)
+        if level >= 0.9 * previous:
+            break
+    return float(level / _WHITE_BEND)
+
+
+@routine
+def grain_of(residual: Floats) -> float:
+    """About how many points share one pixel's noise, where software has resampled or smoothed.
+
+    When the lag doubles, the scatter of a smooth curve grows fourfold, and that of independent
+    values not at all. The grain is the lag at which it grows twofold. A residual that stays smooth
+    at every lag shows misfit and no noise, and is given the grain of raw pixels, 1.
+    """
+    fine, before = scatter(residual, 1), 0.0
+    for lag in (1, 2, 4):
+        coarse = scatter(residual, 2 * lag)
+        growth = coarse / fine
+        if growth < 2:
+            return 1.0 if lag == 1 else float(lag * 0.5 ** ((2 - growth) / (before - growth)))
+        fine, before = coarse, growth
+    return 1.0

@@ -2,6 +2,8 @@
 
 A band is blurred by the spectrograph, so it rises gradually, or has the flat top of a wide slit.
 A cosmic ray lands on the CCD after the optics: it is short, ragged, and has a sheer side.
+Software that resamples or smooths blurs a ray too, but only as much as it blurs the noise. So
+widths and steps are measured in the grain of the noise nearby.
 """
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from ramand.base.arrays import Floats, Mask
 from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
-from ramand.detector.kernels.noise import estimate_variance
+from ramand.detector.kernels.noise import estimate_variance, grain_of, scatter
 
 _SPIKE, _MASKED, _POOR_FIT = int(Flag.SPIKE), int(Flag.MASKED), int(Flag.POOR_FIT)
 
@@ -22,6 +24,12 @@ _NOISE_SIGMAS = 3.0
 _SHEER, _SHOULDER, _FLAT_TOP = 0.52, 0.15, 0.9
 # So many rays at once are more likely the lines of something, on a coarse detector.
 _MOST_RAYS = 8
+# However smooth the noise, a band 7 points wide at half height is not taken for a ray.
+_COARSEST = 2.5
+# The grain changes slowly along a spectrum, and takes some hundreds of points to measure.
+_GRAIN_POINTS = 256
+# The scatter beside a feature is from few pixels, so only this share of it is held against one.
+_BESIDE, _BESIDE_SHARE = 32, 0.8
 
 
 @routine
@@ -32,19 +40,33 @@ def reject_outliers(residual: Floats, weights: Floats, widest: int) -> int:
     ahead, jumps = residual[1:], False
     for i in range(len(ahead)):
         jumps |= (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
-    flags = found = 0
+    flags = found = stale = 0
+    grain = 1.0
     for i in range(len(ahead) if jumps else 0):
-        if (ahead[i] - residual[i]) ** 2 * min(weights[i], weights[i + 1]) > _SIGMAS**2:
-            earned = _examine(residual, weights, i, widest)
+        step = ahead[i] - residual[i]
+        if step**2 * min(weights[i], weights[i + 1]) > _SIGMAS**2 and _is_steepest(residual, i):
+            if widest > 1 and i >= stale:
+                grain = min(grain_of(residual[_around(residual, i, _GRAIN_POINTS // 2)]), _COARSEST)
+                stale = i + _GRAIN_POINTS // 4
+            earned = _examine(residual, weights, i, int(widest * grain), grain)
             flags |= earned
             found += earned != 0
     return flags | _POOR_FIT * (found > _MOST_RAYS)
 
 
 @routine
-def _examine(residual: Floats, weights: Floats, jump: int, widest: int) -> int:
+def _is_steepest(residual: Floats, jump: int) -> bool:
+    """Whether a jump is the largest of its flank, which need be examined only once."""
+    step = residual[jump + 1] - residual[jump]
+    before = residual[jump] - residual[max(jump - 1, 0)]
+    after = residual[min(jump + 2, len(residual) - 1)] - residual[jump + 1]
+    return not (before / step > 1 or after / step > 1)
+
+
+@routine
+def _examine(residual: Floats, weights: Floats, jump: int, widest: int, grain: float) -> int:
     """Reject the feature at a jump between two pixels, if it is not light."""
-    ground = _ground(residual, jump)
+    ground = _median(residual[_around(residual, jump, int(WIDEST_RAY * grain))])
     peak = jump + (abs(residual[jump + 1] - ground) > abs(residual[jump] - ground))
     sigma = weights[peak] ** -0.5
     noise = _NOISE_SIGMAS * sigma
@@ -55,7 +77,10 @@ def _examine(residual: Floats, weights: Floats, jump: int, widest: int) -> int:
     height = residual[peak] - ground
     shoulder = _SHOULDER * abs(height) + noise
     first, last = _run(residual, peak, ground, shoulder)
-    if weights[peak] == 0 or not (height > _SIGMAS * sigma or height < -_DEAD_SIGMAS * sigma):
+    if weights[peak] == 0 or last - first >= widest or (height < 0 and first < last):
+        return 0
+    sigma = max(sigma, _BESIDE_SHARE * _scatter_beside(residual, first, last, grain))
+    if not (height > _SIGMAS * sigma or height < -_DEAD_SIGMAS * sigma):
         return 0
     if first == last and (height < 0 or widest == 1):
         # At either end, a steep slope through the ground would look just the same.
@@ -64,10 +89,8 @@ def _examine(residual: Floats, weights: Floats, jump: int, widest: int) -> int:
             return 0
         weights[peak] = 0.0
         return _MASKED if height < 0 else _SPIKE
-    if height < 0 or last - first >= widest:
-        return 0
 
-    lowest, steepest = height, 0.0
+    noise, lowest, steepest = _NOISE_SIGMAS * sigma, height, 0.0
     for i in range(first, last + 1):
         lowest = min(lowest, residual[i] - ground)
     for i in range(max(first - 1, 0), min(last + 1, len(residual) - 1)):
@@ -75,21 +98,41 @@ def _examine(residual: Floats, weights: Floats, jump: int, widest: int) -> int:
         steepest = step if step > steepest else steepest
     is_flat = last - first >= 2 and lowest > _FLAT_TOP * height - noise
     # A band that has moved leaves a dip beside its bump.
-    if lowest < 0 or is_flat or steepest < _SHEER * height + noise:
+    if lowest < 0 or is_flat or steepest * grain < _SHEER * height + noise:
         return 0
     # A strong ray's fringe is a small share of it, yet far above the noise.
     start, stop = _run(residual, peak, ground, noise)
     if stop - start >= widest:
-        start, stop = max(first - 1, 0), min(last + 1, len(residual) - 1)
+        start, stop = max(first - round(grain), 0), min(last + round(grain), len(residual) - 1)
     weights[start : stop + 1] = 0.0
     return _SPIKE
 
 
 @routine
-def _ground(residual: Floats, centre: int) -> float:
-    """The median of the residual around a pixel, found by rank since the window is small."""
-    first = min(max(centre - WIDEST_RAY, 0), len(residual) - 2 * WIDEST_RAY - 1)
-    window = residual[first : first + 2 * WIDEST_RAY + 1]
+def _scatter_beside(residual: Floats, first: int, last: int, grain: float) -> float:
+    """The noise on a feature's rougher side.
+
+    Weights know only brightness. They miss noise that a response correction has magnified, or that
+    smoothing has hidden from neighbours' differences, and the ripple of a poor fit.
+    """
+    reach, lag = int(_BESIDE * grain), round(2 * grain)
+    before, after = residual[max(first - reach, 0) : first], residual[last + 1 : last + 1 + reach]
+    # A side that the spectrum's end cuts short may hold little but the feature's own fringe.
+    left = scatter(before, lag) if 2 * len(before) >= reach else 0.0
+    right = scatter(after, lag) if 2 * len(after) >= reach else 0.0
+    return max(left, right)
+
+
+@routine
+def _around(residual: Floats, centre: int, reach: int) -> slice:
+    """The window around a pixel, moved inwards at either end."""
+    first = max(min(centre - reach, len(residual) - 2 * reach - 1), 0)
+    return slice(first, first + 2 * reach + 1)
+
+
+@routine
+def _median(window: Floats) -> float:
+    """Found by rank, since the window is small."""
     for value in window:
         below = above = present = 0
         for i in range(len(window)):
