@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from ramand.base.arrays import Floats
+from ramand.base.arrays import Floats, Indices, Mask
 from ramand.detector.kernels.spikes import WIDEST_RAY, mark_outliers
+
+# A ray is too short to move the median of so many pixels, and a glow is about straight over them.
+_BLOCK = 4 * WIDEST_RAY
+# A spectrum dimmer than this share of the others has its noise magnified no further.
+_DIMMEST = 0.2
 
 
 def average(spectra: Floats) -> Floats:
@@ -21,18 +26,12 @@ def despike(spectra: Floats) -> Floats:
     compared with, so it loses only spikes one pixel wide, and its gaps stay.
     """
     if len(spectra) == 1:
-        fits, widest = np.zeros_like(spectra), 1
-        levels = np.nan_to_num(spectra)
-    else:
-        fits, widest = _scaled_medians(spectra), WIDEST_RAY
-        levels = fits
-    residuals = np.ascontiguousarray(spectra - fits)
-    marks = np.empty(spectra.shape, np.bool_)
-    mark_outliers(np.ascontiguousarray(levels), residuals, widest, marks)
-    if len(spectra) == 1:
+        fits, marks = np.zeros_like(spectra), _outliers(np.nan_to_num(spectra), spectra, 1)
         marks[:, [0, -1]] = False  # with one neighbour, a spike cannot be told from a slope
     else:
+        fits, marks = _compare(spectra)
         marks |= np.isnan(spectra) & np.isfinite(fits)
+    residuals = spectra - fits
     cleaned = spectra.copy()
     for row in np.flatnonzero(marks.any(axis=1)):
         bad, sound = np.flatnonzero(marks[row]), ~marks[row] & np.isfinite(residuals[row])
@@ -47,12 +46,59 @@ def without_rays(repeats: Floats) -> Floats:
     return despike(repeats) if len(repeats) > 1 else repeats
 
 
-def _scaled_medians(spectra: Floats) -> Floats:
-    # The lower median, so that of two spectra the one without the spike is taken. NaN sorts last.
-    middle = np.maximum(np.isfinite(spectra).sum(axis=0) - 1, 0) // 2
-    median = np.take_along_axis(np.sort(spectra, axis=0), middle[None], axis=0)
-    overlap = np.where(np.isfinite(spectra), median, 0)
+def _compare(spectra: Floats) -> tuple[Floats, Mask]:
+    """What each spectrum would be by the median of all, and its outliers."""
+    # Unless they are first brought to one level, the median is just the spectrum of middling glow.
+    rough = _median(spectra)
+    overlap = np.where(np.isfinite(spectra), rough, 0)
     power = (overlap**2).sum(axis=1)
     brightness = (np.nan_to_num(spectra) * overlap).sum(axis=1) / np.where(power > 0, power, 1)
-    scaled: Floats = brightness[:, None] * median
-    return scaled
+    scale = np.maximum(brightness, _DIMMEST)[:, None]
+    level = brightness[:, None] * rough
+    level += _glow(spectra - level)
+    deviations = (spectra - level) / scale
+    fits = level + scale * _median(deviations)
+
+    # Of a few spectra, the median is often the spectrum itself, and would hide its noise. The
+    # mean of the others does not, but shows their outliers too, which the median then disowns.
+    present, known = np.isfinite(deviations), np.nan_to_num(deviations)
+    with np.errstate(invalid="ignore"):
+        others = (known.sum(axis=0) - known) / (present.sum(axis=0) - present)
+    excess, own = scale * (deviations - others), spectra - fits
+    marks = _outliers(fits, excess, WIDEST_RAY)
+    for row in np.flatnonzero(marks.any(axis=1)):
+        for run in runs_of(marks[row]):
+            marks[row, run] = own[row, run] @ excess[row, run] > 0.5 * np.sum(excess[row, run] ** 2)
+    return fits, marks
+
+
+def runs_of(marks: Mask) -> list[Indices]:
+    """The pixels of each unbroken stretch that is marked."""
+    pixels = np.flatnonzero(marks)
+    return np.split(pixels, np.flatnonzero(np.diff(pixels) > 1) + 1)
+
+
+def _outliers(levels: Floats, residuals: Floats, widest: int) -> Mask:
+    marks = np.empty(residuals.shape, np.bool_)
+    mark_outliers(np.ascontiguousarray(levels), np.ascontiguousarray(residuals), widest, marks)
+    return marks
+
+
+def _glow(spectra: Floats) -> Floats:
+    """The smooth part of each: straight lines between the medians of blocks of pixels."""
+    pixels = np.arange(spectra.shape[1])
+    blocks = np.array_split(pixels, max(len(pixels) // _BLOCK, 1))
+    centres = np.array([block.mean() for block in blocks])
+    medians = np.transpose([_median(spectra[:, block].T) for block in blocks])
+    glow = np.zeros_like(spectra)
+    for row, known in enumerate(np.isfinite(medians)):
+        if known.any():
+            glow[row] = np.interp(pixels, centres[known], medians[row, known])
+    return glow
+
+
+def _median(rows: Floats) -> Floats:
+    # The lower median, so that of two spectra the one without the spike is taken. NaN sorts last.
+    middle = np.maximum(np.isfinite(rows).sum(axis=0) - 1, 0) // 2
+    median: Floats = np.take_along_axis(np.sort(rows, axis=0), middle[None], axis=0)[0]
+    return median

@@ -7,6 +7,7 @@ import numpy as np
 from ramand.base.arrays import Flags, Floats, Mask
 from ramand.base.flags import Flag
 from ramand.detector.kernels.spikes import WIDEST_RAY, mark_outliers
+from ramand.detector.repeats import runs_of
 from ramand.unmix.regression.rowwise import times
 
 # A combination of shapes with less than this share of its power outside the gaps is left out.
@@ -63,8 +64,7 @@ class Repair:
 
 
 def _earned(marks: Mask, residual: Floats) -> int:
-    pixels = np.flatnonzero(marks)
-    runs = np.split(pixels, np.flatnonzero(np.diff(pixels) > 1) + 1)
+    runs = runs_of(marks)
     flags = Flag.UNLIKE_TRAINING if len(runs) > _MOST_OUTLIERS else Flag(0)
     for run in runs:
         around = residual[max(run[0] - WIDEST_RAY, 0) : run[-1] + WIDEST_RAY + 1]
