@@ -15,6 +15,8 @@ _CLIP = 16.0
 _RELATIVE_FLOOR = 1e-12
 # The mean size of a second difference of independent values, in their standard deviations.
 _WHITE_BEND = (12 / np.pi) ** 0.5
+# Misfit adds to the growth of a coarse noise's scatter, so some more than twofold is allowed.
+_SMOOTH_GROWTH = 2.5
 
 
 class Noise(NamedTuple):
@@ -139,4 +141,4 @@ def grain_of(residual: Floats) -> float:
         if growth < 2:
             return 1.0 if lag == 1 else float(lag * 0.5 ** ((2 - growth) / (before - growth)))
         fine, before = coarse, growth
-    return 1.0
+    return 4.0 if before < _SMOOTH_GROWTH else 1.0

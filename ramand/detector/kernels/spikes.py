@@ -24,8 +24,12 @@ _NOISE_SIGMAS = 3.0
 _SHEER, _SHOULDER, _FLAT_TOP = 0.52, 0.15, 0.9
 # So many rays at once are more likely the lines of something, on a coarse detector.
 _MOST_RAYS = 8
-# However smooth the noise, a band 7 points wide at half height is not taken for a ray.
-_COARSEST = 2.5
+# However smooth the noise, a band 6 points wide at half height is not taken for a ray.
+_COARSEST = 2.0
+# Interpolation rings: ripples reach this many points beyond a ray for each unit of grain over 1.
+_RINGING = 8
+# A ray that is blurred must bend this many times more than the fit beneath it.
+_SHARPER = 2.0
 # The grain changes slowly along a spectrum, and takes some hundreds of points to measure.
 _GRAIN_POINTS = 256
 # The scatter beside a feature is from few pixels, so only this share of it is held against one.
@@ -33,7 +37,7 @@ _BESIDE, _BESIDE_SHARE = 32, 0.8
 
 
 @routine
-def reject_outliers(residual: Floats, weights: Floats, widest: int) -> int:
+def reject_outliers(fitted: Floats, residual: Floats, weights: Floats, widest: int) -> int:
     """Zero the `weights` (1 / variance) of spikes and dead pixels; return the flags earned."""
     if len(residual) <= 2 * WIDEST_RAY:
         return 0
@@ -48,7 +52,7 @@ def reject_outliers(residual: Floats, weights: Floats, widest: int) -> int:
             if widest > 1 and i >= stale:
                 grain = min(grain_of(residual[_around(residual, i, _GRAIN_POINTS // 2)]), _COARSEST)
                 stale = i + _GRAIN_POINTS // 4
-            earned = _examine(residual, weights, i, int(widest * grain), grain)
+            earned = _examine(fitted, residual, weights, i, int(widest * grain), grain)
             flags |= earned
             found += earned != 0
     return flags | _POOR_FIT * (found > _MOST_RAYS)
@@ -64,7 +68,9 @@ def _is_steepest(residual: Floats, jump: int) -> bool:
 
 
 @routine
-def _examine(residual: Floats, weights: Floats, jump: int, widest: int, grain: float) -> int:
+def _examine(
+    fitted: Floats, residual: Floats, weights: Floats, jump: int, widest: int, grain: float
+) -> int:
     """Reject the feature at a jump between two pixels, if it is not light."""
     ground = _median(residual[_around(residual, jump, int(WIDEST_RAY * grain))])
     peak = jump + (abs(residual[jump + 1] - ground) > abs(residual[jump] - ground))
@@ -80,8 +86,16 @@ def _examine(residual: Floats, weights: Floats, jump: int, widest: int, grain: f
     if weights[peak] == 0 or last - first >= widest or (height < 0 and first < last):
         return 0
     sigma = max(sigma, _BESIDE_SHARE * _scatter_beside(residual, first, last, grain))
+    ripple = int(_RINGING * (grain - 1))
+    if min(first, len(residual) - 1 - last) < ripple:
+        sigma *= grain**2  # a filter smooths less where its window runs off the spectrum
     if not (height > _SIGMAS * sigma or height < -_DEAD_SIGMAS * sigma):
         return 0
+    if height < 0:
+        # A dip beside a far larger bump is that bump's ripple.
+        for value in residual[max(peak - ripple, 0) : peak + ripple + 1]:
+            if value - ground > -2 * height:
+                return 0
     if first == last and (height < 0 or widest == 1):
         # At either end, a steep slope through the ground would look just the same.
         inward = 2 if peak == 0 else peak - 2 if peak == len(residual) - 1 else -1
@@ -97,15 +111,28 @@ def _examine(residual: Floats, weights: Floats, jump: int, widest: int, grain: f
         step = abs(residual[i + 1] - residual[i])
         steepest = step if step > steepest else steepest
     is_flat = last - first >= 2 and lowest > _FLAT_TOP * height - noise
+    # A blurred feature where the fit is about as sharp is a band of the wrong height or place.
+    is_alone = _bend(residual, first, last) > _SHARPER * _bend(fitted, first, last)
+    is_sheer = steepest * (grain if is_alone else 1.0) >= _SHEER * height + noise
     # A band that has moved leaves a dip beside its bump.
-    if lowest < 0 or is_flat or steepest * grain < _SHEER * height + noise:
+    if lowest < 0 or is_flat or not is_sheer:
         return 0
     # A strong ray's fringe is a small share of it, yet far above the noise.
     start, stop = _run(residual, peak, ground, noise)
     if stop - start >= widest:
-        start, stop = max(first - round(grain), 0), min(last + round(grain), len(residual) - 1)
-    weights[start : stop + 1] = 0.0
+        start, stop = first - 1, last + 1
+    weights[max(min(start, first - ripple), 0) : max(stop, last + ripple) + 1] = 0.0
     return _SPIKE
+
+
+@routine
+def _bend(values: Floats, first: int, last: int) -> float:
+    """The largest second difference over some pixels."""
+    largest = 0.0
+    for i in range(max(first, 1), min(last + 1, len(values) - 1)):
+        bend = abs(values[i + 1] - 2 * values[i] + values[i - 1])
+        largest = bend if bend > largest else largest
+    return largest
 
 
 @routine
@@ -164,6 +191,6 @@ def mark_outliers(fits: Floats, residuals: Floats, widest: int, marks: Mask) -> 
         estimate_variance(fits[row], residual, weights)
         for i in range(len(weights)):
             weights[i] = 1 / weights[i]
-        reject_outliers(residual, weights, widest)
+        reject_outliers(fits[row], residual, weights, widest)
         for i in range(len(weights)):
             marks[row, i] = weights[i] == 0

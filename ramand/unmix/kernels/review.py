@@ -96,7 +96,7 @@ def review(
         fresh = spare if may_stop else weights
         evaluate(basis, batch, row, curve, fitted, rest)
         _weigh(batch.signal[row], noise, batch.exposure_s[row], fitted, residual, fresh)
-        earned = reject_outliers(residual, fresh, WIDEST_RAY) if policy.reject_spikes else 0
+        earned = reject_outliers(fitted, residual, fresh, WIDEST_RAY) if policy.reject_spikes else 0
         uniform = 0.0 if policy.weighted else _level(fresh, policy.usable)
         if basis.is_flexible and not may_stop:
             batch.stiffness[row] = likeliest_stiffness(basis.spline, curve, fresh, rest)
