@@ -5,6 +5,7 @@ from tools.experiments import (
     li,
     mallick,
     measured,
+    rays,
     real,
     van_de_sompel,
     wu,
@@ -15,6 +16,7 @@ command(
     "Repeat the papers' experiments, and redraw docs/figures.",
     [
         measured.sugars,
+        rays.rays,
         real.sers,
         real.mixtures,
         real.replayed,
@@ -34,6 +36,7 @@ command(
         real.sers,
         real.mixtures,
         measured.sugars,
+        rays.rays,
         mallick.alarms,
         bounds.flavours,
         real.replayed,
