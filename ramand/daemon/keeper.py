@@ -105,7 +105,7 @@ class Keeper:
         return tuple(each for each in captures if each.replaces == now[each.slot])
 
     def _whole(self, captures: Captures) -> tuple[Captures, str | None]:
-        """Those whose files are as they were written, and what to say of any in force that is not."""
+        """Those whose files are as they were written, and what to say if one in force is not."""
         whole = tuple(c for c in captures if all(map(self._is_whole, c.with_those_under())))
         lost = ", ".join(str(each.file) for each in in_force(captures) if each not in whole)
         trouble = f"a capture is missing or damaged, and no longer in force: {lost}. Take it again."

@@ -54,8 +54,8 @@ def calibrate_dark(files: Sequence[Spectra], saturation: float | None = None) ->
         # Scatter that is only the darks' own noise would be stamped on every spectrum, and
         # magnified at longer exposures. So keep the share of it that is the pixels'.
         real = max(1 - np.median(rate_stderr) ** 2 / spread**2, 0.0)
-        alike = abs(rate - usual) < _UNLIKE_SIGMAS * spread
-        rate[alike] = rate[alike].mean() + real * (rate[alike] - rate[alike].mean())
+        near = abs(rate - usual) < _UNLIKE_SIGMAS * spread
+        rate[near] = rate[near].mean() + real * (rate[near] - rate[near].mean())
     bias_counts, dark_counts_per_s = np.full((2, len(axis)), np.nan)
     bias_counts[sound] = counts[:, sound].mean(axis=0) - rate * exposure_s.mean()
     dark_counts_per_s[sound] = rate
