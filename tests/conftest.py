@@ -3,6 +3,8 @@ import os
 # Threads only slow small problems down, and the tests run processes side by side.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import signal
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -31,3 +33,8 @@ def simulated(tmp_path_factory):
     """A simulated instrument and the config that it wrote."""
     instrument = SimulatedInstrument(frames=1200)
     return instrument, write_setup(instrument, tmp_path_factory.mktemp("simulated"))
+
+
+def pytest_configure():
+    # A shell's background job ignores Ctrl-C, and so would the commands that tests send it to.
+    signal.signal(signal.SIGINT, signal.default_int_handler)

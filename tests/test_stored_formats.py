@@ -2,6 +2,7 @@
 
 import io
 import lzma
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -9,8 +10,10 @@ import numpy as np
 import pytest
 
 from ramand import Pipeline, read_spectra
+from ramand.daemon.keeper import Keeper
+from ramand.daemon.models import Model
 from ramand.recording.reader import open_recording
-from tests.support.configs import band, make_pipeline
+from tests.support.configs import band, make_pipeline, write_config
 
 STORED = Path(__file__).parent / "stored"
 SHAPES = 1000 * np.array([band(20, 6, 64), band(44, 6, 64)])
@@ -46,3 +49,14 @@ def test_a_version_1_instrument_calibration():
     pipeline = make_pipeline({"a": SHAPES[0]}, detector={"dark": str(STORED / "version1.cal")})
     result = pipeline.process(500 + 5 * (20 + SHAPES[0]), exposure_s=5)
     assert result.concentration[0] == pytest.approx([1], rel=1e-3)
+
+
+def test_a_version_1_list_of_captures(tmp_path):
+    shutil.copytree(STORED / "version1.captures", tmp_path / "ramand.captures")
+    keeper = Keeper(Model.load(write_config(tmp_path, {"a": SHAPES[0]}, detector={"bias": 500})))
+    assert ([each.kind for each in keeper.captures], keeper.trouble) == (
+        ["dark", "background"],
+        None,
+    )
+    result = keeper.model.pipeline.process(520 + SHAPES[0] + 0.1 * SHAPES[1], exposure_s=1)
+    assert result.concentration[0] == pytest.approx([1], rel=1e-6)

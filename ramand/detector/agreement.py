@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 _BLOCKS = 128
 _DIRECTIONS, _ROUNDS = 3, 4
 _SIGMAS, _MAD_TO_SIGMA = 5.0, 1.4826
+_FADING = 3.0
 _MOST_LISTED = 8
 
 
@@ -77,12 +78,24 @@ def _outliers(blocks: Floats, patience: float) -> Indices:
     power = np.sum(deviations**2, axis=1)
     matters = power > max(2 * np.median(power), 1e-18 * np.sum(blocks**2) / len(blocks))
     for direction in np.linalg.svd(deviations, full_matrices=False).Vh[:_DIRECTIONS]:
-        scores, is_usual = deviations @ direction, np.ones(len(blocks), np.bool_)
-        for _ in range(_ROUNDS):
-            distance = abs(scores - np.median(scores[is_usual]))
-            spread = _MAD_TO_SIGMA * np.median(distance[is_usual])
-            # The spread of a few frames is poorly known.
-            is_usual = distance <= patience * _SIGMAS * (1 + 6 / (len(blocks) - 2)) * spread
-        if matters[~is_usual].any():
-            return np.argsort(-distance)[: np.count_nonzero(~is_usual)]
+        scores = deviations @ direction
+        # The spread of a few frames is poorly known.
+        limit = patience * _SIGMAS * (1 + 6 / max(len(blocks) - 2, 1))
+        is_far = abs(sigmas := _in_sigmas(scores, limit)) > limit
+        if matters[is_far].any():
+            # A fault that fades, as an afterglow does, goes on below the limit.
+            if abs(sigmas[is_far]).min() < min(_FADING * limit, abs(sigmas).max() / 1.5):
+                side = np.sign(sigmas[abs(sigmas).argmax()])
+                is_far |= side * _in_sigmas(scores, limit / 2) > limit / 2
+            return np.argsort(-abs(sigmas) * is_far)[: np.count_nonzero(is_far)]
     return np.empty(0, np.int64)
+
+
+def _in_sigmas(scores: Floats, limit: float) -> Floats:
+    """Distances from the middle, in the spread of those that lie within the limit."""
+    sigmas = np.zeros(len(scores))
+    for _ in range(_ROUNDS):
+        distance = scores - np.median(scores[abs(sigmas) <= limit])
+        spread = _MAD_TO_SIGMA * np.median(abs(distance[abs(sigmas) <= limit]))
+        sigmas = distance / max(spread, 1e-12 * abs(distance).max(), np.finfo(float).tiny)
+    return sigmas

@@ -136,8 +136,8 @@ def test_raw_files_keep_the_dark_and_background_of_their_own_day(tmp_path, refer
 
     def assert_right():
         result = keeper.model.pipeline.process(dark + probe + flat * ([2, 3] @ SHAPES[:2]), 1.0)
-        assert result.names[:2] == ("c0", "c1")
-        assert result.concentration[0, :2] == pytest.approx([2, 3], rel=1e-3)
+        found = dict(zip(result.names, result.concentration[0], strict=True))
+        assert [found["c0"], found["c1"]] == pytest.approx([2, 3], rel=1e-3)
 
     capture(keeper, "dark", dark := 100 + 200 * PATTERN)
     assert_right()
@@ -146,11 +146,8 @@ def test_raw_files_keep_the_dark_and_background_of_their_own_day(tmp_path, refer
     capture(keeper, "learn", dark + probe + flat * SHAPES[3], "tissue")
     capture(keeper, "dark", dark := 100 + 90 * PATTERN)
     assert_right()
-    np.testing.assert_allclose(
-        keeper.model.setup.references[-1 if references == "components" else 0].spectra[0],
-        SHAPES[3],
-        atol=0.5,
-    )
+    (tissue,) = (each for each in keeper.model.setup.references if each.is_background)
+    np.testing.assert_allclose(tissue.spectra[0], SHAPES[3], atol=0.5)
 
 
 @pytest.mark.parametrize(

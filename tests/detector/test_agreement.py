@@ -83,6 +83,7 @@ def test_calibrating_a_dark_leaves_them_out(tmp_path, rng):
 
 def test_calibrating_a_flat_leaves_them_out(tmp_path, rng):
     lamp = save(tmp_path / "a.npz", shot_and_read_noise(2e4 + ONE_LIT[:, None] * SHAPES[0], rng))
-    done = run("calibrate", "flat", lamp, "--curve", "even", "-o", tmp_path / "flat.cal")
+    config = write_config(tmp_path, {}, detector={"bias": 0})
+    done = run("calibrate", "flat", lamp, "--config", config, "-o", tmp_path / "flat.cal")
     assert "1 of 20 frames is unlike the rest" in done.stderr
     assert abs(load_calibration(tmp_path / "flat.cal", "flat").arrays["response"] - 1).max() < 0.01

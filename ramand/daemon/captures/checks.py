@@ -114,12 +114,13 @@ def _sample_in(raw: Floats, seconds: float, axis: Floats, setup: Setup) -> str:
 def _strongest_band(mean: Floats) -> int | None:
     """The pixel of a peak that no dark has, whatever it is of."""
     pixels = np.flatnonzero(np.isfinite(mean))
-    if len(pixels) < _WIDEST:
+    if len(pixels) < 3 * _WIDEST:
         return None
     smooth = _running(mean[pixels], _NARROWEST)
     # An opening keeps steps, slopes and glowing corners, and takes off only peaks.
     floor = -_running(-_running(smooth, _WIDEST, 0), _WIDEST, 0)
     height = smooth - floor
+    height[: _WIDEST // 2] = height[-(_WIDEST // 2) :] = 0  # there, a slope looks like a peak
     usual = max(np.median(height), _roughness(mean[pixels]))
     is_band = height.max() > max(_BAND_SIGMAS * usual, _FAINT_COUNTS)
     return int(pixels[height.argmax()]) if is_band else None

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -92,7 +92,10 @@ class Journal:
         with concerning(path):
             try:
                 listed = _FORMAT.check(json.loads(path.read_bytes()))["captures"]
-                return _CAPTURES.validate_python(listed)
+                folder = path.parent.resolve()
+                return _moved(
+                    _CAPTURES.validate_python(listed), lambda file: (folder / file).resolve()
+                )
             except InputError:
                 raise
             except (ValueError, KeyError, RecursionError):
@@ -100,10 +103,25 @@ class Journal:
 
     def write(self, captures: Captures) -> None:
         if captures or self._existing() is not None:
+            folder = self.folder().resolve()
+            captures = _moved(captures, lambda file: _seen_from(folder, file))
             listed = _FORMAT.heading | {"captures": _CAPTURES.dump_python(captures, mode="json")}
-            with replacing(self.folder() / _NAME) as partial:
+            with replacing(folder / _NAME) as partial:
                 partial.write_text(json.dumps(listed, indent=1), encoding="ascii")
 
     def _existing(self) -> Path | None:
         paths = (folder / _NAME for folder in self._folders)
         return next((path for path in paths if os.path.isfile(path)), None)  # noqa: PTH113 - never raises
+
+
+def _moved(captures: Captures, place: Callable[[Path], Path]) -> Captures:
+    return tuple(
+        each.model_copy(update={"file": place(each.file), "under": _moved(each.under, place)})
+        for each in captures
+    )
+
+
+def _seen_from(folder: Path, file: Path) -> Path:
+    """Relative, so that a config can be moved together with its captures."""
+    file = file.resolve()
+    return Path(os.path.relpath(file, folder)) if file.drive == folder.drive else file
