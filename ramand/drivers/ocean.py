@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -21,6 +21,12 @@ from ramand.drivers.spectrometer import (
 )
 
 _REMEDY = "Plug it in and close other programs that use it; run seabreeze_os_setup once."
+# seabreeze's default backend lacks these, and every model under Ocean's newer vendor number.
+_PYTHON_ONLY, _NEWER_VENDOR = ("HDX", "USB650", "ADC1000-USB"), 0x0999
+# seabreeze cuts an exposure down to a multiple of this, and does not say so.
+_STEP_US = {"ST": 10} | dict.fromkeys(
+    ("USB2000", "HR2000", "USB650", "QE65000", "NIRQUEST256", "NIRQUEST512", "ADC1000-USB"), 1000
+)
 
 
 def seabreeze(
@@ -37,24 +43,81 @@ def seabreeze(
     return run_spectrometer(partial(_Ocean, laser_nm=laser_nm), plan, _REMEDY)
 
 
-class _Ocean:
-    def __init__(self, serial: str | None, laser_nm: float) -> None:
+def _open_by_default_backend(serial: str | None) -> Any:
+    with vendor_call():
         from seabreeze.spectrometers import Spectrometer
 
+        return Spectrometer.from_serial_number(serial)
+
+
+def _open_by_python_backend(serial: str | None) -> Any:
+    """Not by its `list_devices`, which searches the network and resets devices that are in use."""
+    seen = []
+    with vendor_call():
+        import usb.core
+        from seabreeze.pyseabreeze import SeaBreezeDevice
+        from seabreeze.pyseabreeze.transport import USBTransport, USBTransportHandle
+
+        try:
+            attached = list(usb.core.find(find_all=True))
+        except usb.core.NoBackendError:
+            raise ConnectionError("SR, HR2/4/6, ST and HDX models need libusb") from None
+        for each in attached:
+            model = USBTransport.vendor_product_ids.get((each.idVendor, each.idProduct))
+            if model is None or not (model in _PYTHON_ONLY or each.idVendor == _NEWER_VENDOR):
+                continue
+            if cause := _why_not_free(each):
+                seen.append(f"{model} ({cause})")
+                continue
+            device = SeaBreezeDevice(USBTransportHandle(each))
+            with ExitStack() as unless_chosen:
+                unless_chosen.callback(device.close)
+                device.open()
+                if serial in (None, device.serial_number):
+                    unless_chosen.pop_all()
+                    return device
+                seen.append(f"{model} {device.serial_number}")
+    raise ConnectionError(f"found only {', '.join(seen)}" if seen else "")
+
+
+def _why_not_free(usb_device: Any) -> str | None:
+    """Asked before seabreeze has a handle on it, since dropping one resets the device."""
+    try:
+        usb_device.set_configuration()
+    except OSError as error:
+        return str(error.strerror or error)
+    return None
+
+
+class _Ocean:
+    def __init__(self, serial: str | None, laser_nm: float) -> None:
+        try:
+            device, excluded_us = _open_by_default_backend(serial), 0
+        except ConnectionError as first:
+            try:
+                # This backend refuses the very limit that it states.
+                device, excluded_us = _open_by_python_backend(serial), 1
+            except ConnectionError as second:
+                raise ConnectionError("; ".join(filter(None, map(str, (first, second))))) from None
         with vendor_call(), ExitStack() as on_failure:
-            self._device = device = Spectrometer.from_serial_number(serial)
             on_failure.callback(device.close)
+            self._device, self._detector = device, device.f.spectrometer
             self.serial = device.serial_number
-            self.axis = raman_axis(device.wavelengths(), laser_nm)
-            self.saturation = float(device.max_intensity)
-            shortest_us, longest_us = device.integration_time_micros_limits
+            self.axis = raman_axis(self._detector.get_wavelengths(), laser_nm)
+            self.saturation = float(self._detector.get_maximum_intensity())
+            shortest_us, longest_us = self._detector.get_integration_time_micros_limits()
             self.exposure_limits_s = shortest_us / 1e6, longest_us / 1e6
+            self._step_us, self._longest_us = (
+                _STEP_US.get(device.model, 1),
+                longest_us - excluded_us,
+            )
             on_failure.pop_all()
 
     def set_exposure(self, exposure_s: float) -> float:
-        exposure_us = round(exposure_s * 1e6)
+        steps = min(round(exposure_s * 1e6 / self._step_us), self._longest_us // self._step_us)
+        exposure_us: int = steps * self._step_us
         with vendor_call():
-            self._device.integration_time_micros(exposure_us)
+            self._detector.set_integration_time_micros(exposure_us)
             # Some models queue frames on board, and would hand out the old ones first.
             for buffer in self._device.features.get("data_buffer", []):
                 buffer.clear()
@@ -63,7 +126,7 @@ class _Ocean:
     def read(self) -> Counts:
         # Without seabreeze's corrections: the noise model needs raw counts.
         with vendor_call():
-            return np.asarray(self._device.intensities())
+            return np.asarray(self._detector.get_intensities())
 
     def switch_laser(self, on: bool) -> None:
         """The laser is a separate box, which seabreeze does not reach."""

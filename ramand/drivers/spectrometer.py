@@ -1,5 +1,6 @@
 """Running a spectrometer: its stale frames, its laser, and its coming back after a disconnect."""
 
+import itertools
 import logging
 import math
 import time
@@ -13,7 +14,7 @@ import numpy as np
 from ramand.base.arrays import Counts, Floats
 from ramand.base.errors import InputError
 from ramand.drivers.interface import Acquisition, Acquisitions
-from ramand.drivers.stopping import signals_held
+from ramand.drivers.stopping import heed_signals, never_suspended, signals_held
 from ramand.spectra import Spectra
 from ramand.spectra.axis import is_laser_nm, is_monotonic
 
@@ -23,13 +24,19 @@ FramesOption = Annotated[int | None, "Stop after this many.  [default: no end]"]
 
 # A free-running detector holds one finished frame, and has begun the next.
 _STALE_FRAMES = 2
+_TIMED_FRAMES = 8
 _RETRY_S = 1.0
 
 log = logging.getLogger(__name__)
 
 
+class LaserOnError(InputError):
+    def __init__(self, serial: str, cause: object) -> None:
+        super().__init__(f"THE LASER MAY BE ON: {cause}. Turn the key of {serial}.")
+
+
 class Spectrometer(Protocol):
-    """An open device. Its methods raise ConnectionError when it does not answer."""
+    """An open device, with its laser off. Methods raise ConnectionError if it does not answer."""
 
     serial: str
     axis: Floats
@@ -39,9 +46,11 @@ class Spectrometer(Protocol):
     def set_exposure(self, exposure_s: float) -> float:
         """Returns the exposure that the device took it for."""
 
-    def read(self) -> Counts: ...
+    def read(self) -> Counts:
+        """Raises InputError in place of a frame for which the laser has failed."""
 
-    def switch_laser(self, on: bool) -> None: ...
+    def switch_laser(self, on: bool) -> None:
+        """Returns once the device confirms it. Raises LaserOnError if it stays on."""
 
     def close(self) -> None: ...
 
@@ -65,14 +74,28 @@ def run_spectrometer(
     connect: Callable[[str | None], Spectrometer], plan: Plan, remedy: str
 ) -> Acquisitions:
     """A scan for each connection. `remedy` is for a device that cannot be opened at first."""
-    run, serial, is_first = _Run(plan), plan.serial, True
+    run = _Run(plan)
+    try:
+        yield from _scans(connect, run, remedy)
+    finally:
+        # Even after a signal: this must not end as a success.
+        if run.laser_doubt is not None:
+            raise run.laser_doubt
+
+
+def _scans(connect: Callable[[str | None], Spectrometer], run: "_Run", remedy: str) -> Acquisitions:
+    serial, is_first = run.plan.serial, True
     while run.remaining:
+        heed_signals()
         with ExitStack() as stack:
+            if run.plan.laser_on:
+                stack.enter_context(never_suspended())
             try:
                 # Vendors' bare `except:` would swallow an interrupt.
                 with signals_held():
                     device = connect(serial)
                     stack.callback(run.release, device)
+                    run.laser_doubt = None
             except ConnectionError as error:
                 if is_first:
                     raise InputError(f"cannot open the spectrometer: {error}. {remedy}") from None
@@ -92,19 +115,20 @@ class _Run:
     """What outlasts a connection."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self.plan = plan
         self._was_lit = False
+        self.laser_doubt: LaserOnError | None = None
         self.remaining = plan.frames or math.inf
 
     def require_fit(self, device: Spectrometer) -> None:
         shortest_s, longest_s = device.exposure_limits_s
-        if not shortest_s <= self._plan.exposure_s <= longest_s:
+        if not shortest_s <= self.plan.exposure_s <= longest_s:
             raise InputError(
-                f"{device.serial} cannot expose for {self._plan.exposure_s:g} s. "
+                f"{device.serial} cannot expose for {self.plan.exposure_s:g} s. "
                 f"Give --exposure-s from {shortest_s:g} to {longest_s:g}."
             )
         # Whoever pulled the cable may have the probe in their hands.
-        if self._was_lit and not self._plan.relight:
+        if self._was_lit and not self.plan.relight:
             raise InputError(
                 f"{device.serial} was disconnected while its laser was on, so the laser stays off. "
                 "Start again when it is safe; --relight does so without asking."
@@ -112,33 +136,55 @@ class _Run:
 
     def spectra(self, device: Spectrometer) -> Iterator[Spectra]:
         try:
-            exposure_s = np.array([device.set_exposure(self._plan.exposure_s)])
-            if self._plan.laser_on:
+            exposure_s = np.array([device.set_exposure(self.plan.exposure_s)])
+            if self.plan.laser_on:
                 self._was_lit = True
                 log.warning("Switching on the laser of %s.", device.serial)
                 device.switch_laser(True)
-            for _ in range(_STALE_FRAMES):
-                device.read()
+            frames = _fresh_frames(device, exposure_s[0])
             while self.remaining:
-                counts = device.read()
+                counts = next(frames)
                 self.remaining -= 1
                 yield Spectra(counts[None], device.axis, exposure_s=exposure_s)
         except ConnectionError as error:
             log.warning("Lost %s: %s. Waiting for it to come back.", device.serial, error)
         finally:
             # At once, since sending the scan's end may block. `release` tries again and reports.
-            with signals_held(), suppress(ConnectionError):
+            with signals_held(), suppress(ConnectionError, LaserOnError):
                 device.switch_laser(False)
 
     def release(self, device: Spectrometer) -> None:
         with signals_held():
             try:
                 device.switch_laser(False)
+            except LaserOnError as error:
+                self.laser_doubt = error
             except ConnectionError as error:
                 if self._was_lit:
-                    log.error("THE LASER MAY BE ON: %s. Turn the key of %s.", error, device.serial)
+                    self.laser_doubt = LaserOnError(device.serial, error)
+            if self.laser_doubt is not None:
+                log.error("%s", self.laser_doubt)
             with suppress(ConnectionError):
                 device.close()
+
+
+def _fresh_frames(device: Spectrometer, exposure_s: float) -> Iterator[Counts]:
+    began = time.monotonic()
+    for taken in itertools.count(1):
+        heed_signals()
+        counts = device.read()
+        # The clock is the only witness: neither library confirms the exposure that was set.
+        if (
+            taken == _TIMED_FRAMES
+            and (each_s := (time.monotonic() - began) / taken) < exposure_s / 2
+        ):
+            log.warning(
+                "%s gives a frame every %.2g s, so it cannot be exposing for %g s. "
+                "Compare its frames only with references that it took itself.",
+                *(device.serial, each_s, exposure_s),
+            )
+        if taken > _STALE_FRAMES:
+            yield counts
 
 
 @contextmanager

@@ -21,6 +21,7 @@ from ramand.drivers.spectrometer import (
     run_spectrometer,
     vendor_call,
 )
+from ramand.drivers.wasatch_laser import Laser, require_link
 
 _VENDOR, _PRODUCTS = 0x24AA, (0x1000, 0x2000, 0x4000)
 _FULL_SCALE = 0xFFFF
@@ -70,7 +71,7 @@ def _connect(serial: str | None, laser_nm: float | None, percent: int | None) ->
     with vendor_call():
         for device_id in attached():
             device = FeatureIdentificationDevice(device_id)
-            # This switches the laser off. The serial number can be read only afterwards.
+            # This tells the laser to switch off. The serial number can be read only afterwards.
             if not (response := device.connect()).data:
                 seen.append(f"one that says {response.error_msg!r}")
                 continue
@@ -90,6 +91,8 @@ class _Wasatch:
         self._device, self._percent = device, percent
         settings, eeprom = device.settings, device.settings.eeprom
         self.serial: str = eeprom.serial_number
+        self._laser, self._exposure_s = Laser(device) if eeprom.has_laser else None, 0.0
+        self.switch_laser(False)
         if percent is not None and not eeprom.has_laser:
             raise InputError(f"{self.serial} has no laser of its own. Leave out --laser-on.")
         settings.update_wavecal()
@@ -107,39 +110,30 @@ class _Wasatch:
         with vendor_call():
             while self._device.set_integration_time_ms(exposure_ms) is None:
                 self._pause(deadline, "its sensor does not stabilise")
-        self._require_link()
-        return exposure_ms / 1e3
+        require_link(self._device)
+        self._exposure_s = exposure_ms / 1e3
+        return self._exposure_s
 
     def read(self) -> Counts:
+        self._check_laser()
         deadline = time.monotonic() + _STABILISING_S
         with vendor_call():
             while (response := self._device.get_spectrum()).keep_alive:
                 self._pause(deadline, response.error_msg or "it has no detector")
-        self._require_link()
+        require_link(self._device)
         if response.data is None:
             raise ConnectionError(response.error_msg)
+        self._check_laser()
         # Not integers: Wasatch.PY interpolates over the bad pixels that the device lists.
         return np.array(response.data, np.float32)
 
     def switch_laser(self, on: bool) -> None:
-        device = self._device
-        if not device.settings.eeprom.has_laser:
+        if self._laser is None:
             return
-        with vendor_call():
-            if on:
-                device.set_laser_power_perc(self._percent)
-            else:
-                # After one failed transfer Wasatch.PY drops every command, even this one.
-                device.shutdown_requested = False
-            # It answers True whatever happened, so ask the device, past the cached answer.
-            device.set_laser_enable(on)
-            device.settings.state.laser_enabled_last_refreshed = None
-            is_on = device.get_laser_enabled().data
-        self._require_link()
-        if on and not is_on:
-            raise InputError(f"the laser of {self.serial} stays off. Check its key and interlock.")
-        if is_on and not on:
-            raise ConnectionError("it ignores the command")
+        if on and self._percent is not None:
+            self._laser.switch_on(self._percent, self._exposure_s)
+        else:
+            self._laser.switch_off()
 
     def close(self) -> None:
         # This leaves a firing laser on.
@@ -147,11 +141,11 @@ class _Wasatch:
             self._device.disconnect()
 
     def _pause(self, deadline: float, cause: str) -> None:
-        self._require_link()
+        require_link(self._device)
         if time.monotonic() > deadline:
             raise ConnectionError(cause)
         time.sleep(_POLL_S)
 
-    def _require_link(self) -> None:
-        if self._device.shutdown_requested:
-            raise ConnectionError("a USB transfer failed")
+    def _check_laser(self) -> None:
+        if self._laser is not None:
+            self._laser.check()

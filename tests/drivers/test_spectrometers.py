@@ -1,9 +1,7 @@
 """The hardware drivers, on the vendors' emulators. Nothing here looks at USB."""
 
+import errno
 import math
-import os
-import signal
-import subprocess
 import sys
 from contextlib import closing
 from types import SimpleNamespace
@@ -12,51 +10,15 @@ import numpy as np
 import pytest
 
 from ramand import InputError
-from ramand.drivers import spectrometer
 from ramand.drivers.ocean import seabreeze
-from ramand.drivers.publishing import publish
-from ramand.drivers.sender import open_sender
-from ramand.drivers.stopping import interrupted_once, signals_held
 from ramand.drivers.wasatch import attached, wasatch
-from ramand.transport.security import Access
-from tests.support.datasets import ROOT
 from tests.support.emulators import (
     WITH_LASER,
     WITHOUT_LASER,
-    OceanBench,
-    WasatchBench,
+    OceanOnUsb,
     recorded_eeprom,
-    write_mock_devices,
 )
-from tests.support.feeds import Listener, counts_of
-from tests.support.processes import PATIENCE_S, background, free_endpoint, zmq_context
-
-
-@pytest.fixture(autouse=True)
-def _impatient(monkeypatch):
-    monkeypatch.setattr(spectrometer, "_RETRY_S", 0)
-
-
-@pytest.fixture
-def ocean(monkeypatch):
-    return OceanBench(monkeypatch)
-
-
-@pytest.fixture
-def bench(monkeypatch, tmp_path):
-    write_mock_devices(tmp_path)
-    monkeypatch.chdir(tmp_path)
-    return WasatchBench(monkeypatch)
-
-
-def published(acquisitions):
-    with (
-        zmq_context() as context,
-        open_sender("tcp://127.0.0.1:*", Access(), lossless=True) as sender,
-    ):
-        listener = Listener(context, sender.endpoint)
-        publish(acquisitions, sender, 0, print)
-        return listener.scan()
+from tests.support.feeds import counts_of, published
 
 
 def test_ocean_publishes_axis_exposure_and_saturation_but_no_stale_frame(ocean):
@@ -106,6 +68,60 @@ def test_ocean_mistakes(ocean, mistake, message):
     with pytest.raises(InputError, match=message):
         next(seabreeze(**{"exposure_s": 0.01, "laser_nm": 785} | mistake))
     assert not ocean.device.is_open
+
+
+@pytest.mark.parametrize(
+    ("vendor", "product", "pixels"),
+    [
+        pytest.param(0x0999, 0x1000, 1516, id="ST"),
+        pytest.param(0x0999, 0x1001, 2110, id="SR2"),
+        pytest.param(0x0999, 0x1002, 3648, id="SR4"),
+        pytest.param(0x0999, 0x1005, 2048, id="SR6"),
+        pytest.param(0x0999, 0x1003, 2110, id="HR2"),
+        pytest.param(0x0999, 0x1004, 3648, id="HR4"),
+        pytest.param(0x0999, 0x1006, 2048, id="HR6"),
+        pytest.param(0x2457, 0x2003, 2068, id="HDX"),
+    ],
+)
+def test_ocean_models_of_the_python_backend_are_opened(ocean, vendor, product, pixels):
+    ocean.attached.clear()
+    ocean.on_usb.append(OceanOnUsb(vendor, product, pixels, "N1"))
+    start, frames, _ = published(seabreeze(exposure_s=0.01, laser_nm=785, frames=2))
+    assert start["scan"].startswith("N1-")
+    assert start["axis"] == pytest.approx(1e7 / 785 - 1e7 / (800 + np.arange(pixels) / 8))
+    assert counts_of(frames).tolist() == [list(range(pixels))] * 2
+
+
+def test_ocean_chooses_across_backends_and_resets_no_device_in_use(ocean):
+    ocean.on_usb += [OceanOnUsb(0x0999, 0x1001, 2110, serial) for serial in ("N1", "N2", "N3")]
+    busy, _, wanted = ocean.on_usb
+    busy.error = OSError(errno.EBUSY, "Resource busy")
+    # The longest exposure that seabreeze states for it, and refuses.
+    _, frames, _ = published(seabreeze(exposure_s=2, laser_nm=785, frames=1, serial="N3"))
+    assert frames[0]["exposure_s"] == wanted.exposure / 1e6 == 1.999999
+    with pytest.raises(InputError, match=r"only SR2 \(Resource busy\), SR2 N2, SR2 N3"):
+        next(seabreeze(exposure_s=1, laser_nm=785, serial="N4"))
+    assert busy.resets == 0
+
+
+def test_ocean_states_the_exposure_that_each_model_can_take(ocean, monkeypatch):
+    from seabreeze.pyseabreeze.devices import _model_class_registry
+
+    for model, kind in _model_class_registry.items():
+        monkeypatch.setattr(type(ocean.device), "model", model)
+        detector = kind._feature_classes["spectrometer"][0]
+        step_us = vars(detector)["__init__"].keywords["integration_time_base"]
+        with closing(seabreeze(exposure_s=0.003907, laser_nm=488)) as scans:
+            exposure_s = next(next(scans).spectra).exposure_s[0]
+        assert exposure_s == {1: 0.003907, 10: 0.00391, 1000: 0.004}[step_us], model
+
+
+def test_frames_that_come_faster_than_their_exposure_are_remarked_on(ocean, caplog):
+    published(seabreeze(exposure_s=0.003, laser_nm=488, frames=8))
+    assert "cannot be exposing" not in caplog.text
+    ocean.on_usb.append(OceanOnUsb(0x0999, 0x1000, 1516, "N1"))
+    published(seabreeze(exposure_s=5, laser_nm=785, frames=8, serial="N1"))
+    assert "cannot be exposing for 5 s" in caplog.text
 
 
 @pytest.mark.parametrize(("driver", "extra"), [(seabreeze, "seabreeze"), (wasatch, "wasatch")])
@@ -159,100 +175,3 @@ def test_wasatch_chooses_by_serial_number(bench):
         next(wasatch(exposure_s=0.005, serial="WP-1"))
     with pytest.raises(InputError, match="no laser of its own"):
         next(wasatch(exposure_s=0.005, serial=WITHOUT_LASER, laser_on=True))
-
-
-def test_the_laser_fires_only_while_frames_are_drawn(bench):
-    bench.laser = True
-    with closing(wasatch(exposure_s=0.005, frames=2, laser_on=True, laser_percent=40)) as scans:
-        spectra = next(scans).spectra
-        assert not bench.laser
-        assert [bench.laser for _ in spectra] == [True, True]
-        assert bench.changes == ["off", "on", "off"]
-
-
-def test_an_open_interlock_is_reported(bench):
-    bench.is_interlocked = True
-    with pytest.raises(InputError, match="interlock"):
-        published(wasatch(exposure_s=0.005, laser_on=True))
-
-
-def test_an_error_outside_the_driver_switches_the_laser_off(bench, monkeypatch):
-    monkeypatch.setattr("ramand.drivers.sender.on_the_wire", lambda _: 1 / 0)
-    # The traceback keeps the generators alive, so garbage collection has not done it.
-    with pytest.raises(ZeroDivisionError) as _kept:
-        published(wasatch(exposure_s=0.005, laser_on=True))
-    assert bench.changes == ["on", "off"]
-
-
-def test_one_failed_transfer_does_not_block_switching_off(bench):
-    with closing(wasatch(exposure_s=0.005, laser_on=True)) as scans:
-        spectra = next(scans).spectra
-        next(spectra)
-        bench.failures = 1
-        assert list(spectra) == []
-        assert bench.changes == ["on", "off"]
-
-
-@pytest.mark.parametrize(
-    ("options", "changes"),
-    [
-        ({}, []),
-        ({"laser_on": True}, ["on", "off"]),
-        ({"laser_on": True, "relight": True}, ["on", "off", "on", "off"]),
-    ],
-)
-def test_after_a_pulled_cable_the_laser_fires_only_if_told_to(bench, caplog, options, changes):
-    with closing(wasatch(exposure_s=0.005, frames=3, **options)) as scans:
-        spectra = next(scans).spectra
-        next(spectra)
-        bench.failures, bench.absences = math.inf, 2
-        assert list(spectra) == []
-        if options == {"laser_on": True}:
-            with pytest.raises(InputError, match="stays off"):
-                next(scans)
-        else:
-            assert len(list(next(scans).spectra)) == 2
-    assert bench.changes == changes
-    assert ("THE LASER MAY BE ON" in caplog.text) == bool(options)
-
-
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_a_signal_switches_the_laser_off_and_ends_the_scan(tmp_path, name):
-    write_mock_devices(tmp_path)
-    endpoint, number = free_endpoint(), getattr(signal, name)
-    with (
-        zmq_context() as context,
-        background(
-            *("acquire", "wasatch", "--exposure-s", 0.02, "--laser-on", "--bind", endpoint),
-            program=[sys.executable, "-m", "tests.support.emulators"],
-            cwd=tmp_path,
-            env=os.environ | {"PYTHONPATH": str(ROOT)},
-            stdout=subprocess.PIPE,
-            # The tests themselves may run with it ignored, as under nohup.
-            preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
-        ) as process,
-    ):
-        listener = Listener(context, endpoint)
-        listener.until("frame")
-        process.send_signal(number)
-        assert process.communicate(timeout=PATIENCE_S)[0].split() == ["on", "off"]
-        assert process.returncode == 0
-        assert listener.until("end")["scan"].startswith(WITH_LASER)
-
-
-def test_a_signal_waits_for_a_held_step_and_a_second_is_ignored():
-    done = []
-
-    def stop_twice():
-        try:
-            with signals_held():
-                signal.raise_signal(signal.SIGTERM)
-                done.append("step")
-            done.append("too much")
-        finally:
-            signal.raise_signal(signal.SIGTERM)
-            done.append("clean-up")
-
-    with interrupted_once(), pytest.raises(KeyboardInterrupt):
-        stop_twice()
-    assert done == ["step", "clean-up"]

@@ -1,10 +1,13 @@
-"""Listening to a feed, with pyzmq and msgpack alone."""
+"""Listening to a feed. The listener uses pyzmq and msgpack alone."""
 
 import msgpack
 import numpy as np
 import zmq
 
-from tests.support.processes import PATIENCE_S
+from ramand.drivers.publishing import publish
+from ramand.drivers.sender import open_sender
+from ramand.transport.security import Access
+from tests.support.processes import PATIENCE_S, zmq_context
 
 
 class Listener:
@@ -34,3 +37,13 @@ class Listener:
 
 def counts_of(frames):
     return np.array([np.frombuffer(frame["data"], frame["dtype"]) for frame in frames])
+
+
+def published(acquisitions):
+    with (
+        zmq_context() as context,
+        open_sender("tcp://127.0.0.1:*", Access(), lossless=True) as sender,
+    ):
+        listener = Listener(context, sender.endpoint)
+        publish(acquisitions, sender, 0, print)
+        return listener.scan()
