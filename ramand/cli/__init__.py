@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ramand.base.errors import InputError
+from ramand.base.errors import InputError, UnavailableError
 from ramand.base.text import printable
 from ramand.cli import (
     acquire,
@@ -35,10 +35,16 @@ class _Mistake(click.ClickException):
     exit_code = 2
 
 
+class _Unavailable(click.ClickException):
+    exit_code = 75  # EX_TEMPFAIL: the systemd units try again
+
+
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except UnavailableError as error:
+            raise _Unavailable(printable(str(error))) from None
         except InputError as error:
             raise _Mistake(printable(str(error))) from None
         except KeyboardInterrupt:

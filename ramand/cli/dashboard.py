@@ -39,6 +39,6 @@ def dashboard(
     from ramand.dashboard.service import serve
 
     log_as_notes()
-    admission = Admission.for_host(host, token)
+    admission = Admission.for_host(host.strip("[]"), token)
     with closing(Link(endpoint, control, **keys)) as link:
         asyncio.run(serve(link, admission, port, lambda url: click.echo(f"Dashboard: {url}")))

@@ -41,6 +41,7 @@ def mqtt(
     from ramand.mqtt import Broker, forward
     from ramand.transport.client import Client
 
+    host = host.strip("[]")
     if not (host and prefix) or set(prefix) & set("#+\0"):
         raise InputError("give a --host, and a --prefix without the wildcards # and +.")
     log_as_service()

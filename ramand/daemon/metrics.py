@@ -7,8 +7,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector, start_http_se
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ramand.base.errors import InputError
 from ramand.protocol.wire import Body
+from ramand.transport.binding import bind_error
 
 _FATES = ("analysed", "rejected", "shed", "lost")
 
@@ -69,7 +69,8 @@ def serving_metrics(address: str, status: Body) -> Iterator[tuple[StatusCollecto
     try:
         server, _thread = start_http_server(int(port), host.strip("[]"), registry)
     except OSError as error:
-        raise InputError(f"cannot bind {address}: {error.strerror}. Choose another.") from None
+        message = f"cannot bind {address}: {error.strerror}. Choose another."
+        raise bind_error(error.errno, message) from None
     try:
         yield collector, f"{host}:{server.server_port}"
     finally:

@@ -10,11 +10,11 @@ from urllib.parse import urlencode
 
 from aiohttp import web
 
-from ramand.base.errors import InputError
 from ramand.dashboard.admission import Admission
 from ramand.dashboard.board import Board
 from ramand.dashboard.link import Link
 from ramand.dashboard.routes import Routes
+from ramand.transport.binding import bind_error
 
 # A browser's socket never ends by itself, so there is little to wait for.
 _SHUTDOWN_S = 0.1
@@ -51,14 +51,14 @@ async def _listen(runner: web.AppRunner, host: str, port: int) -> None:
     try:
         listener = socket.create_server((host, port), family=family)
     except (OSError, TypeError) as error:
-        if isinstance(error, OSError) and error.errno == errno.EADDRINUSE:
-            raise InputError(
-                f"port {port} is in use. Stop the program that has it, or give another --port."
-            ) from None
-        raise InputError(
-            f"cannot listen on {host}, port {port}: {getattr(error, 'strerror', error)}. "
+        number = getattr(error, "errno", None)
+        message = (
+            f"port {port} is in use. Stop the program that has it, or give another --port."
+            if number == errno.EADDRINUSE
+            else f"cannot listen on {host}, port {port}: {getattr(error, 'strerror', error)}. "
             "Give an address of this machine as --host, and a --port above 1023."
-        ) from None
+        )
+        raise bind_error(number, message) from None
     await web.SockSite(runner, listener).start()
 
 

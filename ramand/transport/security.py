@@ -98,8 +98,9 @@ class Access:
 class Gate:
     """Binds sockets as an `Access` says."""
 
-    def __init__(self, access: Access) -> None:
-        self._access = access
+    def __init__(self, access: Access, *, follows_folder: bool = False) -> None:
+        """`follows_folder` is for a process with no reload: it looks again before it refuses."""
+        self._access, self._follows_folder = access, follows_folder
         self._pair: tuple[bytes, bytes] | None = None
         self._allowed: set[bytes] = set()
         if access.allowed_keys is not None:
@@ -117,6 +118,9 @@ class Gate:
 
     def callback(self, domain: str, key: bytes) -> bool:
         """pyzmq's authenticator asks this of each client."""
+        if self._follows_folder and key not in self._allowed:
+            with suppress(InputError):  # a file half copied; the client will be back
+                self.read_allowed_keys()
         return key in self._allowed
 
     def bind(self, socket: Socket, endpoint: str) -> str:

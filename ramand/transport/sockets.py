@@ -3,6 +3,7 @@
 import zmq
 
 from ramand.base.errors import InputError
+from ramand.transport.binding import bind_error, claiming
 
 Context = zmq.Context[zmq.Socket[bytes]]
 Socket = zmq.Socket[bytes]
@@ -19,20 +20,28 @@ def open_socket(context: Context, kind: int, *, linger_ms: int = 0) -> Socket:
 
 def bind(socket: Socket, endpoint: str) -> str:
     """Returns the endpoint with any `*` port filled in."""
+    socket.ipv6 = _is_ipv6(endpoint)
     try:
-        socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+        with claiming(endpoint):
+            socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+    except InputError:
+        socket.close()
+        raise
     except zmq.ZMQError as error:
         socket.close()
-        remedy = (
-            "Stop the program that has it, or choose another port."
-            if error.errno == zmq.EADDRINUSE
-            else "Give an address of this machine, such as tcp://127.0.0.1:5556."
-        )
-        raise InputError(f"cannot bind {endpoint}: {_cause(error)}. {remedy}") from None
+        if error.errno == zmq.EADDRINUSE:
+            remedy = "Stop the program that has it, or choose another port."
+        elif endpoint.startswith("ipc://"):
+            remedy = "Give a short path in a folder that this user can write to."
+        else:
+            remedy = "Give an address of this machine, such as tcp://127.0.0.1:5556."
+        message = f"cannot bind {endpoint}: {_cause(error)}. {remedy}"
+        raise bind_error(error.errno, message) from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
 def connect(socket: Socket, endpoint: str) -> None:
+    socket.ipv6 = _is_ipv6(endpoint)
     try:
         socket.connect(endpoint)
     except zmq.ZMQError as error:
@@ -41,6 +50,12 @@ def connect(socket: Socket, endpoint: str) -> None:
             f"cannot connect to {endpoint}: {_cause(error)}. "
             "Give an endpoint such as tcp://127.0.0.1:5555."
         ) from None
+
+
+def _is_ipv6(endpoint: str) -> bool:
+    """Only for such an address: the option would also widen `*`, and take `localhost` for ::1."""
+    host = endpoint.removeprefix("tcp://").rpartition(";")[2].rpartition(":")[0]
+    return endpoint.startswith("tcp://") and ":" in host
 
 
 def _cause(error: zmq.ZMQError) -> str:

@@ -110,6 +110,44 @@ def test_a_daemon_that_cannot_start_is_never_ready(config, tmp_path_factory):
             listener.recv(4096)
 
 
+def is_tried_again(name, status):
+    settings = dict(re.findall(r"^(\w+)=(.*)", (UNITS / name).read_text(), re.MULTILINE))
+    has_no_limit = settings.get("StartLimitIntervalSec") == "0"
+    is_failure = status != 0 and settings["Restart"] == "on-failure"
+    return (
+        is_failure
+        and has_no_limit
+        and str(status) not in settings["RestartPreventExitStatus"].split()
+    )
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "may_come"),
+    [
+        ("tcp://127.0.0.1:{taken}", True),
+        ("tcp://ramand-absent:5556", True),
+        ("ipc://absent/results", True),
+        ("tcp://127.0.0.1:port", False),
+    ],
+)
+def test_the_daemon_is_tried_again_if_its_address_may_yet_come(tmp_path, endpoint, may_come):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        tables = {
+            "feed": {"connect": free_endpoint()},
+            "publish": {"bind": endpoint.format(taken=taken.getsockname()[1])},
+            "security": {"insecure": True},
+        }
+        done = run("run", write_config(tmp_path, named(banded_spectra(2)), **tables), cwd=tmp_path)
+    assert "[publish] bind: cannot bind" in done.stderr
+    assert is_tried_again("ramand@.service", done.returncode) is may_come
+
+
+def test_the_dashboard_is_tried_again_if_its_port_is_taken():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        done = run("dashboard", free_endpoint(), "--port", taken.getsockname()[1])
+    assert is_tried_again("ramand-dashboard@.service", done.returncode)
+
+
 def test_a_watchdog_meant_for_another_process_is_ignored(monkeypatch):
     monkeypatch.setenv("WATCHDOG_USEC", "3000000")
     monkeypatch.setenv("WATCHDOG_PID", str(os.getpid()))

@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 
 import ramand
-from ramand.transport.security import is_local, make_keys
+from ramand.drivers.sender import open_sender
+from ramand.protocol.feed import Start
+from ramand.transport.security import Access, is_local, make_keys
 from tests.support.configs import AXIS, banded_spectra, named, write_config
 from tests.support.processes import (
     ANY_PORT,
+    PATIENCE_S,
     background,
     frame,
     free_endpoint,
@@ -55,7 +58,7 @@ def test_keygen_keeps_the_secret_and_overwrites_nothing(tmp_path):
     assert "not a key" in refusal("watch", free_endpoint(), *keys)
 
 
-def test_only_allowed_keys_receive_or_command(tmp_path, monkeypatch):
+def test_only_allowed_keys_receive_or_command(tmp_path, monkeypatch, caplog):
     for name in ("daemon", "camera", "friend", "stranger"):
         make_keys(tmp_path / name)
     for folder, name in (("clients", "friend"), ("subscribers", "daemon")):
@@ -102,7 +105,27 @@ def test_only_allowed_keys_receive_or_command(tmp_path, monkeypatch):
         shutil.copy(tmp_path / "stranger.key", tmp_path / "clients")
         friend.request("reload")
         assert stranger.request("status")["state"] == "idle"
+        assert stranger.receive(PATIENCE_S) is not None
+        assert "does not allow this key" in caplog.text
+        assert keyless.receive(0) is None
         assert daemon.stop(signal.SIGTERM) == 0  # while the keyless client is still trying
+
+
+def test_a_sender_admits_a_key_that_is_allowed_after_a_refusal(tmp_path, caplog):
+    camera, daemon = make_keys(tmp_path / "camera"), make_keys(tmp_path / "daemon")
+    (allowed := tmp_path / "allowed").mkdir()
+    with (
+        open_sender("tcp://127.0.0.1:*", Access(camera[1], allowed), lossless=True) as sender,
+        ramand.Client(sender.endpoint, server_key=camera[0], key=daemon[1]) as client,
+    ):
+        while "does not allow" not in caplog.text:
+            assert client.receive(0.05) is None
+        assert client.receive(1.5) is None  # refused again
+        shutil.copy(daemon[0], allowed)
+        while not sender.has_subscriber():
+            client.receive(0.05)
+        sender.send_scan(Start("s"), [])
+        assert client.receive(PATIENCE_S)[0] == "start"
 
 
 def test_http_and_noise_on_its_ports_are_counted_and_logged_sparingly(tmp_path, rng):

@@ -1,6 +1,7 @@
 """The client."""
 
 import logging
+import math
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ import zmq
 from ramand.base.errors import InputError
 from ramand.protocol.catch_up import CatchUp, Received
 from ramand.protocol.wire import Body, MalformedError, pack, unpack
+from ramand.transport.client.subscription import Subscription
 from ramand.transport.security import Credentials
 from ramand.transport.sockets import Socket, connect, open_socket
 
@@ -57,7 +59,7 @@ class Client:
         self._due: Iterator[Received] = iter(())
         self._context = zmq.Context()
         try:
-            self._results = None if publish is None else self._connect(zmq.SUB, publish)
+            self._results = None if publish is None else Subscription(self._open(zmq.SUB), publish)
         except InputError:
             self._context.destroy()
             raise
@@ -66,12 +68,10 @@ class Client:
         """The next topic and body, or None if none comes in time."""
         if self._results is None:
             raise InputError("to receive, give the client the daemon's publish endpoint.")
-        deadline = None if timeout_s is None else time.monotonic() + timeout_s
+        deadline = math.inf if timeout_s is None else time.monotonic() + timeout_s
         while (message := next(self._due, None)) is None:
-            left_ms = None if deadline is None else int(1e3 * max(deadline - time.monotonic(), 0))
-            if not self._results.poll(left_ms):
+            if (parts := self._results.receive(deadline)) is None:
                 return None
-            parts = self._results.recv_multipart()
             with suppress(MalformedError):
                 message = parts[0].decode("ascii", "replace"), unpack(parts)
                 self._due = self._catch_up.complete(*message) if self._catch_up else iter([message])
@@ -96,7 +96,9 @@ class Client:
         if command in _CAPTURES:
             patience_s += arguments.get("timeout_s", _CAPTURE_S)
             arguments = {"attended": True, **arguments}
-        with self._connect(zmq.DEALER, self._control) as socket:
+        with self._open(zmq.DEALER) as socket:
+            socket.immediate = True
+            connect(socket, self._control)
             # A daemon that is absent, or refuses our key, shows at once, however long the command.
             if not socket.poll(int(1e3 * _ANSWER_S), zmq.POLLOUT):
                 raise self._silence()
@@ -113,6 +115,8 @@ class Client:
         return reply
 
     def close(self) -> None:
+        if self._results is not None:
+            self._results.close()
         self._context.destroy()
 
     def __iter__(self) -> Iterator[Received]:
@@ -124,18 +128,13 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _connect(self, kind: int, endpoint: str) -> Socket:
+    def _open(self, kind: int) -> Socket:
         socket = open_socket(self._context, kind)
         try:
             self._credentials.apply(socket)
         except InputError:
             socket.close()
             raise
-        if kind == zmq.SUB:
-            socket.subscribe(b"")
-        else:
-            socket.immediate = True
-        connect(socket, endpoint)
         return socket
 
     def _silence(self) -> TimeoutError:
