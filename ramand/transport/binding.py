@@ -12,16 +12,16 @@ from pathlib import Path
 
 from ramand.base.errors import InputError, UnavailableError
 
-# A port that is still held; an address, interface, folder or name that boot has yet to bring.
-_PASSING = {
-    *(errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.ENODEV, errno.ENOENT),
-    *(socket.EAI_AGAIN, socket.EAI_NONAME),
-}
+# An address, interface, folder or name that boot has yet to bring.
+_PASSING = {errno.EADDRNOTAVAIL, errno.ENODEV, errno.ENOENT, socket.EAI_AGAIN, socket.EAI_NONAME}
 _LOCK_TRIES, _LOCK_PAUSE_S = 100, 0.01
 
 
 def bind_error(number: int | None, message: str) -> InputError:
-    return UnavailableError(message) if number in _PASSING else InputError(message)
+    """A port in use is a mistake at a terminal. For a service, its holder may yet let it go."""
+    is_service = "NOTIFY_SOCKET" in os.environ or os.getenv("SYSTEMD_EXEC_PID") == str(os.getpid())
+    may_pass = number in _PASSING or (is_service and number == errno.EADDRINUSE)
+    return UnavailableError(message) if may_pass else InputError(message)
 
 
 @contextmanager

@@ -93,7 +93,7 @@ def test_a_port_in_use_is_named(tmp_path):
         config = write_config(
             tmp_path, named(SHAPES), feed={"connect": taken}, publish={"bind": taken}
         )
-        assert f"[publish] bind: cannot bind {taken}" in refusal("run", config, status=75)
+        assert f"[publish] bind: cannot bind {taken}" in refusal("run", config)
 
 
 def test_watch_shows_results_and_keeps_names_as_text(tmp_path):

@@ -75,10 +75,10 @@ def test_metrics_are_there_by_the_time_the_daemon_is_ready(tmp_path):
         assert scrape(daemon.ready["metrics"])["ramand_frames_total", "analysed"] == 0
 
 
-def test_a_port_in_use_is_named(tmp_path):
+def test_a_port_in_use_is_a_users_mistake(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         metrics = {"bind": f"127.0.0.1:{taken.getsockname()[1]}"}
         tables = {"feed": {"connect": free_endpoint()}, "publish": ANY_PORT, "metrics": metrics}
-        said = refusal("run", write_config(tmp_path, named(SHAPES), **tables), status=75)
+        said = refusal("run", write_config(tmp_path, named(SHAPES), **tables))
     assert "[metrics] bind" in said
     assert "cannot bind" in said

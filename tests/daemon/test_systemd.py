@@ -13,7 +13,14 @@ import pytest
 
 from ramand.daemon.systemd import Notifier
 from tests.support.configs import banded_spectra, named, write_config
-from tests.support.processes import ANY_PORT, PATIENCE_S, free_endpoint, run, running_daemon
+from tests.support.processes import (
+    ANY_PORT,
+    PATIENCE_S,
+    RAMAND,
+    free_endpoint,
+    run,
+    running_daemon,
+)
 
 UNITS = Path(__file__).parents[2] / "systemd"
 PING = {"WATCHDOG": "1"}
@@ -110,6 +117,11 @@ def test_a_daemon_that_cannot_start_is_never_ready(config, tmp_path_factory):
             listener.recv(4096)
 
 
+def run_as_service(*arguments, **options):
+    command = ["sh", "-c", 'SYSTEMD_EXEC_PID=$$ exec "$@"', "sh", *RAMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, **options)
+
+
 def is_tried_again(name, status):
     settings = dict(re.findall(r"^(\w+)=(.*)", (UNITS / name).read_text(), re.MULTILINE))
     has_no_limit = settings.get("StartLimitIntervalSec") == "0"
@@ -137,14 +149,16 @@ def test_the_daemon_is_tried_again_if_its_address_may_yet_come(tmp_path, endpoin
             "publish": {"bind": endpoint.format(taken=taken.getsockname()[1])},
             "security": {"insecure": True},
         }
-        done = run("run", write_config(tmp_path, named(banded_spectra(2)), **tables), cwd=tmp_path)
+        done = run_as_service(
+            "run", write_config(tmp_path, named(banded_spectra(2)), **tables), cwd=tmp_path
+        )
     assert "[publish] bind: cannot bind" in done.stderr
     assert is_tried_again("ramand@.service", done.returncode) is may_come
 
 
 def test_the_dashboard_is_tried_again_if_its_port_is_taken():
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        done = run("dashboard", free_endpoint(), "--port", taken.getsockname()[1])
+        done = run_as_service("dashboard", free_endpoint(), "--port", taken.getsockname()[1])
     assert is_tried_again("ramand-dashboard@.service", done.returncode)
 
 

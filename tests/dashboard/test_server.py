@@ -77,8 +77,8 @@ def test_beyond_loopback_there_is_always_a_token():
         assert admission.refusal("[", None)
 
 
-def test_a_port_in_use_is_named(site, silent):
-    assert "--port" in refusal("dashboard", silent, "--port", urlsplit(site).port, status=75)
+def test_a_port_in_use_is_a_mistake(site, silent):
+    assert "--port" in refusal("dashboard", silent, "--port", urlsplit(site).port)
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])

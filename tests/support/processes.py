@@ -30,10 +30,10 @@ def run(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_S, **options)
 
 
-def refusal(*arguments, status=2):
+def refusal(*arguments):
     """The message of a command that must fail as a user's mistake."""
     done = run(*arguments)
-    assert done.returncode == status, done.stderr
+    assert done.returncode == 2, done.stderr
     assert "Traceback" not in done.stderr
     return done.stderr
 
