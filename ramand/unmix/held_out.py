@@ -22,8 +22,11 @@ _FOLDS = 3
 _FEWEST_SPECTRA = 6
 # Enough to know a variance to a third, and few enough to leave loading quick.
 _MOST_A_FOLD, _MOST_IN_ALL = 20, 1000
-# By this many standard deviations must the errors exceed what the fit expected.
-_CHANCE = 4.0
+# Blanks set the false-alarm rate, which a tenth more variance doubles.
+_MOST_BLANKS_A_FOLD = 200
+# By this many standard deviations must the errors exceed what the fit expected. With plenty
+# of spectra it takes fewer, since an excess by chance is then too small to harm.
+_CHANCE, _PLENTY = 4.0, 100
 
 
 class HeldOut(NamedTuple):
@@ -64,7 +67,8 @@ def _trials(
         references, means, tried = list(library.references), library.means.copy(), {}
         for k, spectra in samples.items():
             out = np.array_split(np.arange(len(spectra)), _FOLDS)[fold]
-            tried[k] = spectra[out[:: -(-len(out) // most)]]
+            limit = _MOST_BLANKS_A_FOLD if references[k].is_background else most
+            tried[k] = spectra[out[:: -(-len(out) // limit)]]
             rest = np.delete(references[k].spectra, out, axis=0)
             references[k] = replace(references[k], spectra=rest)
             mean = references[k].mean_on(library.axis)
@@ -81,6 +85,7 @@ def _excess(errors: Floats, variances: Floats) -> Floats:
     # A fit that allows no negative amount shows only half of its errors.
     squares = 2 * errors.clip(0) ** 2
     squares = np.where(squares.sum(axis=0) > (errors**2).sum(axis=0), squares, errors**2)
+    chance = _CHANCE * min(_PLENTY / len(errors), 1) * (5 / len(errors)) ** 0.5
     with np.errstate(divide="ignore", invalid="ignore"):
-        is_real = np.mean(squares / variances, axis=0) > 1 + _CHANCE * (5 / len(errors)) ** 0.5
+        is_real = np.mean(squares / variances, axis=0) > 1 + chance
     return np.where(is_real, (squares - variances).sum(axis=0).clip(0), 0)

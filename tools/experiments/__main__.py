@@ -28,6 +28,7 @@ command(
         wu.unknown,
         li.li,
         bounds.flavours,
+        bounds.blanks,
         bounds.weights,
         colonoscopy.colonoscopy,
         calibration.calibration,
@@ -39,6 +40,7 @@ command(
         rays.rays,
         mallick.alarms,
         bounds.flavours,
+        bounds.blanks,
         real.replayed,
     ],
 )()

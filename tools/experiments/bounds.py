@@ -33,6 +33,19 @@ def flavours():
     table(["Each flavour, nM", "Bound, nM", *METHODS], rows)
 
 
+def blanks():
+    """Six flavours sought on variable tissue alone: false alarms over the rate asked."""
+    instrument, rng, rows = SimulatedInstrument(), np.random.default_rng(0), []
+    instrument.scene.flavours, ccd = named(FLAVOURS), instrument.ccd
+    counts = ccd.expose(tissue_light(ccd.axis, rng, 20_000), _EXPOSURE_S, rng)
+    for name, analysis in steps(list(METHODS.items()), "Blanks"):
+        rows.append([name])
+        for rate in (1e-2, 1e-3):
+            pipeline = simulated_pipeline(instrument, analysis | {"false_alarm_rate": rate})
+            rows[-1].append(pipeline.process(counts, _EXPOSURE_S).detected[:, :6].mean() / rate)
+    table(["Method", "At 1e-2", "At 1e-3"], rows)
+
+
 def weights():
     """A weak flavour beside one five times as strong, with fixed spectra: RMSE over the bound."""
     instrument, rng, rows = SimulatedInstrument(), np.random.default_rng(0), []
