@@ -12,6 +12,7 @@ from ramand.daemon.captures.collector import FrameCollector
 from ramand.daemon.captures.journal import Capture, in_force
 from ramand.daemon.history import History
 from ramand.daemon.keeper import Approve, Keeper
+from ramand.daemon.learning import Learning
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.models import Model
 from ramand.daemon.systemd import Notifier
@@ -44,6 +45,7 @@ class Commands:
         self._keeper = Keeper(model)
         self.collector: FrameCollector | None = None
         self.newest: Block | None = None
+        self.learning = Learning()
         self._started_with = model.config
         self._ledger = ledger
         self._history = history
@@ -172,12 +174,13 @@ class Commands:
     async def _inspect(self, request: control.Inspect) -> Body:
         scan, model = self._ledger.find(request.scan, request.run), self.model
         block, row = await self._history.frame(scan, request.seq)
+        pipeline = self.learning.to_inspect(model, scan)
 
         def explain() -> Body:
             frame = block.between(row, row + 1)
             arguments = frame.readings, frame.exposures
-            result = model.pipeline.process(*arguments, axis=frame.axis)
-            parts = decompose(model.pipeline, *arguments, frame.axis)
+            result = pipeline.process(*arguments, axis=frame.axis)
+            parts = decompose(pipeline, *arguments, frame.axis)
             return frame_body(scan, frame, Rows.of(frame, result, model.id), parts)
 
         return await asyncio.to_thread(explain)

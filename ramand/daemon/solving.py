@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 from ramand.base.errors import InputError
 from ramand.daemon.backlog import Backlog
+from ramand.daemon.learning import Learning
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.models import Model
+from ramand.pipeline.core import Pipeline
 from ramand.protocol.events import Block, Closed, Found, Gap, Opened, Repeated
 from ramand.protocol.rows import Rows
 
@@ -45,9 +47,11 @@ class Solving:
         backlog: Backlog,
         ledger: Ledger,
         model: Callable[[], Model],
+        learning: Learning,
         on_rows: Callable[[Model, Block, Rows], None],
     ) -> None:
         self._backlog, self._ledger, self._model, self._on_rows = backlog, ledger, model, on_rows
+        self._learning = learning
         self._loop = asyncio.get_running_loop()
         self._threads = ThreadPoolExecutor(_THREADS, "solver")
         self._taken: deque[_Underway | Opened | Closed | Gap | Repeated | Found] = deque()
@@ -80,18 +84,21 @@ class Solving:
         """Start on the next event, if there is room. A further batch must be a full one."""
         model = self._model()
         most = max(_VALUES_AT_ONCE // len(model.pipeline.names), _FEWEST_AT_ONCE)
-        if self._taken and (len(self._taken) >= _THREADS or self._backlog.frames < most):
+        threads = 1 if model.config.analysis.keep_learning else _THREADS
+        if self._taken and (len(self._taken) >= threads or self._backlog.frames < most):
             return False
         event = self._backlog.take(most)
         if not isinstance(event, Block):
             self._taken.extend([] if event is None else [event])
-        elif may_stay and not self._taken and self._is_quick(model, event):
-            self._deliver(_solve(model, event))
+            return event is not None
+        pipeline = self._learning.to_solve(model, event.scan)
+        if may_stay and not self._taken and self._is_quick(model, event):
+            self._deliver(_solve(model, pipeline, event))
         else:
-            solving = self._threads.submit(_solve, model, event)
+            solving = self._threads.submit(_solve, model, pipeline, event)
             self._taken.append(_Underway(solving, time.monotonic()))
             solving.add_done_callback(lambda _: self._loop.call_soon_threadsafe(self.proceed))
-        return event is not None
+        return True
 
     def _publish(self) -> bool:
         """The oldest event, if it is ready."""
@@ -126,10 +133,10 @@ class Solving:
             self._on_rows(model, block, outcome)
 
 
-def _solve(model: Model, block: Block) -> _Solved:
+def _solve(model: Model, pipeline: Pipeline, block: Block) -> _Solved:
     began = time.thread_time()
     try:
-        result = model.pipeline.process(block.readings, block.exposures, axis=block.axis)
+        result = pipeline.process(block.readings, block.exposures, axis=block.axis)
     except InputError as error:
         return _Solved(model, block, error, math.inf)
     return _Solved(model, block, Rows.of(block, result, model.id), time.thread_time() - began)

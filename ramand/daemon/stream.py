@@ -46,7 +46,9 @@ class Stream:
         self._backlog = Backlog(feed.max_lag_s)
         self._spotter = Spotter(ledger.publish)
         self.drift = DriftGauge()
-        self.solving = Solving(self._backlog, ledger, lambda: commands.model, self._on_rows)
+        self.solving = Solving(
+            self._backlog, ledger, lambda: commands.model, commands.learning, self._on_rows
+        )
 
     @property
     def waiting(self) -> int:

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Hashable
+from copy import copy
 from dataclasses import replace
 from typing import Any, Self
 
@@ -20,6 +21,7 @@ from ramand.spectra import Spectra
 from ramand.spectra.axis import as_axis
 from ramand.unmix.drift import Drift, Shift
 from ramand.unmix.interface import Decomposition, Method
+from ramand.unmix.learning.learner import Learner, prepare_to_learn
 from ramand.unmix.methods import make_method
 from ramand.unmix.ratios import ratios
 from ramand.unmix.references import Library, covered
@@ -42,26 +44,45 @@ class _Layout:
             wanted = covered(setup.references, axis, wanted)
         self.correction = Correction(setup.detector, axis, wanted)
         self.axis, usable = axis[self.correction.window], wanted[self.correction.window]
-        self.method: Method = (
-            make_method(Library.on(setup.references, self.axis, usable, self._pairs), settings)
-            if setup.regression is None
-            else Predictor(setup.regression, self.axis, usable, settings)
-        )
-        self.drift = (
-            Drift(self.method, self.axis, usable) if isinstance(self.method, Reweighting) else None
-        )
-        self._corrects_drift = settings.correct_drift
+        self.key, self._settings = axis.tobytes(), settings
+        self._learner: Learner | None = None
+        self.method: Method
+        self.drift: Drift | None = None
+        if setup.regression is None:
+            self._library = Library.on(setup.references, self.axis, usable, self._pairs)
+            self.method = make_method(self._library, settings)
+        else:
+            self.method = Predictor(setup.regression, self.axis, usable, settings)
+        if isinstance(self.method, Reweighting):
+            self.drift = Drift(self.method, self.axis, usable)
+        if settings.keep_learning:
+            prepare_to_learn(self._library, settings)
+
+    def learning(self) -> Self:
+        """A twin whose method learns from what it fits."""
+        assert isinstance(self.method, Reweighting)
+        twin, drift = copy(self), self.drift if self._settings.correct_drift else None
+        twin._learner = Learner(self.method, drift, self._library, self._settings)
+        return twin
+
+    def as_it_stands(self) -> Self:
+        """A twin that learns no more."""
+        twin = copy(self)
+        twin._learner = None
+        return twin
 
     def reweighting_for(self, frame: Frames) -> Reweighting | None:
         """What would fit one spectrum, if the method has references."""
-        if self.drift is not None and self._corrects_drift:
+        if self.drift is not None and self._settings.correct_drift:
             return self.drift.method_for(frame)
         return self.method if isinstance(self.method, Reweighting) else None
 
     def fit(self, counts: Counts, exposure_s: Floats) -> dict[str, Any]:
         """The arrays of a `Result`."""
-        method = self.drift if self.drift and self._corrects_drift else self.method
-        fit = method.fit(self.correction.apply(counts, exposure_s))
+        method = self.drift if self.drift and self._settings.correct_drift else self.method
+        fit = (self._learner or method).fit(self.correction.apply(counts, exposure_s))
+        if self._learner is not None:
+            self.method, self.drift = self._learner.method, self._learner.drift or self.drift
         arrays = dict(vars(fit))
         arrays["ratio"], arrays["ratio_stderr"] = ratios(fit, self._pairs)
         del arrays["covariance"]
@@ -109,6 +130,8 @@ class Pipeline:
     ) -> Result:
         """Unmix raw spectra. Each result is the same however the spectra are batched.
 
+        It learns nothing, even with `keep_learning`, unless the pipeline came from `for_scan`.
+
         Args:
             counts: (n, pixels), or (pixels,) for one spectrum, or (n, rows, pixels) to be binned
                 over `[detector] rows`. It is not changed.
@@ -129,6 +152,14 @@ class Pipeline:
         if len(fits) > 1:
             arrays = {key: np.concatenate([fit[key] for fit in fits]) for key in arrays}
         return Result(self._names, self._units, ratio_names=self._ratio_names, **arrays)
+
+    def for_scan(self) -> "Pipeline":
+        """A pipeline for the spectra of one scan, to be given in order and from one thread.
+
+        With `keep_learning`, its `process` learns from them, as the daemon and `analyze` do, and
+        this pipeline stays as it is. Without, it is this pipeline.
+        """
+        return _OfScan(self) if self._setup.analysis.keep_learning else self
 
     def extract_unknown(
         self,
@@ -207,6 +238,36 @@ class Pipeline:
             known = self._layouts | {true.tobytes(): layout, asked: layout}
             self._layouts = dict(list(known.items())[-2 * _AXES_REMEMBERED :])
         return layout
+
+
+class _OfScan(Pipeline):
+    """Has a layout of its own, which learns. Another axis begins again."""
+
+    def __init__(self, origin: Pipeline) -> None:
+        self._origin, self._setup = origin, origin._setup
+        self._names, self._units = origin.names, origin.units
+        self._ratio_names = origin._ratio_names
+        self._own: _Layout | None = None
+
+    def for_scan(self) -> Pipeline:
+        return _OfScan(self._origin)
+
+    def _prepare(
+        self, counts: ArrayLike, exposure_s: ArrayLike | None, axis: ArrayLike | None
+    ) -> tuple[_Layout, Counts, Floats]:
+        layout, counts, exposures = self._origin._prepare(counts, exposure_s, axis)
+        if self._own is None or self._own.key != layout.key:
+            self._own = layout.learning()
+        return self._own, counts, exposures
+
+
+def as_it_stands(pipeline: Pipeline) -> Pipeline:
+    """What a scan's pipeline has learned so far, to use without teaching it."""
+    if not isinstance(pipeline, _OfScan):
+        return pipeline
+    twin = copy(pipeline)
+    twin._own = twin._own and twin._own.as_it_stands()
+    return twin
 
 
 def decompose(

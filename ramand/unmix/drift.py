@@ -4,15 +4,16 @@ The references are moved, never the spectrum, whose noise and spikes must stay i
 best move is the one with the least chi-square, so it is found the same way for every method.
 """
 
-from dataclasses import fields
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
 from ramand.detector.correction import Frames
 from ramand.unmix.interface import Fit, with_rows
-from ramand.unmix.kernels.layout import Basis, Batch
+from ramand.unmix.kernels.layout import Batch
+from ramand.unmix.pieces import joined, take
 from ramand.unmix.reweighting import Reweighting
 
 # Moves are whole steps, so that each is laid out once.
@@ -38,6 +39,12 @@ class Drift:
         self._cm1_a_pixel = float(np.median(np.diff(axis)))
         self._methods = {0: method}
 
+    def of(self, method: Reweighting) -> Self:
+        """The same for another method on this axis."""
+        twin = copy(self)
+        twin._methods = {0: method}
+        return twin
+
     def measure(self, frames: Frames) -> Shift | None:
         """One shift for all the spectra together; None if they cannot tell."""
         batch, steps = self._at(0).converge(frames), 0
@@ -56,7 +63,18 @@ class Drift:
 
     def fit(self, frames: Frames) -> Fit:
         """Each spectrum at its own best shift, so that no result depends on another."""
-        return self._fit_at(frames, self._best_steps(frames))
+        if not (groups := self.groups(frames)):
+            return self._at(0).fit(frames)
+        fits = [method.fit(take(frames, rows)) for rows, _, method in groups]
+        return joined(fits, np.argsort(np.concatenate([rows for rows, *_ in groups])))
+
+    def groups(self, frames: Frames) -> list[tuple[Indices, int, Reweighting]]:
+        """The rows that share a best move, its steps, and the method so moved."""
+        steps = self._best_steps(frames)
+        return [
+            (np.flatnonzero(steps == each), each, self._at(each))
+            for each in np.unique(steps).tolist()
+        ]
 
     def method_for(self, frame: Frames) -> Reweighting:
         return self._at(int(self._best_steps(frame)[0]))
@@ -82,24 +100,13 @@ class Drift:
                 self._at(each).costs(batch, rows[probes == each], out)
         return costs[:, rows]
 
-    def _fit_at(self, frames: Frames, steps: Indices) -> Fit:
-        groups = [np.flatnonzero(steps == each) for each in np.unique(steps)]
-        if not groups:
-            return self._at(0).fit(frames)
-        fits = [self._at(int(steps[rows[0]])).fit(_take(frames, rows)) for rows in groups]
-        order = np.argsort(np.concatenate(groups))
-        names = (field.name for field in fields(Fit))
-        return Fit(*(np.concatenate([getattr(fit, name) for fit in fits])[order] for name in names))
-
     def _at(self, steps: int) -> Reweighting:
         if steps not in self._methods:
             still = self._methods[0]
-            self._methods[steps] = still.with_basis(_moved(still.basis, self._usable, steps))
+            rows, free = still.basis.rows.copy(), still.basis.free
+            rows[free:] = moved(rows[free:], self._usable, steps)
+            self._methods[steps] = still.with_basis(with_rows(still.basis, rows))
         return self._methods[steps]
-
-
-def _take(frames: Frames, rows: Indices) -> Frames:
-    return Frames(frames.signal[rows], frames.exposure_s[rows], frames.flags[rows], frames.noise)
 
 
 def _vertex(costs: Floats) -> tuple[Floats, Floats]:
@@ -114,12 +121,11 @@ def _vertex(costs: Floats) -> tuple[Floats, Floats]:
     return np.nan_to_num(move).clip(-_LONGEST_MOVE, _LONGEST_MOVE), curvature
 
 
-def _moved(basis: Basis, usable: Mask, steps: int) -> Basis:
+def moved(spectra: Floats, usable: Mask, steps: int) -> Floats:
     """By Fourier interpolation: any other smooths a reference's noise, which would look like a
     better fit halfway between pixels."""
-    pixels, rows = np.arange(len(usable)), basis.rows.copy()
-    whole = np.array([np.interp(pixels, pixels[usable], row[usable]) for row in rows[basis.free :]])
+    pixels = np.arange(len(usable))
+    whole = np.array([np.interp(pixels, pixels[usable], row[usable]) for row in spectra])
     mirrored = np.fft.rfft(np.hstack([whole, whole[:, ::-1]]))
     turn = np.exp(-2j * np.pi * np.fft.rfftfreq(2 * len(pixels)) * steps * _STEP_PIXELS)
-    rows[basis.free :] = usable * np.fft.irfft(mirrored * turn)[:, : len(pixels)]
-    return with_rows(basis, rows)
+    return usable * np.fft.irfft(mirrored * turn)[:, : len(pixels)]

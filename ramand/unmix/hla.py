@@ -7,10 +7,10 @@ from ramand.unmix.cls import Cls
 from ramand.unmix.interface import make_basis
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
-from ramand.unmix.variation import learn_variation
+from ramand.unmix.variation import Varying, learn_variation
 
 
-class Hla(Cls):
+class Hla(Varying, Cls):
     """Least squares in which the backgrounds' principal components are free.
 
     The paper projects them out of the analyte's spectrum, which gives the same answer.
@@ -25,5 +25,5 @@ class Hla(Cls):
             ).modes
             for k in np.flatnonzero(~library.is_analyte).tolist()
         }
-        self.owners = [k for k, own in modes.items() for _ in own]
+        self._own(modes)
         self.basis = make_basis(library, settings, others=np.vstack(list(modes.values())))

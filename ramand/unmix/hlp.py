@@ -7,15 +7,15 @@ Spectroscopy, PLoS ONE (2012).
 import numpy as np
 
 from ramand.base.arrays import Indices
-from ramand.unmix.interface import Solver, make_basis
+from ramand.unmix.interface import make_basis
 from ramand.unmix.kernels.hlp import hlp
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
-from ramand.unmix.variation import learn_variation
+from ramand.unmix.variation import Varying, learn_variation
 
 
-class Hlp(Solver):
+class Hlp(Varying):
     """NNLS in which each reference may vary as its training spectra do, at a price."""
 
     has_priors = True
@@ -25,7 +25,7 @@ class Hlp(Solver):
             learn_variation(library.samples(k), library.usable, settings.principal_components)
             for k in range(len(library.means))
         ]
-        modes = [variation.modes for variation in variations]
+        self._own({k: variation.modes for k, variation in enumerate(variations)})
         # An analyte's spectra are of one concentration, so their brightness is error to expect.
         self.relative_error = np.array(
             [
@@ -33,10 +33,9 @@ class Hlp(Solver):
                 for reference, variation in zip(library.references, variations, strict=True)
             ]
         )
-        self.basis = make_basis(library, settings, others=np.vstack(modes))
-        self.owners = [k for k, own in enumerate(modes) for _ in own]
-        self._owner = self.basis.free + np.array(self.owners, np.int64)
+        self.basis = make_basis(library, settings, others=np.vstack(list(self.modes.values())))
         self._max_iterations = settings.max_iterations
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:
-        hlp(self.basis, self._owner, batch, rows, rough, self._max_iterations)
+        owner = self.basis.free + np.array(self.owners, np.int64)
+        hlp(self.basis, owner, batch, rows, rough, self._max_iterations)

@@ -1,10 +1,15 @@
 """How the spectra of one component vary."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ramand.base.arrays import Floats, Mask
+from ramand.unmix.interface import Solver, with_rows
+from ramand.unmix.kernels.doubt import add_doubt
+from ramand.unmix.kernels.layout import Batch
 
 # Each costs time in every fit, and the later ones are more noise than shape.
 MOST_MODES = 20
@@ -19,6 +24,36 @@ class Variation:
     """(p, pixels) principal components of shape, each scaled to its standard deviation."""
     brightness_sd: float = 0.0
     """Relative to the mean, and beyond what noise explains."""
+
+
+class Varying(Solver):
+    """A solver whose further rows are its components' modes."""
+
+    modes: dict[int, Floats]
+    _doubts: tuple[tuple[int, Floats], ...] = ()
+
+    def having_learned(self, modes: dict[int, Floats], doubts: dict[int, Floats]) -> Self:
+        """A twin in which some components have other modes.
+
+        A doubt is the (components, p, p) covariance of how much of each mean those should hold.
+        """
+        twin, means = copy(self), self.basis.free + self.basis.components
+        twin._own(self.modes | modes)
+        twin.basis = with_rows(
+            self.basis, np.vstack([self.basis.rows[:means], *twin.modes.values()])
+        )
+        twin._doubts = tuple(
+            (means + twin.owners.index(k), doubt) for k, doubt in doubts.items() if doubt.size
+        )
+        return twin
+
+    def judge(self, batch: Batch) -> None:
+        for first, doubt in self._doubts:
+            add_doubt(doubt, batch.coefficients, first, batch.variance)
+
+    def _own(self, modes: dict[int, Floats]) -> None:
+        self.modes = modes
+        self.owners = [k for k, own in modes.items() for _ in own]
 
 
 def learn_variation(samples: Floats, usable: Mask, count: int | None = None) -> Variation:
@@ -39,14 +74,18 @@ def learn_variation(samples: Floats, usable: Mask, count: int | None = None) -> 
     _, singular, directions = np.linalg.svd(deviations / noise, full_matrices=False)
     if count is None:
         whitened = np.linalg.svdvals(deviations / noise / loudness[:, None])
-        edge = _MARGIN * (np.sqrt(n - 1) + np.sqrt(pixels))
-        count = min(int((whitened > edge).sum()), MOST_MODES)
+        count = min(int((whitened > noise_edge(n - 1, pixels)).sum()), MOST_MODES)
     count = min(count, n - 1, pixels)
     spread = singular[:count] / np.sqrt((brightness @ brightness) * (n - 1) / n)
     modes = np.zeros((count, len(usable)))
     modes[:, usable] = spread[:, None] * directions[:count] * noise
     excess = brightness.var(ddof=1) - np.sum((gauge * noise) ** 2)
     return Variation(modes, float(np.sqrt(max(excess, 0))))
+
+
+def noise_edge(spectra: float, pixels: int) -> float:
+    """The singular value that spectra of nothing but unit noise stay under."""
+    return float(_MARGIN * (np.sqrt(spectra) + np.sqrt(pixels)))
 
 
 def _noise_rms(deviations: Floats, least: float) -> tuple[Floats, Floats]:

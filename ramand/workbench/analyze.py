@@ -11,7 +11,7 @@ from ramand.export import check_output, export_results
 from ramand.export.unknowns import UnknownFolder
 from ramand.pipeline.assembly import assemble
 from ramand.pipeline.config import load_config
-from ramand.pipeline.core import Pipeline
+from ramand.pipeline.core import Pipeline, as_it_stands
 from ramand.protocol.rows import Rows
 from ramand.recording.sources import Source, open_source
 from ramand.workbench.flagged.tally import Tally
@@ -28,7 +28,7 @@ def analyze_file(
     with open_source(source, exposure_s, tables.detector) as scan:
         with concerning(config), announcing_compilation():
             setup = assemble(tables)
-            pipeline = Pipeline(setup)
+            pipeline = Pipeline(setup).for_scan()
         if not scan.states_exposure:
             click.echo(
                 "Note: the file states no exposure, so the references' is assumed. "
@@ -39,7 +39,7 @@ def analyze_file(
         tally = Tally()
         blocks = analysed(pipeline, scan, unknowns, tally)
         export_results(output, scan.start, with_progress(blocks, scan.count, "Unmixing"))
-    for line in tally.lines(setup, pipeline):
+    for line in tally.lines(setup, as_it_stands(pipeline)):
         click.echo(line, err=True)
 
 
