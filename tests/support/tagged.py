@@ -1,10 +1,14 @@
 """Semi-synthetic scans: library spectra added as tags to measured backgrounds that change."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
 from tests.support import datasets
+from tests.support.processes import PATIENCE_S, free_endpoint, rig, run
 
 # File, and the frames of the pre-scan: two vials, or three rows.
 BACKGROUNDS = {
@@ -51,3 +55,38 @@ class Tagged:
             "each": {"tissue": {"role": "background"}},
             "analysis": {"method": "hlp", "range_cm1": [520, 1800], **analysis},
         }
+
+    def replayed(self, folder, counts, **analysis):
+        """What a subscriber hears of the tags when the counts go through `ramand run`."""
+        path, endpoint = Path(folder) / "scan.npz", free_endpoint()
+        np.savez(path, counts=counts, wavenumber=self.axis, exposure_s=1.0)
+        feed = {"connect": endpoint, "max_lag_s": PATIENCE_S}
+        with rig(folder, feed=feed, **self.setup(**analysis)) as live:
+            assert run("replay", path, "--bind", endpoint, "--rate-hz", 0).returncode == 0
+            live.subscriber.until("scan", state="ended")
+        column = live.subscriber.column
+        keys = "concentration", "stderr", "detected"
+        return SimpleNamespace(
+            **{key: np.transpose([column(key, name) for name in self.tags]) for key in keys}
+        )
+
+
+class Score(NamedTuple):
+    false_alarms: float
+    """Of the absent tags."""
+    detected: float
+    covered: float
+    """Of the tags that are present, by their 95% intervals."""
+    rmse: float
+
+    @classmethod
+    def of(cls, result, amounts, rows=slice(None)):
+        """The error is over `rows`."""
+        tags, is_there = amounts.shape[1], amounts > 0
+        errors, detected = result.concentration[:, :tags] - amounts, result.detected[:, :tags]
+        return cls(
+            detected[~is_there].mean() if not is_there.all() else np.nan,
+            detected[is_there].mean(),
+            np.mean((abs(errors) <= 1.96 * result.stderr[:, :tags])[is_there]),
+            np.sqrt(np.mean(errors[rows] ** 2)),
+        )

@@ -6,19 +6,21 @@ from ramand.base.arrays import Floats, Mask
 
 # Below the detection threshold, since losing a blank costs less than learning from an analyte.
 _PRESENT_SIGMAS = 3.0
-_GONE_SIGMAS = 2.0
+_NEAR_ZERO_SIGMAS = 2.0
+# An analyte has gone if it falls by this much: more for each lesson that it lasted, up to a limit.
+_FALL_SIGMAS, _MORE_A_LESSON, _MOST_LESSONS = 1.5, 0.5, 8
 
 
 class Blanks:
     def __init__(self, analytes: int) -> None:
-        self._is_spread, self._level = np.zeros(analytes, np.bool_), np.zeros(analytes)
-        """Whether each analyte lay over all of the last frames, and how much of it."""
+        self._lessons, self._level = np.zeros((2, analytes))
+        """For how long each analyte has lain over all the frames, and how much of it."""
 
     def find(self, excess: Floats, covariance: Floats) -> Mask:
         """`excess` is the (analytes, n) amounts beyond what the background was expected to mimic.
         `covariance` is (analytes, n, n), since frames of one new tissue are wrong together."""
         count = excess.shape[1]
-        blank = excess < _PRESENT_SIGMAS * np.sqrt(np.einsum("kii->ki", covariance))
+        blank: Mask = excess < _PRESENT_SIGMAS * np.sqrt(np.einsum("kii->ki", covariance))
         for _ in range(2):
             both = blank[:, :, None] & blank[:, None]
             precision = both * np.linalg.inv(np.where(both, covariance, np.eye(count)))
@@ -32,8 +34,14 @@ class Blanks:
         weight = np.sqrt(precision.sum(axis=(1, 2)) + np.finfo(float).tiny)
         sigmas = pull.sum(axis=1) / weight
         is_seen = (sigmas > _PRESENT_SIGMAS) | (2 * blank.sum(axis=1) < count)
-        # To have gone, it must be near zero and also clearly less than it was.
-        self._is_spread &= sigmas > np.minimum(_GONE_SIGMAS, self._level * weight - _GONE_SIGMAS)
-        self._is_spread |= is_seen
-        self._level = np.where(is_seen, excess.mean(axis=1), self._level)
-        return blank & ~self._is_spread[:, None]
+        # Where the background is too new to tell, it is taken to be there still.
+        fall = self._level * weight - sigmas
+        has_gone = (sigmas < _NEAR_ZERO_SIGMAS) & (
+            fall > _FALL_SIGMAS + _MORE_A_LESSON * self._lessons
+        )
+        is_spread = is_seen | (self._lessons > has_gone * _MOST_LESSONS / 2)
+        change = np.where(is_seen, 1, np.where(has_gone, -_MOST_LESSONS / 2, -1))
+        self._level += is_seen * (excess.mean(axis=1) - self._level) / (self._lessons + 1)
+        self._lessons = is_spread * np.clip(self._lessons + change, 1, _MOST_LESSONS)
+        blank[is_spread] = False
+        return blank

@@ -66,10 +66,12 @@ class Memory:
         if not len(used):
             return
 
-        prior, scatter = space.expect(used, strength), space.scatter(shapes - seen @ used)
-        likeness = np.einsum("kpp,p->k", prior.covariance, spread**2)
+        scatter = space.scatter(shapes, used)
+        chance = space.expect(np.vstack([used, self._known_shapes]), strength)
+        prior = self._given_reference(chance, scatter)
+        likeness = np.einsum("kpp->kp", chance.covariance)[:, : len(used)] @ spread**2
         further = self._overconfidence.variance(likeness)[:, None, None] * np.diag(spread**-2)
-        slopes, covariance = self._regress(prior, scatter)
+        slopes, covariance = self._given_blanks(prior)
         noise = scatter[:, None, None] * np.eye(len(seen))
         together = seen @ (covariance + further) @ seen.T + noise
         blank = self._blanks.find(amounts - slopes @ seen.T, together)
@@ -77,7 +79,7 @@ class Memory:
         self._gram += weighted @ scores
         self._moment += np.einsum("kpn,kn->kp", weighted, amounts)
 
-        self._belief = slopes, covariance = self._regress(prior, scatter)
+        self._belief = slopes, covariance = self._given_blanks(prior)
         modes = spread[:, None] * space.join(used, slopes)
         modes /= np.where(space.scale > 0, space.scale, np.inf)
         self.modes = modes - np.outer(modes @ self._gauge, self._mean)
@@ -88,7 +90,7 @@ class Memory:
         used, (slopes, covariance) = self._shapes[: len(self._spread)], self._belief
         seen = shapes @ used.T
         variance = np.sum(seen @ covariance * seen, axis=2)
-        variance += self._space.scatter(shapes - seen @ used)[:, None]
+        variance += self._space.scatter(shapes, used)[:, None]
         distance = np.sum((seen / self._spread) ** 2, axis=1)
         self._overconfidence.observe(amounts - slopes @ seen.T, variance, distance)
 
@@ -106,19 +108,29 @@ class Memory:
         values, vectors = np.linalg.eigh(stack @ stack.T)
         rank = min(int(np.sum(values > _ROUNDING * abs(values[-1]))), self._most + _SPARE)
         strength, vectors = np.sqrt(values[::-1][:rank]), vectors[:, ::-1][:, :rank]
-        scores = vectors * strength
+        scores: Floats = vectors * strength
         turn = scores[: len(old)] / self._strength[:, None]
         self._gram = turn.T @ self._gram @ turn
         self._moment = np.sqrt(kept) * self._moment @ turn
         self._shapes, self._strength = (vectors / strength).T @ stack, strength
         return scores[-len(shapes) :]
 
-    def _regress(self, prior: Belief, scatter: Floats) -> Belief:
-        """The prior, after the blanks and the reference's own spectra."""
-        count, weight = prior.slopes.shape[1], self._known_power / scatter
-        known = self._known_shapes @ self._shapes[:count].T
-        gram = self._gram[:, :count, :count] + weight[:, None, None] * (known.T @ known)
-        moment = self._moment[:, :count] + weight[:, None] * (self._known_amounts @ known)
-        covariance = np.linalg.solve(np.eye(count) + prior.covariance @ gram, prior.covariance)
+    def _given_reference(self, chance: Belief, scatter: Floats) -> Belief:
+        """From a belief about the shapes in use and then the reference's, whose amounts are known.
+
+        These are taken whole: cut down to the shapes in use, they would blame the rest on them.
+        """
+        (slopes, covariance), count = chance, len(self._spread)
+        noise = (scatter / self._known_power)[:, None, None] * np.eye(len(self._known_shapes))
+        across = covariance[:, count:, :count]
+        gain = np.linalg.solve(covariance[:, count:, count:] + noise, across)
+        change = np.einsum("kmp,km->kp", gain, self._known_amounts - slopes[:, count:])
+        return Belief(slopes[:, :count] + change, covariance[:, :count, :count] - gain.mT @ across)
+
+    def _given_blanks(self, prior: Belief) -> Belief:
+        count = len(self._spread)
+        gram, moment = self._gram[:, :count, :count], self._moment[:, :count]
+        shrinking: Floats = np.eye(count) + prior.covariance @ gram
+        covariance = np.linalg.solve(shrinking, prior.covariance)
         surprise = moment - np.einsum("kpq,kq->kp", gram, prior.slopes)
         return Belief(prior.slopes + np.einsum("kpq,kq->kp", covariance, surprise), covariance)

@@ -29,5 +29,6 @@ class Overconfidence:
     def variance(self, likeness: Floats) -> Floats:
         """For each analyte, at a distance of 1. One whose errors chance to have been positive
         borrows the others', in proportion to how like the background it is."""
-        own = self._surplus.clip(0) / (self._distance + _TINY)
-        return np.maximum(own, likeness * np.sum(own / (likeness + _TINY)) / max(len(own), 1))
+        own: Floats = self._surplus.clip(0) / (self._distance + _TINY)
+        borrowed: Floats = likeness * np.sum(own / (likeness + _TINY)) / max(len(own), 1)
+        return np.maximum(borrowed, own)
