@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from ramand import read_spectra
+from ramand import Pipeline, read_spectra
 from ramand.drivers.simulator.ccd import Ccd
+from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
 from tests.support.processes import refusal, run
 
@@ -49,3 +50,15 @@ def test_it_never_writes_over_a_users_files(tmp_path):
     (tmp_path / "dark.npz").write_text("precious")
     assert "holds other files" in refusal("simulate", "--write", tmp_path)
     assert (tmp_path / "dark.npz").read_text() == "precious"
+
+
+def test_the_colonoscopys_tissue_changes_and_its_config_learns_it(tmp_path):
+    instrument = SimulatedInstrument("colonoscopy", frames=2700)
+    pipeline = Pipeline.from_config(write_setup(instrument, tmp_path))
+    counts = np.concatenate([block.counts for block in instrument.scan()])
+    exposure_s, truth = instrument.scene.exposure_s, instrument.truth()
+    start, end = (pipeline.process(each, exposure_s) for each in (counts[:90], counts[-90:]))
+    learned = pipeline.for_scan().process(counts, exposure_s)
+    assert np.median(end.chi2) > 1.5 * max(np.median(start.chi2), np.median(learned.chi2[-90:]))
+    errors = learned.concentration[:, :4] - truth.concentration * truth.collection[:, None]
+    assert np.mean(abs(errors) < 1.96 * learned.stderr[:, :4]) > 0.9

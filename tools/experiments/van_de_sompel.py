@@ -1,5 +1,6 @@
 """Van de Sompel et al.: the dilution series and the drop phantom."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -24,8 +25,8 @@ METHODS = {
 def simulated_pipeline(instrument, analysis):
     with tempfile.TemporaryDirectory() as folder:
         config = write_setup(instrument, Path(folder))
-        written = '[analysis]\nmethod = "hlp"\n'
-        config.write_text(config.read_text().replace(written, toml_table("[analysis]", analysis)))
+        table = toml_table("[analysis]", analysis)
+        config.write_text(re.sub(r"\[analysis]\n(.+\n)*", table, config.read_text()))
         return Pipeline.from_config(config)
 
 

@@ -1,7 +1,8 @@
 """A rotating probe pulled back through a colon, after Garai et al. (2013).
 
 The wall has been sprayed with three targeted flavours of nanoparticle and an untargeted control. A
-lesion binds more of one of them. Pooling and the probe's distance change all four alike.
+lesion binds more of one of them. Pooling and the probe's distance change all four alike. The
+tissue changes along the way, and only the starting site has been pre-scanned.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ramand.base.arrays import Floats, Indices
-from ramand.drivers.simulator.samples import FLAVOURS
+from ramand.drivers.simulator.samples import EXTRAS, FLAVOURS
 from ramand.drivers.simulator.scene import View
 
 TARGETS = ("cea", "egfr", "her2")
@@ -27,6 +28,8 @@ _LESIONS_A_TURN = 0.1
 _CLEARANCE_MM = 5.0
 # Even healthy wall does not bind the flavours quite alike.
 _BINDING_SD = 0.05
+# Each extra comes and goes over a length in this range.
+_STRETCH_MM = 30.0, 110.0
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class ColonoscopyScene:
     """x is the probe's angle in degrees, and y its pull-back in mm."""
 
     exposure_s = 0.05
+    tissue_changes = True
 
     def __init__(self, rng: Generator, frames: int | None = None) -> None:
         self.frames = frames or 120 * _PER_TURN
@@ -73,6 +77,8 @@ class ColonoscopyScene:
         limits = (0, 0, 4, 1), (360, length_mm, 10, 4)
         self._pools = rng.uniform(*limits, (math.ceil(_POOLS_A_TURN * turns), 4))
         self.lesions = _scatter_lesions(rng, math.ceil(_LESIONS_A_TURN * turns), length_mm)
+        self._stretches_mm = rng.uniform(*_STRETCH_MM, len(EXTRAS))
+        self._sides = rng.uniform(0, 2 * np.pi, len(EXTRAS))
 
     def view(self, seq: Indices) -> View:
         angle, depth = seq % _PER_TURN * 360 / _PER_TURN, seq * _PITCH_MM / _PER_TURN
@@ -94,7 +100,9 @@ class ColonoscopyScene:
             )
             binding[inside, TARGETS.index(lesion.target)] = lesion.contrast
         concentration = sprayed[:, None] * np.c_[np.ones(len(seq)), binding]
-        return View(angle, depth, concentration, np.ones(len(seq)), collection=distance**-2)
+        extras = np.sin(np.pi * depth[:, None] / self._stretches_mm) ** 2
+        extras *= 1 + 0.3 * np.cos(turn[:, None] + self._sides)
+        return View(angle, depth, concentration, np.ones(len(seq)), distance**-2, extras)
 
 
 def _scatter_lesions(rng: Generator, count: int, length_mm: float) -> list[Lesion]:

@@ -43,7 +43,7 @@ def write_setup(
         + "".join(f'{key} = "{key}.npz"\n' for key in ("bias", "dark", "background", "flat"))
         + f"gain = {ccd.gain_e_per_count}\nread_noise = {ccd.read_noise_e}\n"
         + f"saturation = {ccd.saturation}",
-        '[analysis]\nmethod = "hlp"',
+        '[analysis]\nmethod = "hlp"' + instrument.scene.tissue_changes * "\nkeep_learning = true",
         *(
             f'[[component]]\nname = "{name}"\nspectra = "{name}.npz"\n'
             f'concentration = {REFERENCE_NM}\nunit = "nM"'

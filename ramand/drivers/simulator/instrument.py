@@ -9,7 +9,7 @@ from ramand.base.arrays import Counts
 from ramand.drivers.simulator.ccd import Ccd
 from ramand.drivers.simulator.colonoscopy import ColonoscopyScene
 from ramand.drivers.simulator.raster import RasterScene
-from ramand.drivers.simulator.samples import tissue_light
+from ramand.drivers.simulator.samples import extra_light, tissue_light
 from ramand.drivers.simulator.scene import Scene, View
 from ramand.spectra import Spectra
 
@@ -44,6 +44,8 @@ class SimulatedInstrument:
         for first in range(0, scene.frames, _FRAMES_AT_ONCE):
             view = scene.view(np.arange(first, min(first + _FRAMES_AT_ONCE, scene.frames)))
             light = view.tissue[:, None] * tissue_light(seen, rng, len(view.x))
+            if view.extras is not None:
+                light += extra_light(seen, rng, view.extras)
             for flavour, amounts in zip(scene.flavours.values(), view.concentration.T, strict=True):
                 rows = np.flatnonzero(amounts)
                 light[rows] += amounts[rows, None] * flavour.light(seen, rng, len(rows))

@@ -20,6 +20,7 @@ class RasterScene:
     """A snake scan with as many points as there are frames."""
 
     exposure_s = 0.1
+    tissue_changes = False
 
     def __init__(self, rng: Generator, frames: int | None = None) -> None:
         self.frames = frames or 6400

@@ -55,6 +55,24 @@ _LIPID = Substance(
     peak_e_per_s=6_000, shift_sd_cm1=0.8, ratio_sd=0.08,
 )  # fmt: skip
 
+# What some stretches of wall hold: collagen, blood, a carotenoid, and a pigment's fluorescence.
+EXTRAS = (
+    Substance(((816, 20, 0.4), (858, 18, 0.7), (938, 20, 0.8), (1246, 34, 1), (1670, 40, 0.8)),
+              peak_e_per_s=6_000, shift_sd_cm1=0.2, ratio_sd=0.02),
+    Substance(((754, 14, 0.7), (1126, 18, 0.4), (1222, 24, 0.7), (1548, 22, 0.9), (1618, 20, 1)),
+              peak_e_per_s=4_000, shift_sd_cm1=0.2, ratio_sd=0.02),
+    Substance(((1006, 16, 0.3), (1157, 18, 0.9), (1521, 20, 1)),
+              peak_e_per_s=4_000, shift_sd_cm1=0.2, ratio_sd=0.02),
+    Substance(((640, 420, 1), (1380, 520, 0.4)),
+              peak_e_per_s=12_000, shift_sd_cm1=10.0, ratio_sd=0.05),
+)  # fmt: skip
+
+
+def extra_light(axis: Floats, rng: Generator, amounts: Floats) -> Floats:
+    """Of neighbouring frames, which hold (n, extras) on average."""
+    shapes = np.vstack([extra.light(axis, rng, 1) for extra in EXTRAS])
+    return amounts * rng.lognormal(0, 0.1, amounts.shape) @ shapes
+
 
 def tissue_light(axis: Floats, rng: Generator, count: int) -> Floats:
     """Protein and lipid in changing shares, on fluorescence, with a lamp leaking in."""

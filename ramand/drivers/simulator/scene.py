@@ -20,6 +20,8 @@ class View:
     """(n,) brightness of the background; about 1."""
     collection: Floats
     """(n,) the share of all light that the probe gathers, relative to its usual distance."""
+    extras: Floats | None = None
+    """(n, extras) what the tissue holds that the pre-scanned site does not; up to about 1."""
 
 
 class Scene(Protocol):
@@ -29,5 +31,7 @@ class Scene(Protocol):
     ratios: dict[str, tuple[str, str]]
     """Numerators and denominators that the scene is read by, if any."""
     geometry: Body
+    tissue_changes: bool
+    """Whether its views have extras."""
 
     def view(self, seq: Indices) -> View: ...
