@@ -1,4 +1,13 @@
-from tools.benchmark import dashboard, endurance, install, reading, scaling, solvers, stream
+from tools.benchmark import (
+    dashboard,
+    endurance,
+    install,
+    learning,
+    reading,
+    scaling,
+    solvers,
+    stream,
+)
 from tools.report import command
 
 command(
@@ -6,6 +15,7 @@ command(
     [
         *(solvers.nnls, solvers.hlp, solvers.algorithms, scaling.scaling, scaling.gram),
         *(stream.throughput, stream.latency, stream.idle, stream.length, stream.soak),
+        *(learning.learning, learning.learning_soak),
         *(endurance.recording, endurance.endurance),
         *(dashboard.dashboard, reading.reading, install.install),
     ],

@@ -162,19 +162,21 @@ def length():
 def soak():
     """5,000 frames a second for a minute, 6 components."""
     references, frames = workloads.mixtures(6)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        rig(folder, references, detector=workloads.DETECTOR) as live,
-    ):
+    hold(_SOAK_RATE_HZ, frames, references=references, detector=workloads.DETECTOR)
+
+
+def hold(wanted_hz, frames, **setup):
+    """Send the frames round and round for a minute, to a daemon with this setup."""
+    with tempfile.TemporaryDirectory() as folder, rig(folder, **setup) as live:
         daemon, memory_mb = psutil.Process(live.daemon.process.pid), {}
         began, answered = time.monotonic(), 0
-        for seq in range(_SOAK_RATE_HZ * _SOAK_S):
-            time.sleep(max(began + seq / _SOAK_RATE_HZ - time.monotonic(), 0))
+        for seq in range(wanted_hz * _SOAK_S):
+            time.sleep(max(began + seq / wanted_hz - time.monotonic(), 0))
             live.feed.send(frame(seq, frames[seq % len(frames)]))
             while seq % 50 == 0 and live.subscriber.socket.poll(0):
                 answered += len(live.subscriber.next()[1].get("seq", []))
-            if seq % _SOAK_RATE_HZ == 0:
-                memory_mb[seq // _SOAK_RATE_HZ] = daemon.memory_info().rss / 1e6
+            if seq % wanted_hz == 0:
+                memory_mb[seq // wanted_hz] = daemon.memory_info().rss / 1e6
         sent = seq + 1
         live.feed.send(message("end", scan="s", frames=sent))
         live.subscriber.until("scan", state="ended")

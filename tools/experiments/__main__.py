@@ -7,6 +7,7 @@ from tools.experiments import (
     measured,
     rays,
     real,
+    tissue,
     van_de_sompel,
     wu,
 )
@@ -32,6 +33,7 @@ command(
         bounds.weights,
         colonoscopy.colonoscopy,
         calibration.calibration,
+        tissue.tissue,
     ],
     real=[
         real.sers,
