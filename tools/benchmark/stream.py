@@ -170,6 +170,7 @@ def hold(wanted_hz, frames, **setup):
     with tempfile.TemporaryDirectory() as folder, rig(folder, **setup) as live:
         daemon, memory_mb = psutil.Process(live.daemon.process.pid), {}
         began, answered = time.monotonic(), 0
+        daemon.cpu_percent()
         for seq in range(wanted_hz * _SOAK_S):
             time.sleep(max(began + seq / wanted_hz - time.monotonic(), 0))
             live.feed.send(frame(seq, frames[seq % len(frames)]))
@@ -181,8 +182,8 @@ def hold(wanted_hz, frames, **setup):
         live.feed.send(message("end", scan="s", frames=sent))
         live.subscriber.until("scan", state="ended")
         answered += sum(len(body["seq"]) for body in live.subscriber.heard["results"])
-        rate_hz = sent / (time.monotonic() - began)
+        rate_hz, busy = sent / (time.monotonic() - began), daemon.cpu_percent()
     table(
-        ["Frames/s", "Sent", "Answered", f"MB at {_WARM_UP_S} s", "MB at the end"],
-        [[rate_hz, sent, answered, memory_mb[_WARM_UP_S], memory_mb[_SOAK_S - 1]]],
+        ["Frames/s", "Sent", "Answered", f"MB at {_WARM_UP_S} s", "MB at the end", "% of a core"],
+        [[rate_hz, sent, answered, memory_mb[_WARM_UP_S], memory_mb[_SOAK_S - 1], busy]],
     )

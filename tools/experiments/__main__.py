@@ -37,6 +37,7 @@ command(
     ],
     real=[
         real.sers,
+        tissue.tissue,
         real.mixtures,
         measured.sugars,
         rays.rays,

@@ -17,13 +17,11 @@ _SEEDS = 20
 _SIZE_MM, _CONTRAST = 4, 2
 _METHODS = {
     "HLP": METHODS["HLP"] | {"keep_learning": True},
-    "HLP, not learning": METHODS["HLP"],
     "LS-3P": METHODS["LS-3P"],
 }
 # Each readout at the scene's threshold, and the rivals at higher ones too, to be fair to them.
 _READOUTS = [
     ("HLP", "ratio", ALERT_ABOVE),
-    ("HLP, not learning", "ratio", ALERT_ABOVE),
     *(("LS-3P", "ratio", above) for above in (ALERT_ABOVE, 1.6)),
     *(("HLP", "concentration", above) for above in (ALERT_ABOVE, 3, 8)),
 ]

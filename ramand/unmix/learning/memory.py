@@ -130,7 +130,7 @@ class Memory:
     def _given_blanks(self, prior: Belief) -> Belief:
         count = len(self._spread)
         gram, moment = self._gram[:, :count, :count], self._moment[:, :count]
-        shrinking: Floats = np.eye(count) + prior.covariance @ gram
-        covariance = np.linalg.solve(shrinking, prior.covariance)
+        shrinking = np.eye(count) + prior.covariance @ gram
+        covariance = np.linalg.solve(shrinking, prior.covariance).astype(np.float64)
         surprise = moment - np.einsum("kpq,kq->kp", gram, prior.slopes)
         return Belief(prior.slopes + np.einsum("kpq,kq->kp", covariance, surprise), covariance)

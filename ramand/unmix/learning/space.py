@@ -44,7 +44,7 @@ class Space:
         across = 2 * (library.axis - library.axis.min()) / np.ptp(library.axis) - 1
         polynomials = np.polynomial.legendre.legvander(across, order) * scale[:, None]
         self._smooth: Floats = np.linalg.qr(polynomials).Q.T
-        self._readers: Floats = np.linalg.pinv(self._sharp(self._means).T)[:-1]
+        self._readers = np.linalg.pinv(self._sharp(self._means).T)[:-1].astype(np.float64)
         self._length = 1 << (len(scale) - 1).bit_length()
         self._taper = _taper(library.usable)
         self._mean_waves = self._waves(self._means)
