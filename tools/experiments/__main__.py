@@ -1,3 +1,4 @@
+from tools.benchmark import learning, solvers
 from tools.experiments import (
     bounds,
     calibration,
@@ -44,6 +45,9 @@ command(
         mallick.alarms,
         bounds.flavours,
         bounds.blanks,
+        solvers.nnls,
+        learning.learning,
+        learning.learning_soak,
         real.replayed,
     ],
 )()
