@@ -12,7 +12,7 @@ import pytest
 from ramand import Pipeline, read_spectra
 from ramand.daemon.keeper import Keeper
 from ramand.daemon.models import Model
-from ramand.recording.reader import open_recording
+from ramand.recording.opening import open_recording
 from tests.support.configs import band, make_pipeline, write_config
 
 STORED = Path(__file__).parent / "stored"

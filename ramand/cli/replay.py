@@ -24,6 +24,8 @@ def replay(
     **access: Any,
 ) -> None:
     """Publish a recording, or the spectra in a file, as a feed."""
+    from ramand.cli.logs import log_as_notes
     from ramand.workbench.replay import replay_file
 
+    log_as_notes()
     replay_file(source, bind, rate_hz, exposure_s, name, access)

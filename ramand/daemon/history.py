@@ -11,7 +11,7 @@ from ramand.base.errors import InputError
 from ramand.daemon.recorder import Recorder
 from ramand.protocol.events import Block, Scan
 from ramand.protocol.rows import Rows
-from ramand.recording.reader import open_recording
+from ramand.recording.opening import open_own_recording
 
 MAX_BYTES = 64 << 20
 _ENTRY_OVERHEAD_BYTES = 3000
@@ -75,12 +75,12 @@ class History:
 
 
 def _stored_frames(path: Path, seq: int) -> Block | None:
-    with open_recording(path) as recording:
+    with open_own_recording(path) as recording:
         return next(recording.frames(seq), None)
 
 
 def _stored_results(path: Path, first: int, stop: int) -> Page:
-    with open_recording(path) as recording:
+    with open_own_recording(path) as recording:
         return _page(recording.results(first), first, stop)
 
 

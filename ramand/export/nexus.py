@@ -42,7 +42,9 @@ def write_nexus(path: Path, table: Table) -> None:
             note = _group(entry, "scan", "NXnote")
             messages = {topic: recording.messages(topic) for topic in ("gap", "alert", "finding")}
             note["type"] = "application/json"
-            note["data"] = json.dumps(recording.description | messages)
+            note["data"] = json.dumps(
+                recording.description | messages | {"losses": recording.losses}
+            )
             _write_frames(_group(entry, "instrument", "NXinstrument"), recording, units)
 
 

@@ -1,10 +1,14 @@
-"""The recording format, version 1. docs/recordings.md describes it.
+"""The recording format, version 2. docs/recordings.md describes it.
 
 SQLite in WAL mode survives a kill at any moment and can be read while it is written. HDF5 does
-neither, so it is only an export.
+neither, so it is only an export. SQLite notices little damage, and stops at what it does notice.
+So each row has a checksum, and what all rows depend on is stored twice.
 """
 
+import zlib
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import msgpack
 import numpy as np
@@ -12,26 +16,56 @@ import numpy as np
 from ramand.base.arrays import Counts
 
 SUFFIX = ".ramand"
-VERSION = 1
+VERSION = 2
 APPLICATION_ID = 0x52414D44  # "RAMD"
+MAGIC = b"SQLite format 3\0"
+PAGE_BYTES = 32768
 
+# `summary` and `spares` are far enough apart that one fault seldom takes both.
 SCHEMA = f"""
-PRAGMA page_size = 32768;
+PRAGMA page_size = {PAGE_BYTES};
+PRAGMA auto_vacuum = NONE;
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
+CREATE TABLE summary (id INTEGER PRIMARY KEY, json TEXT NOT NULL, checksum INTEGER NOT NULL);
 CREATE TABLE scan (key TEXT PRIMARY KEY, json TEXT NOT NULL);
-CREATE TABLE axes (id INTEGER PRIMARY KEY, wavenumber BLOB NOT NULL);
+CREATE TABLE axes (id INTEGER PRIMARY KEY, wavenumber BLOB NOT NULL, checksum INTEGER NOT NULL);
 CREATE TABLE frames (
     first INTEGER PRIMARY KEY, count INTEGER NOT NULL, axis INTEGER REFERENCES axes,
-    arrays BLOB NOT NULL, dtype TEXT NOT NULL, counts BLOB NOT NULL
+    arrays BLOB NOT NULL, dtype TEXT NOT NULL, counts BLOB NOT NULL, checksum INTEGER NOT NULL
 );
-CREATE TABLE models (id TEXT PRIMARY KEY, labels TEXT NOT NULL, setup BLOB NOT NULL);
+CREATE TABLE models (
+    id TEXT PRIMARY KEY, labels TEXT NOT NULL, setup BLOB NOT NULL, checksum INTEGER NOT NULL
+);
 CREATE TABLE results (
     first INTEGER PRIMARY KEY, count INTEGER NOT NULL, model TEXT NOT NULL REFERENCES models,
-    arrays BLOB NOT NULL
+    arrays BLOB NOT NULL, checksum INTEGER NOT NULL
 );
-CREATE TABLE messages (id INTEGER PRIMARY KEY, topic TEXT NOT NULL, json TEXT NOT NULL);
+CREATE TABLE messages (
+    id INTEGER PRIMARY KEY, topic TEXT NOT NULL, json TEXT NOT NULL, checksum INTEGER NOT NULL
+);
+CREATE TABLE spares (
+    id INTEGER PRIMARY KEY, source TEXT NOT NULL, data BLOB NOT NULL, checksum INTEGER NOT NULL
+);
 """
+
+Row = tuple[Any, ...]
+
+
+class DamageError(Exception):
+    """The file is not as it was written."""
+
+
+def checksum(table: str, row: Row) -> int:
+    return zlib.crc32(msgpack.packb((table, *row)))
+
+
+def log_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}-wal")
+
+
+def lock_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}-shm")
 
 
 def pack_arrays(arrays: dict[str, Counts]) -> bytes:

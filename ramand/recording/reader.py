@@ -1,139 +1,117 @@
-"""Reading a recording, finished or not."""
+"""What a recording holds, finished or not."""
 
 import json
-import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from pathlib import Path
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
+import msgpack
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.base.errors import InputError, concerning
-from ramand.pipeline.result import Result
-from ramand.protocol.events import Block, Scan
-from ramand.protocol.feed import DTYPES, Start
+from ramand.base.errors import InputError
+from ramand.protocol.events import CLOSINGS, Block, Scan
+from ramand.protocol.feed import Start
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
-from ramand.recording.layout import APPLICATION_ID, VERSION, optional_values, unpack_arrays
+from ramand.recording.layout import Row
+from ramand.recording.rows import block_of, results_of
+from ramand.recording.summary import Summary
+from ramand.recording.tables import Tables
 
-_MAGIC = b"SQLite format 3\0"
+UNDESCRIBED: Body = {
+    **{"scan": "unknown", "run": 0, "state": "unknown", "account": {}},
+    **dict.fromkeys(("geometry", "frames", "saturation")),
+}
+# Rows are small, and those who read them work faster on more.
+_JOINED_BYTES = 1 << 20
+_FRAME_OVERHEAD_BYTES = 200
 
-
-def is_recording(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with concerning(path), path.open("rb") as stream:
-        return stream.read(len(_MAGIC)) == _MAGIC
+_Run = TypeVar("_Run", Block, Rows)
 
 
 class Recording:
-    """What the file held when it was opened. Each read is short, so a writer is not held up."""
+    """What the file held when it was opened, and is whole."""
 
-    def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
-        if self._one("PRAGMA application_id")[0] != APPLICATION_ID:
-            raise InputError("this is not a ramand recording. Give a .ramand file.")
-        if (version := self._one("PRAGMA user_version")[0]) > VERSION:
-            raise InputError(f"this recording has format version {version}. Upgrade ramand.")
-        database.execute("BEGIN")
-        self.description: Body = {
-            k: json.loads(v) for k, v in database.execute("SELECT * FROM scan")
-        }
+    def __init__(self, tables: Tables) -> None:
+        self.tables = tables
+        spares: dict[str, list[Row]] = defaultdict(list)
+        for _, source, data in tables.rows("spares") if tables.version > 1 else ():
+            spares[source].append(tuple(msgpack.unpackb(data)))
+        self.summary = _summary(tables, spares["summary"])
+        self.description: Body = UNDESCRIBED | self.summary.scan
         """The body of the scan's last `scan` message."""
-        self._last = {
-            table: self._one(f"SELECT coalesce(max(first), -1) FROM {table}")[0]
-            for table in ("frames", "results")
-        }
+        labels = {row[0]: row[1] for row in spares["models"]}
+        if not labels or not labels.keys() >= set(self.summary.models):
+            labels |= {row[0]: row[1] for row in tables.rows("models")}
         self.models: dict[str, Body] = {
-            model: json.loads(labels)
-            for model, labels in database.execute("SELECT id, labels FROM models ORDER BY rowid")
+            model: json.loads(labels[model])
+            for model in dict.fromkeys([*self.summary.models, *labels])
+            if model in labels
         }
         """The `names` and `units` of each model, by its id, in order of first use."""
-        database.execute("COMMIT")
         self._axes: dict[int | None, Floats | None] = {None: None}
+        for number, data in (*spares["axes"], *tables.rows("axes")):
+            self._axes[number] = np.frombuffer(data, "<f8")
+        self.losses: list[str] = []
+        """What was recorded and cannot be read, in words."""
 
     @property
     def start(self) -> Start:
-        first = self._one("SELECT axis FROM frames ORDER BY first LIMIT 1")
-        about = self.description
-        return Start(
-            about["scan"],
-            self._axis(first and first[0]),
-            about["geometry"],
-            about["frames"],
-            about["saturation"],
-        )
+        first, about = next(self.usable("frames"), None), self.description
+        axis = None if first is None else self._axes[first[2]]
+        return Start(about["scan"], axis, about["geometry"], about["frames"], about["saturation"])
 
     def count(self, table: str) -> int:
         """The number of `frames` or of `results`."""
-        query = f"SELECT coalesce(sum(count), 0) FROM {table} WHERE first <= ?"
-        return int(self._one(query, self._last[table])[0])
+        return sum(row[1] for row in self.usable(table))
 
     def frames(self, first: int = 0) -> Iterator[Block]:
         """Raw frames in order of `seq`, from the block that holds `first`."""
         scan = Scan(self.start, self.description["run"])
-        for begin, count, axis, packed, dtype, data in self._walk("frames", first):
-            arrays = unpack_arrays(packed)
-            exposure_s, x, y = (optional_values(arrays[key]) for key in ("exposure_s", "x", "y"))
-            seq, time = list(range(begin, begin + count)), arrays["time"].tolist()
-            counts = np.frombuffer(data, DTYPES[dtype]).reshape(count, -1)
-            yield Block(scan, self._axis(axis), 0.0, seq, time, exposure_s, x, y, counts)
+        blocks = (block_of(row, scan, self._axes[row[2]]) for row in self.usable("frames", first))
+        return _joined(blocks, lambda block: block.counts.nbytes)
 
     def results(self, first: int = 0) -> Iterator[Rows]:
         """Likewise the results. Their components may change where the model does."""
-        for begin, count, model, packed in self._walk("results", first):
-            arrays = unpack_arrays(packed)
-            time, x, y = (arrays.pop(key) for key in ("time", "x", "y"))
-            fields: Body = {key: tuple(value) for key, value in self.models[model].items()} | arrays
-            seq = list(range(begin, begin + count))
-            yield Rows(
-                seq, time.tolist(), optional_values(x), optional_values(y), Result(**fields), model
-            )
+        parts = (results_of(row, self.models[row[2]]) for row in self.usable("results", first))
+        return _joined(parts, lambda rows: rows.nbytes)
 
     def messages(self, topic: str) -> list[Body]:
         """The scan's published messages of a topic, such as `gap`."""
-        query = "SELECT json FROM messages WHERE topic = ? ORDER BY id"
-        return [json.loads(text) for (text,) in self._database.execute(query, (topic,))]
+        return [json.loads(row[2]) for row in self.tables.rows("messages") if row[1] == topic]
 
     def setup(self, model: str) -> bytes:
         """A zip archive of the model's config and of every file that it names."""
-        return bytes(self._one("SELECT setup FROM models WHERE id = ?", model)[0])
+        for row in self.tables.rows("models"):
+            if row[0] == model:
+                return bytes(row[2])
+        raise InputError("the recording's copy of the config is damaged.")
 
-    def _walk(self, table: str, first: int) -> Iterator[Any]:
-        (holder,) = self._one(f"SELECT max(first) FROM {table} WHERE first <= ?", first)
-        query = f"SELECT * FROM {table} WHERE first BETWEEN ? AND ? ORDER BY first LIMIT 1"
-        place = first if holder is None else holder
-        while (row := self._one(query, place, self._last[table])) is not None:
-            place = row[0] + 1
-            if row[0] + row[1] > first:
-                yield row
-
-    def _axis(self, number: int | None) -> Floats | None:
-        if number not in self._axes:
-            (data,) = self._one("SELECT wavenumber FROM axes WHERE id = ?", number)
-            self._axes[number] = np.frombuffer(data, "<f8")
-        return self._axes[number]
-
-    def _one(self, query: str, *arguments: object) -> Any:
-        found = self._database.execute(query, arguments).fetchall()
-        return found[0] if found else None
+    def usable(self, table: str, first: int = 0) -> Iterator[Row]:
+        """Of `frames` or `results`. Without their axis or their labels they would be misread."""
+        known = self._axes if table == "frames" else self.models
+        rows = self.tables.rows(table, first)
+        return (row for row in rows if row[0] + row[1] > first and row[2] in known)
 
 
-@contextmanager
-def open_recording(path: Path) -> Iterator[Recording]:
-    """Damage that shows while reading is an `InputError` too."""
-    with concerning(path):
-        path.stat()
-    try:
-        address = f"{path.absolute().as_uri()}?mode=ro"
-        with closing(sqlite3.connect(address, uri=True, isolation_level=None)) as database:
-            with concerning(path):
-                recording = Recording(database)
-            yield recording
-    except sqlite3.Error as error:
-        raise InputError(
-            f"{path}: not a readable recording ({error}). If it is a copy of one that was in use, "
-            "copy its -wal file too, to a folder that can be written."
-        ) from None
+def _summary(tables: Tables, spares: list[Row]) -> Summary:
+    if tables.version == 1:
+        scan = {key: json.loads(text) for key, text in tables.rows("scan")}
+        counts = {"frames": scan.get("stored", 0)}
+        return Summary(scan, finished=scan.get("state") in CLOSINGS, counts=counts)
+    copies = [Summary.from_json(row[1]) for row in (*tables.rows("summary"), *spares)]
+    return max(copies, key=lambda each: each.commits, default=Summary({}))
+
+
+def _joined(parts: Iterable[_Run], size_of: Callable[[_Run], int]) -> Iterator[_Run]:
+    run: list[_Run] = []
+    size = 0
+    for part in parts:
+        if run and (size > _JOINED_BYTES or not part.continues(run[-1])):
+            yield part.joined(run)
+            run, size = [], 0
+        run.append(part)
+        size += size_of(part) + _FRAME_OVERHEAD_BYTES * len(part)
+    if run:
+        yield run[0].joined(run)

@@ -12,7 +12,7 @@ from ramand.protocol.events import Block, blocks_of
 from ramand.protocol.feed import Start
 from ramand.readers import open_spectra
 from ramand.readers.paths import plain_name
-from ramand.recording.reader import is_recording, open_recording
+from ramand.recording.opening import fail_if_partial, is_recording, open_recording
 from ramand.spectra.geometry import describe_positions
 
 
@@ -29,15 +29,25 @@ class Source:
 
 @contextmanager
 def open_source(
-    path: Path, exposure_s: float | None = None, detector: DetectorTable | None = None
+    path: Path,
+    exposure_s: float | None = None,
+    detector: DetectorTable | None = None,
+    *,
+    is_sample: bool = False,
 ) -> Iterator[Source]:
-    """`exposure_s` overrides the file's. `detector` is the one that will correct the counts."""
+    """`exposure_s` overrides the file's. `detector` is the one that will correct the counts.
+
+    A recording that is not whole is an error once the block has used what there is, unless only a
+    sample of it was wanted.
+    """
     if is_recording(path):
         with open_recording(path) as recording:
             blocks = recording.frames()
             if exposure_s is not None:
                 blocks = (replace(each, exposure_s=[exposure_s] * len(each)) for each in blocks)
             yield Source(path, recording.start, recording.count("frames"), blocks, True)
+        if not is_sample:
+            fail_if_partial(path, recording)
         return
     detector = detector or DetectorTable()
     with open_spectra(path, **reading_options(detector)) as file:

@@ -9,7 +9,7 @@ import numpy as np
 from ramand import readers
 from ramand.base.errors import InputError
 from ramand.protocol.events import concatenated
-from ramand.recording.reader import is_recording, open_recording
+from ramand.recording.opening import is_recording, open_recording
 from ramand.spectra import Spectra
 
 
@@ -24,6 +24,11 @@ def read_spectra(path: str | os.PathLike[str], **options: Any) -> Spectra:
     if not is_recording(Path(path)):
         return readers.read_spectra(path, **options)
     with open_recording(Path(path)) as recording:
+        if recording.losses:
+            raise InputError(
+                f"{path} is not whole: it lacks {'; '.join(recording.losses)}. "
+                "`ramand export` saves the rest as .npz or .h5."
+            )
         blocks, axis = list(recording.frames()), recording.start.axis
     if axis is None or not all(np.array_equal(block.axis, axis) for block in blocks):  # type: ignore[arg-type]
         raise InputError(f"{path} holds no frames on one axis. Export it as .h5.")

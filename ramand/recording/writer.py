@@ -1,7 +1,5 @@
 """Writing one scan's file."""
 
-import json
-import os
 import re
 import secrets
 import sqlite3
@@ -10,15 +8,24 @@ from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ramand.base.arrays import Floats
+from ramand.base.errors import InputError
 from ramand.protocol.events import Block
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
-from ramand.recording.layout import SCHEMA, SUFFIX, pack_arrays, stored_columns
+from ramand.recording.batch import Batch
+from ramand.recording.disk import OpenFile, appearing, connect, copying
+from ramand.recording.layout import SCHEMA, SUFFIX, DamageError
+from ramand.recording.reader import Recording
+from ramand.recording.summary import Summary
+from ramand.recording.survey import Survey
+from ramand.recording.tables import Database
 
-# Entering or leaving WAL mode changes only the header. With a rollback journal, a kill at that
-# moment would leave a file that no read-only reader can open.
-_NO_JOURNAL = "PRAGMA journal_mode = OFF;"
+# The last is what a missing table gives.
+_SIGNS_OF_ANOTHER_FILE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+class DisplacedError(Exception):
+    """What was written is no longer to be found under the file's name."""
 
 
 def new_path(directory: Path, scan_name: str) -> Path:
@@ -28,103 +35,147 @@ def new_path(directory: Path, scan_name: str) -> Path:
 
 
 class ScanFile:
-    """Writes go inside `transaction`. Errors are OSError or sqlite3.Error.
+    """Writes go inside `transaction`, which opens the file if need be.
 
-    A commit can fail at its fsync and still be in the file, so writing rows again replaces them.
+    After an OSError or an sqlite3.Error the same can be tried again. After a `DisplacedError`,
+    only once `rescue` has succeeded.
     """
 
     def __init__(self, path: Path, description: Body) -> None:
-        if not path.exists():
-            _create(path, description)
-        self._database = sqlite3.connect(path, isolation_level=None)
-        try:
-            if self._database.execute("PRAGMA journal_mode").fetchall() != [("wal",)]:
-                self._database.executescript(f"{_NO_JOURNAL} PRAGMA journal_mode = WAL;")
-            self._database.execute("PRAGMA synchronous = FULL")
-        except sqlite3.Error:
-            self._database.close()
-            raise
-        self._axis: tuple[Floats | None, int | None] = (None, None)
+        self.path = path
+        self.summary = Summary(description)
+        """As of the last transaction that succeeded."""
+        self._axis = b"", 0
+        self._file: OpenFile | None = None
+        self._batch = Batch(self.summary, self._axis)
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """On the disk, whole, once the block ends; or not at all."""
-        self._database.execute("BEGIN IMMEDIATE")
-        with self._database:
+        """On the disk and under the file's name, whole, once the block ends; or not at all."""
+        try:
+            file = self._open()
+            self._batch = Batch(self.summary, self._axis)
             yield
+            self._commit(file)
+        except (OSError, sqlite3.Error) as error:
+            is_moved = self._file is not None and not self._file.is_in_place(has_written=True)
+            if is_moved or getattr(error, "sqlite_errorcode", 0) & 0xFF in _SIGNS_OF_ANOTHER_FILE:
+                raise DisplacedError from error
+            self.release()  # so that deleting it frees a full disk
+            raise
+        finally:
+            self._batch = Batch(self.summary, self._axis)
 
     def describe(self, description: Body) -> None:
-        _describe(self._database, description)
+        self._batch.describe(description)
 
     def add_frames(self, block: Block) -> None:
-        if block.axis is not self._axis[0]:
-            self._axis = block.axis, None if block.axis is None else self._add_axis(block.axis)
-        arrays = pack_arrays(stored_columns(block, "time", "exposure_s", "x", "y"))
-        self._database.execute(
-            "REPLACE INTO frames VALUES (?, ?, ?, ?, ?, ?)",
-            (
-                block.seq[0],
-                len(block),
-                self._axis[1],
-                arrays,
-                block.counts.dtype.name,
-                block.counts.data,
-            ),
-        )
+        self._batch.add_frames(block)
 
     def add_results(self, rows: Rows, setup: bytes) -> None:
-        known = self._database.execute("SELECT 1 FROM models WHERE id = ?", (rows.model,))
-        if known.fetchone() is None:
-            labels = {
-                key: value for key, value in vars(rows.result).items() if key not in rows.arrays
-            }
-            self._database.execute(
-                "INSERT INTO models VALUES (?, ?, ?)", (rows.model, json.dumps(labels), setup)
-            )
-        arrays = pack_arrays(stored_columns(rows, "time", "x", "y") | rows.arrays)
-        self._database.execute(
-            "REPLACE INTO results VALUES (?, ?, ?, ?)", (rows.seq[0], len(rows), rows.model, arrays)
-        )
+        self._batch.add_results(rows, setup)
 
     def add_message(self, topic: str, body: Body) -> None:
-        self._database.execute(
-            "INSERT INTO messages (topic, json) VALUES (?, ?)", (topic, json.dumps(body))
-        )
+        self._batch.add_message(topic, body)
+
+    @property
+    def is_open(self) -> bool:
+        return self._file is not None
+
+    def check_place(self) -> None:
+        if self._file is not None and not self._file.is_in_place():
+            raise DisplacedError
+
+    def rescue(self, path: Path) -> bool:
+        """Copy a displaced file, while it is still open, to `path`. Returns whether it was whole.
+
+        One that has only lost its log is mended under its own name.
+        """
+        if self._file is None:
+            return False
+        try:
+            path = self.path if self._file.has_only_lost_its_log() else path
+            with copying(self._file.database, path) as copy:
+                if Survey(self._own_recording(copy)).losses:
+                    raise DisplacedError
+        except (OSError, sqlite3.Error, DamageError, DisplacedError):
+            return False
+        finally:
+            self.release()
+        self.path = path
+        return True
+
+    def close_unless_read(self) -> None:
+        """Leave one file, if no reader has it open."""
+        if self._file is None:
+            return
+        if not self._file.is_in_place():
+            # Who moves or deletes a finished recording means to. It only has to be whole.
+            if not (self._file.has_been_moved() and self._file.checkpoint()):
+                raise DisplacedError
+        elif not self._file.fold():
+            return
+        self.release()
 
     def close(self) -> None:
-        # Folds the log in, leaving one file that opens on read-only media. A reader prevents it.
-        with closing(self._database), suppress(sqlite3.Error):
-            self._database.executescript(f"PRAGMA busy_timeout = 200; {_NO_JOURNAL}")
+        """Leave one file now. With a reader in the way, that takes a copy."""
+        self.close_unless_read()
+        if self._file is not None:
+            try:
+                self._file.copy_over()
+            finally:
+                self.release()
 
-    def _add_axis(self, axis: Floats) -> int | None:
-        data = axis.astype("<f8").tobytes()
-        return self._database.execute("INSERT INTO axes VALUES (NULL, ?)", (data,)).lastrowid
+    def release(self) -> None:
+        """Let go of the file, in whatever state."""
+        if self._file is not None:
+            self._file.close()
+            self._file = None
 
+    def _open(self) -> OpenFile:
+        self.check_place()
+        if self._file is None:
+            if self.summary.commits:
+                self._check_identity()
+            else:
+                self._create()
+            self._file = OpenFile(self.path)
+        if self.summary.finished:
+            # The file itself must say that there is more, or a copy without its log would pass.
+            self._batch = Batch(self.summary, self._axis)
+            self._commit(self._file)
+            if not self._file.checkpoint():
+                self.close()
+                return self._open()
+        return self._file
 
-def _describe(database: sqlite3.Connection, description: Body) -> None:
-    pairs = [(key, json.dumps(value)) for key, value in description.items()]
-    database.executemany("INSERT OR REPLACE INTO scan VALUES (?, ?)", pairs)
+    def _create(self) -> None:
+        batch = Batch(self.summary, self._axis)
+        batch.describe(self.summary.scan)
+        batch.summary.finished = False  # the scan may be over, but none of it is written yet
+        with appearing(self.path) as database:
+            database.executescript(SCHEMA)
+            batch.write(database)
+        self.summary = batch.summary
 
+    def _check_identity(self) -> None:
+        try:
+            self.path.stat()
+        except OSError:
+            raise DisplacedError from None
+        with closing(connect(self.path)) as database:
+            self._own_recording(database)
 
-def _create(path: Path, description: Body) -> None:
-    """Under another name first, so that every recording that exists can be opened."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.stem}.partial")
-    try:
-        with closing(sqlite3.connect(partial, isolation_level=None)) as database:
-            database.executescript(f"{_NO_JOURNAL} PRAGMA synchronous = OFF; {SCHEMA}")
-            _describe(database, description)
-            database.execute("PRAGMA journal_mode = WAL")
-        _flush(partial)
-        partial.rename(path)
-        _flush(path.parent)
-    finally:
-        partial.unlink(missing_ok=True)
+    def _own_recording(self, database: sqlite3.Connection) -> Recording:
+        with suppress(DamageError, InputError):
+            recording = Recording(Database(database))
+            found, written = recording.summary, self.summary
+            if found.token == written.token and found.commits >= written.commits:
+                return recording
+        raise DisplacedError
 
-
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    def _commit(self, file: OpenFile) -> None:
+        self._batch.write(file.database)
+        if not file.is_in_place(has_written=True):
+            raise DisplacedError
+        self.summary, self._axis = self._batch.summary, self._batch.axis

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ramand.export import export_recording
-from ramand.recording.reader import open_recording
+from ramand.recording.opening import fail_if_partial, open_recording
 from ramand.workbench.outputs import refuse_to_overwrite
 
 
@@ -11,3 +11,4 @@ def export_file(source: Path, output: Path) -> None:
     refuse_to_overwrite(output, source, Path(f"{source}-wal"))
     with open_recording(source) as recording:
         export_recording(output, recording)
+    fail_if_partial(source, recording)

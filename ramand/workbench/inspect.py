@@ -13,7 +13,7 @@ from ramand.base.errors import InputError
 from ramand.base.plotting import plot_file, require_plottable
 from ramand.base.text import printable
 from ramand.readers import open_spectra
-from ramand.recording.reader import is_recording
+from ramand.recording.opening import is_recording
 from ramand.spectra.geometry import describe_positions, grid_of
 from ramand.spectra.geometry.grid import Grid
 from ramand.spectra.types import SpectraFile

@@ -15,7 +15,7 @@ from ramand.daemon.control import MAX_PENDING_REQUESTS
 from ramand.detector.stored import StoredCalibration, save_calibration
 from ramand.protocol.control import COMMANDS, parse_request
 from ramand.protocol.wire import MalformedError
-from ramand.recording.reader import open_recording
+from ramand.recording.opening import open_recording
 from tests.support.configs import AXIS, UNIT_GAIN, banded_spectra, named, shot_and_read_noise
 from tests.support.processes import ANY_PORT, frame, message, refusal, rig, run
 from tests.support.strategies import VALUES

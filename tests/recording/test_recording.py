@@ -11,7 +11,7 @@ from ramand import InputError
 from ramand.daemon.recorder import Recorder
 from ramand.protocol.events import Block, Scan
 from ramand.protocol.feed import Frame, Start
-from ramand.recording.reader import open_recording
+from ramand.recording.opening import open_recording
 from ramand.recording.writer import ScanFile
 from tests.support.configs import AXIS, banded_spectra, named
 from tests.support.processes import frame, free_endpoint, message, refusal, rig, run

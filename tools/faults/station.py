@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ramand.recording.reader import open_recording
+from ramand.recording.opening import open_recording
 from tests.support.configs import write_config
 from tests.support.processes import (
     ANY_PORT,

@@ -30,7 +30,7 @@ def check_config(config: Path, source: Path | None, exposure_s: float | None) ->
 
 
 def first_spectra(source: Path, config: Config, exposure_s: float | None) -> Spectra | None:
-    with open_source(source, exposure_s, config.detector) as scan:
+    with open_source(source, exposure_s, config.detector, is_sample=True) as scan:
         for block in scan.blocks:
             block = block.between(0, _MOST_SPECTRA)
             if block.axis is not None:

@@ -1,0 +1,163 @@
+"""A recording on the disk: making it, seeing that it is still there, and leaving it as one file."""
+
+import os
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from ramand.recording.layout import lock_of, log_of
+
+# Entering or leaving WAL mode changes only the header. With a rollback journal, a kill at that
+# moment would leave a file that no read-only reader can open.
+_NO_JOURNAL = "PRAGMA journal_mode = OFF;"
+_READER_PATIENCE_S = 1.0
+
+
+@contextmanager
+def appearing(path: Path) -> Iterator[sqlite3.Connection]:
+    """A database under another name first, so that every recording that exists can be opened."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.stem}.partial")
+    try:
+        with closing(sqlite3.connect(partial, isolation_level=None)) as database:
+            database.executescript(f"{_NO_JOURNAL} PRAGMA synchronous = OFF;")
+            yield database
+        with suppress(OSError):
+            shutil.copymode(path, partial)
+        _flush(partial)
+        partial.replace(path)
+        # The log of a file that was replaced. Its readers keep what they have open.
+        log_of(path).unlink(missing_ok=True)
+        lock_of(path).unlink(missing_ok=True)
+        _flush(path.parent)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def copying(database: sqlite3.Connection, path: Path) -> Iterator[sqlite3.Connection]:
+    """The database and its log as one file, which the block may check before it takes `path`."""
+    with appearing(path) as copy:
+        database.backup(copy)
+        copy.executescript(f"SELECT count(*) FROM sqlite_master; {_NO_JOURNAL}")
+        yield copy
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """To a file that must exist."""
+    address = f"{path.absolute().as_uri()}?mode=rw"
+    return sqlite3.connect(address, _READER_PATIENCE_S, isolation_level=None, uri=True)
+
+
+class OpenFile:
+    """A database in WAL mode. It takes writes as ever once deleted, so its name is watched."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.database = connect(path)
+        try:
+            if not self._enter_wal_mode():
+                self.copy_over()
+                self.database.close()
+                self.database = connect(path)
+                self._enter_wal_mode()
+            self.database.executescript("PRAGMA synchronous = FULL; SELECT 1 FROM summary;")
+            self._seen = {each: each.stat() for each in (path, log_of(path), lock_of(path))}
+        except BaseException:
+            self.database.close()
+            raise
+
+    def is_in_place(self, has_written: bool = False) -> bool:
+        """Sizes show an overwrite. Times would too, but on a network share they change unbidden."""
+        for file, before in self._seen.items():
+            try:
+                now = file.stat()
+            except OSError:
+                return False
+            if not os.path.samestat(now, before) or now.st_size < before.st_size:
+                return False
+            if file == self._path and not has_written and now.st_size != before.st_size:
+                return False
+            self._seen[file] = now
+        return True
+
+    def has_been_moved(self) -> bool:
+        """Or deleted, or replaced."""
+        return not self._has(self._path)
+
+    def has_only_lost_its_log(self) -> bool:
+        return self._has(self._path) and not self._is_overwritten()
+
+    def checkpoint(self) -> bool:
+        """Copy the log into the file, as far as readers allow. Returns whether that was all."""
+        query = "PRAGMA wal_checkpoint(PASSIVE)"
+        is_blocked, logged, copied = self.database.execute(query).fetchone()
+        if self._has(self._path):
+            self._seen[self._path] = self._path.stat()
+        return bool(not is_blocked and logged == copied)
+
+    def fold(self) -> bool:
+        """Take the log in, leaving one file that opens on read-only media. A reader prevents it."""
+        self.checkpoint()
+        return self._unless_busy(f"PRAGMA busy_timeout = 0; {_NO_JOURNAL}")
+
+    def copy_over(self) -> None:
+        """Take the name from under the readers, who keep the file that they have open."""
+        with copying(self.database, self._path):
+            pass
+
+    def close(self) -> None:
+        """Leaves the file as whole as it can, wherever it now is, and harms none in its place."""
+        log = log_of(self._path)
+        with closing(self.database), suppress(OSError, sqlite3.Error):
+            if self._is_overwritten():
+                if self._has(log):  # or closing would lay it over what is there now
+                    os.truncate(log, 0)
+            elif self._has(log) or not log.exists():
+                self.fold()
+            else:  # folding would delete a log that is another file's
+                self.checkpoint()
+        if not self._has(self._path) or self._is_overwritten():
+            for orphan in filter(self._has, (log, lock_of(self._path))):
+                with suppress(OSError):
+                    orphan.unlink()
+
+    def _enter_wal_mode(self) -> bool:
+        if self.database.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
+            return True
+        return self._unless_busy(f"{_NO_JOURNAL} PRAGMA journal_mode = WAL;")
+
+    def _unless_busy(self, script: str) -> bool:
+        try:
+            self.database.executescript(script)
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+        finally:
+            self.database.execute(f"PRAGMA busy_timeout = {1000 * _READER_PATIENCE_S:.0f}")
+        return True
+
+    def _has(self, file: Path) -> bool:
+        """Whether the name still leads to the file that is open."""
+        try:
+            return os.path.samestat(file.stat(), self._seen[file])
+        except OSError:
+            return False
+
+    def _is_overwritten(self) -> bool:
+        with suppress(OSError):
+            size = self._seen[self._path].st_size
+            return self._has(self._path) and self._path.stat().st_size != size
+        return False
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

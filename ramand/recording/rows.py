@@ -1,0 +1,67 @@
+"""Frames and results, to the rows of their tables and back."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+
+import numpy as np
+
+from ramand.base.arrays import Counts, Floats
+from ramand.pipeline.result import Result
+from ramand.protocol.events import Block, Scan
+from ramand.protocol.feed import DTYPES
+from ramand.protocol.rows import Rows
+from ramand.protocol.wire import Body
+from ramand.recording.layout import (
+    Row,
+    optional_values,
+    pack_arrays,
+    stored_columns,
+    unpack_arrays,
+)
+
+# Damage costs whole rows, so they are small. These sizes fill two pages, and half of one.
+_FRAME_ROW_BYTES, _RESULT_ROW_BYTES = 65_000, 15_800
+_RESULT_FIELDS = {each.name for each in fields(Result)}
+
+
+def frame_rows(block: Block, axis: int | None) -> Iterator[Row]:
+    columns = stored_columns(block, "time", "exposure_s", "x", "y")
+    counts, dtype = np.ascontiguousarray(block.counts), block.counts.dtype.name
+    for part in _parts([counts, *columns.values()], _FRAME_ROW_BYTES):
+        data = counts[part]
+        yield block.seq[part.start], len(data), axis, _packed(columns, part), dtype, data.data
+
+
+def result_rows(rows: Rows) -> Iterator[Row]:
+    columns = stored_columns(rows, "time", "x", "y") | rows.arrays
+    for part in _parts(list(columns.values()), _RESULT_ROW_BYTES):
+        yield rows.seq[part.start], part.stop - part.start, rows.model, _packed(columns, part)
+
+
+def block_of(row: Row, scan: Scan, axis: Floats | None) -> Block:
+    first, count, _, packed, dtype, data = row
+    arrays = unpack_arrays(packed)
+    exposure_s, x, y = (optional_values(arrays[key]) for key in ("exposure_s", "x", "y"))
+    seq, time = list(range(first, first + count)), arrays["time"].tolist()
+    counts = np.frombuffer(data, DTYPES[dtype]).reshape(count, -1)
+    return Block(scan, axis, 0.0, seq, time, exposure_s, x, y, counts)
+
+
+def results_of(row: Row, labels: Body) -> Rows:
+    """Arrays and labels that a later release has added are passed over."""
+    first, count, model, packed = row
+    arrays = unpack_arrays(packed)
+    stored: Body = {k: tuple(v) for k, v in labels.items() if k in _RESULT_FIELDS} | arrays
+    result = Result(**{key: value for key, value in stored.items() if key in _RESULT_FIELDS})
+    x, y = optional_values(arrays["x"]), optional_values(arrays["y"])
+    return Rows(list(range(first, first + count)), arrays["time"].tolist(), x, y, result, model)
+
+
+def _parts(columns: list[Counts], most_bytes: int) -> Iterator[slice]:
+    count = len(columns[0])
+    step = max(most_bytes * count // sum(each.nbytes for each in columns), 1)
+    return (slice(first, min(first + step, count)) for first in range(0, count, step))
+
+
+def _packed(columns: dict[str, Counts], part: slice) -> bytes:
+    return pack_arrays({key: values[part] for key, values in columns.items()})
