@@ -24,8 +24,7 @@ UNDESCRIBED: Body = {
     **dict.fromkeys(("geometry", "frames", "saturation")),
 }
 # Rows are small, and those who read them work faster on more.
-_JOINED_BYTES = 1 << 20
-_FRAME_OVERHEAD_BYTES = 200
+_JOINED_BYTES, _JOINED_FRAMES = 1 << 20, 240
 
 _Run = TypeVar("_Run", Block, Rows)
 
@@ -106,12 +105,13 @@ def _summary(tables: Tables, spares: list[Row]) -> Summary:
 
 def _joined(parts: Iterable[_Run], size_of: Callable[[_Run], int]) -> Iterator[_Run]:
     run: list[_Run] = []
-    size = 0
+    size = count = 0
     for part in parts:
-        if run and (size > _JOINED_BYTES or not part.continues(run[-1])):
+        is_full = size > _JOINED_BYTES or count > _JOINED_FRAMES
+        if run and (is_full or not part.continues(run[-1])):
             yield part.joined(run)
-            run, size = [], 0
+            run, size, count = [], 0, 0
         run.append(part)
-        size += size_of(part) + _FRAME_OVERHEAD_BYTES * len(part)
+        size, count = size + size_of(part), count + len(part)
     if run:
         yield run[0].joined(run)

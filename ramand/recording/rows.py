@@ -19,8 +19,8 @@ from ramand.recording.layout import (
     unpack_arrays,
 )
 
-# Damage costs whole rows, so they are small. These sizes fill two pages, and half of one.
-_FRAME_ROW_BYTES, _RESULT_ROW_BYTES = 65_000, 15_800
+# Damage costs whole rows, so they are small. These sizes fill two pages, and a quarter of one.
+_FRAME_ROW_BYTES, _RESULT_ROW_BYTES = 65_000, 7_700
 _RESULT_FIELDS = {each.name for each in fields(Result)}
 
 

@@ -35,8 +35,10 @@ _FORMS = {
 _INTEGER_BYTES = {1: 1, 2: 2, 3: 3, 4: 4, 5: 6, 6: 8, 8: 0, 9: 0}
 _VARINT = re.compile(rb"[\x80-\xff]{0,7}[\0-\x7f]")
 # A cell's size, its rowid, and the start of its list of types: a null, or two texts.
+# It begins with a plain set of bytes, so that a search runs quickly through zeros.
 _CELL = re.compile(
-    rb"([\x80-\xff]{0,4}[\0-\x7f])([\x80-\xff]{0,7}[\0-\x7f])"
+    rb"([\x01-\xff](?:(?<![\x80-\xff])|(?<=[\x80-\xff])[\x80-\xff]{0,3}[\0-\x7f]))"
+    rb"([\x80-\xff]{0,7}[\0-\x7f])"
     rb"(?=([\x03-\x18])(?:\0[\x01-\xff]|[\x0d-\xff]{2}))"
 )
 # How much of a row SQLite keeps in its leaf; the rest goes to a chain of pages.

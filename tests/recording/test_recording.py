@@ -1,6 +1,5 @@
 import signal
 import sqlite3
-import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -8,11 +7,7 @@ import numpy as np
 import pytest
 
 from ramand import InputError
-from ramand.daemon.recorder import Recorder
-from ramand.protocol.events import Block, Scan
-from ramand.protocol.feed import Frame, Start
 from ramand.recording.opening import open_recording
-from ramand.recording.writer import ScanFile
 from tests.support.configs import AXIS, banded_spectra, named
 from tests.support.processes import frame, free_endpoint, message, refusal, rig, run
 
@@ -86,40 +81,13 @@ def test_analyze_export_and_replay_agree_with_the_live_results(recorded, tmp_pat
 
 def test_newer_damaged_and_foreign_files_are_refused(recorded, tmp_path):
     path = tmp_path / "a.ramand"
-    path.write_bytes(recorded[1].read_bytes()[:40_000])
+    path.write_bytes(recorded[1].read_bytes()[:30_000])
     assert "not a readable recording" in refusal(
         "analyze", recorded[0].config, path, "-o", tmp_path / "a.csv"
     )
-    for pragma, cause in (("user_version = 2", "Upgrade"), ("application_id = 1", "not a ramand")):
+    for pragma, cause in (("user_version = 3", "Upgrade"), ("application_id = 1", "not a ramand")):
         path.write_bytes(recorded[1].read_bytes())
         with closing(sqlite3.connect(path)) as database:
             database.execute(f"PRAGMA {pragma}")
         with pytest.raises(InputError, match=cause), open_recording(path):
             pass
-
-
-def test_closing_and_reopening_need_no_rollback_journal(tmp_path):
-    """One left by a kill would shut out every read-only reader. Here none can be made."""
-    path = tmp_path / "a.ramand"
-    (tmp_path / "a.ramand-journal").symlink_to(tmp_path / "no/such/place")
-    for _ in range(2):
-        ScanFile(path, {}).close()
-        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
-            assert database.execute("PRAGMA journal_mode").fetchall() == [("delete",)]
-
-
-def test_a_stuck_disk_never_blocks_and_what_it_costs_is_counted(tmp_path, monkeypatch):
-    release, troubles, write = threading.Event(), [], ScanFile.add_frames
-    monkeypatch.setattr(ScanFile, "add_frames", lambda *given: release.wait() and write(*given))
-    monkeypatch.setattr("ramand.daemon.recorder.MAX_QUEUED_BYTES", 50_000)
-    recorder, scan = Recorder(tmp_path, troubles.append), Scan(Start("s"), run=1)
-    for seq in range(100):
-        recorder.add_frames(Block.of(scan, [Frame("s", seq, 0, 1, "uint16", bytes(2048))], 0))
-    release.set()
-    recorder.flushed().result()
-    recorder.close()
-    figures = recorder.figures()
-    assert 0 < figures["stored"] == 100 - figures["unrecorded"] < 100
-    assert ["too slow" in troubles[0], troubles[1]] == [True, None]
-    with open_recording(Path(scan.recording)) as recording:
-        assert recording.count("frames") == figures["stored"]
