@@ -64,7 +64,10 @@ class OpenFile:
                 self.database.close()
                 self.database = connect(path)
                 self._enter_wal_mode()
-            self.database.executescript("PRAGMA synchronous = FULL; SELECT 1 FROM summary;")
+            # A salvage would find a deleted row that was not wiped. The read opens the log.
+            self.database.executescript(
+                "PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; SELECT 1 FROM summary;"
+            )
             self._seen = {each: each.stat() for each in (path, log_of(path), lock_of(path))}
         except BaseException:
             self.database.close()

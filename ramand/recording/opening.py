@@ -106,9 +106,8 @@ def _open(path: Path, stack: ExitStack) -> tuple[Recording, Survey, str | None]:
         ):
             damage = damage if survey.losses else None
     recording.losses = list(survey.losses)
-    if recording.tables.version == 1 and (damage or survey.doubts):
-        signs = "".join(f" ({doubt})" for doubt in survey.doubts)
-        recording.losses.append(f"the checksums to show how far the damage goes{signs}")
+    if recording.tables.version == 1 and damage:
+        recording.losses.append("the checksums that would show how far the damage goes")
     if header[_MODE] == _WITH_LOG and wal is None and not recording.summary.finished:
         recording.losses.append(_NO_LOG)
     return recording, survey, damage
@@ -133,6 +132,8 @@ def _tell(path: Path, recording: Recording, survey: Survey, damage: str | None) 
         log.warning("%s", lack)
     elif damage:
         log.warning("%s %s, but all that it held could be read.", path, state)
+    for doubt in survey.doubts:
+        log.warning("%s may be damaged, and has no checksums to tell: there are %s.", path, doubt)
     if not recording.losses and recording.description["state"] not in CLOSINGS:
         log.warning(
             "%s ends before its scan does, after %s frames: the scan is running, or the daemon "

@@ -38,6 +38,16 @@ def result_rows(rows: Rows) -> Iterator[Row]:
         yield rows.seq[part.start], part.stop - part.start, rows.model, _packed(columns, part)
 
 
+def part_of(table: str, row: Row, first: int, stop: int) -> Row:
+    """Of a row of `frames` or `results`, that with first <= seq < stop."""
+    part = slice(first - row[0], stop - row[0])
+    counts: Row = ()
+    if table == "frames":
+        size = len(row[5]) // row[1]
+        counts = row[4], row[5][part.start * size : part.stop * size]
+    return first, stop - first, row[2], _packed(unpack_arrays(row[3]), part), *counts
+
+
 def block_of(row: Row, scan: Scan, axis: Floats | None) -> Block:
     first, count, _, packed, dtype, data = row
     arrays = unpack_arrays(packed)

@@ -44,6 +44,7 @@ _CELL = re.compile(
 # How much of a row SQLite keeps in its leaf; the rest goes to a chain of pages.
 _MOST_LOCAL, _LEAST_LOCAL = PAGE_BYTES - 35, (PAGE_BYTES - 12) * 32 // 255 - 23
 _LINK_BYTES = 4
+_LEAF = 0x0D
 
 
 class _Cell(NamedTuple):
@@ -84,7 +85,8 @@ class Salvage:
 
     def _search(self) -> Iterator[tuple[int, int, _Cell]]:
         chained: set[int] = set()
-        for number in self._pages.numbers:
+        # Pages that say they are leaves go first, so that the chains need not be searched.
+        for number in sorted(self._pages.numbers, key=lambda n: self._pages[n][0] != _LEAF):
             if number in chained:
                 continue
             page, place = self._pages[number], 0

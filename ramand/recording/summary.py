@@ -18,7 +18,7 @@ class Summary:
     """Tells this recording from another that is put in its place."""
     commits: int = 0
     finished: bool = False
-    """Whether the writer has nothing more, so that no -wal file can hold anything newer."""
+    """Whether no -wal file can hold anything newer."""
     counts: dict[str, int] = field(default_factory=dict)
     """By table: the number of frames or results, else of rows."""
     spans: dict[str, list[int]] = field(default_factory=dict)

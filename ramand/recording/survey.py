@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from ramand.recording.reader import UNDESCRIBED, Recording
 from ramand.recording.tables import RUNS
-from ramand.recording.version1 import is_whole_archive, looks_wiped
+from ramand.recording.version1 import has_wiped_sector, is_whole_archive
 
 _SPANS_NAMED = 5
 _REASONS_FOR_NONE = {"frames": ("lost", "rejected"), "results": ("lost", "rejected", "shed")}
@@ -39,12 +39,12 @@ class Survey:
                 held[-1] = range(held[-1].start, span.stop)
             else:
                 held.append(span)
-            if self._is_old and looks_wiped(row[-1], len(row[-1]) // row[1] * (table == "frames")):
+            if self._is_old and has_wiped_sector(table, row):
                 wiped.append(span)
         if wiped:
             self.doubts.append(f"4 kB of zeros among the {table} of {_named(wiped)}")
-        if self._is_old and any(a.stop > b.start for a, b in pairwise(held)):
-            self.doubts.append(f"{table} that share a seq")
+        if any(a.stop > b.start for a, b in pairwise(held)):
+            self.losses.append(f"a way to choose between {table} that share a seq")
         count, expected = sum(map(len, held)), self._recording.summary.count(table)
         if self._is_old:
             expected = max(expected, sum(row[1] for row in self._recording.tables.rows(table)))

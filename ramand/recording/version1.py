@@ -11,15 +11,16 @@ import numpy as np
 from ramand.protocol.feed import DTYPES, MAX_SEQ
 from ramand.recording.layout import Row, unpack_arrays
 
-_PLACES = dict.fromkeys(("time", "x", "y"), ("<f8", 1))
-_FRAME_ARRAYS = _PLACES | {"exposure_s": ("<f8", 1)}
+_PLACES = dict.fromkeys(("time", "x", "y"), ("<f", 1))
+_FRAME_ARRAYS = _PLACES | {"exposure_s": ("<f", 1)}
 _RESULT_ARRAYS = _PLACES | {
-    **dict.fromkeys(("concentration", "stderr", "detection_limit"), ("<f8", 2)),
-    **dict.fromkeys(("ratio", "ratio_stderr"), ("<f8", 2)),
-    **dict.fromkeys(("chi2", "durbin_watson"), ("<f8", 1)),
-    "flags": ("<u4", 1),
-    "detected": ("|b1", 2),
+    **dict.fromkeys(("concentration", "stderr", "detection_limit"), ("<f", 2)),
+    **dict.fromkeys(("ratio", "ratio_stderr"), ("<f", 2)),
+    **dict.fromkeys(("chi2", "durbin_watson"), ("<f", 1)),
+    "flags": ("<u", 1),
+    "detected": ("|b", 2),
 }
+_SELDOM_ZERO = ("time", "exposure_s", "stderr", "detection_limit", "chi2", "durbin_watson")
 _SECTOR_BYTES = 4096
 # A page begins with 4 bytes that are not data, and the numbers beside a sector may end in zeros.
 _SLACK_BYTES = 16
@@ -33,6 +34,17 @@ def is_plausible(table: str, row: Row) -> bool:
         return _CHECKS[table](*row)
     except Exception:  # msgpack, NumPy and zipfile each fail on garbage in many ways
         return False
+
+
+def has_wiped_sector(table: str, row: Row) -> bool:
+    """Of a row of `frames` or `results`. It is a suspicion, since zeros can be measured too."""
+    arrays = unpack_arrays(row[3])
+    if table == "frames":
+        is_wiped = looks_wiped(row[5], len(row[5]) // row[1])
+    else:
+        is_wiped = bool((arrays["detected"] & (arrays["concentration"] == 0)).any())
+        is_wiped = is_wiped and _LONG_ZEROS in arrays["concentration"].tobytes()
+    return is_wiped or any(looks_wiped(arrays[k].tobytes()) for k in _SELDOM_ZERO if k in arrays)
 
 
 def looks_wiped(data: bytes, frame_bytes: int | None = None) -> bool:
@@ -58,7 +70,9 @@ def _are_arrays(first: int, count: int, packed: bytes, wanted: dict[str, tuple[s
         0 <= first <= MAX_SEQ
         and count > 0
         and all(len(each) == count for each in arrays.values())
-        and all((arrays[key].dtype.str, arrays[key].ndim) == form for key, form in wanted.items())
+        and all(
+            (arrays[key].dtype.str[:2], arrays[key].ndim) == form for key, form in wanted.items()
+        )
     )
 
 
@@ -68,12 +82,14 @@ def _frames(first: int, count: int, _: int | None, packed: bytes, dtype: str, da
 
 
 def _results(first: int, count: int, _: str, packed: bytes) -> bool:
-    return _are_arrays(first, count, packed, _RESULT_ARRAYS)
+    arrays = unpack_arrays(packed)
+    is_even = arrays["detected"].shape == arrays["concentration"].shape
+    return is_even and _are_arrays(first, count, packed, _RESULT_ARRAYS)
 
 
 def _axis(_: int, data: bytes) -> bool:
     axis = np.frombuffer(data, "<f8")
-    return len(axis) > 0 and bool(np.isfinite(axis).all()) and not (axis == 0).sum() > 1
+    return len(axis) > 0 and bool(np.isfinite(axis).all()) and _LONG_ZEROS[:512] not in data
 
 
 def _model(_: str, text: str, __: bytes) -> bool:
@@ -90,7 +106,7 @@ def is_whole_archive(data: bytes) -> bool:
 
 
 _CHECKS: dict[str, Callable[..., bool]] = {
-    "scan": lambda key, text: isinstance(json.loads(text), _SCAN_TYPES[key]),
+    "scan": lambda key, text: isinstance(json.loads(text), _SCAN_TYPES.get(key, object)),
     "axes": _axis,
     "frames": _frames,
     "models": _model,

@@ -152,7 +152,7 @@ class ScanFile:
     def _create(self) -> None:
         batch = Batch(self.summary, self._axis)
         batch.describe(self.summary.scan)
-        batch.summary.finished = False  # the scan may be over, but none of it is written yet
+        batch.summary.finished = True  # until it has a log, so that a kill now leaves it whole
         with appearing(self.path) as database:
             database.executescript(SCHEMA)
             batch.write(database)

@@ -7,7 +7,7 @@ import pytest
 if sys.platform != "linux":
     pytest.skip("limiting another process needs Linux", allow_module_level=True)
 
-from tools.faults import kills, peers, restarts, shortages
+from tools.faults import files, kills, peers, restarts, shortages
 
 
 def test_recordings_hold_what_was_reported_after_kills():
@@ -35,6 +35,16 @@ def test_a_stalled_subscriber_holds_up_neither_others_nor_a_stop():
 def test_a_full_disk_raises_an_alert_and_the_recording_catches_up():
     _, figures = shortages.fill_disk(frames=1000)
     assert figures["frames stored late"] > 1000
+
+
+def test_files_displaced_while_frames_flow_lose_none():
+    account, figures = files.displace_files(rounds=1, seconds=0.2)
+    assert figures["stored"] == account["analysed"] > 0
+
+
+def test_readers_at_the_end_of_a_scan_leave_one_file_each():
+    account, _ = files.hold_open(frames=200)
+    assert account["sent"] == 800
 
 
 def test_frames_shed_under_overload_are_named_and_recorded():

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ramand import InputError
 from ramand.daemon.recorder import Recorder
@@ -20,6 +22,7 @@ from ramand.protocol.published import scan_body
 from ramand.recording.batch import Batch
 from ramand.recording.opening import open_recording
 from ramand.recording.writer import ScanFile
+from tests.support.damage import zeroed
 from tests.support.processes import PATIENCE_S
 
 
@@ -242,9 +245,9 @@ def test_a_commit_that_fails_and_is_in_the_file_is_not_counted_twice(bench, monk
     bench.store(0, 10)
     write = Batch.write
 
-    def write_and_fail(*given):
+    def write_and_fail(*arguments):
         monkeypatch.setattr(Batch, "write", write)
-        write(*given)
+        write(*arguments)
         bench.add(20, 100)
         raise OSError("fsync failed")
 
@@ -269,7 +272,9 @@ def test_closing_and_reopening_need_no_rollback_journal(tmp_path):
 @pytest.mark.parametrize("pixels", [1, 1024])
 def test_a_stuck_disk_never_blocks_and_takes_bounded_memory(bench, monkeypatch, caplog, pixels):
     release, write, bound = threading.Event(), ScanFile.add_frames, 1_000_000
-    monkeypatch.setattr(ScanFile, "add_frames", lambda *given: release.wait() and write(*given))
+    monkeypatch.setattr(
+        ScanFile, "add_frames", lambda *arguments: release.wait() and write(*arguments)
+    )
     monkeypatch.setattr("ramand.daemon.recorder.MAX_QUEUED_BYTES", bound)
     tracemalloc.start()
     for first in range(0, 40_000, 100):
@@ -284,3 +289,32 @@ def test_a_stuck_disk_never_blocks_and_takes_bounded_memory(bench, monkeypatch, 
     assert ["too slow" in bench.trouble(), bench.trouble()] == [True, None]
     assert len(held(path)) == stored
     assert f"does not hold {unrecorded:,} of the scan's 40,000 frames" in caplog.text
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(st.integers(0, 150), st.integers(1, 70), st.booleans()), max_size=8))
+def test_frames_in_any_order_are_each_stored_once_as_last_sent(tmp_path_factory, runs):
+    path, expected = tmp_path_factory.mktemp("late") / "a.ramand", {0: 0}
+    batches = [[(0, 1, 0)]]
+    for take, (first, count, begins_batch) in enumerate(runs, 1):
+        batches += [[]] * begins_batch
+        batches[-1].append((first, count, take))
+        expected |= dict.fromkeys(range(first, first + count), take)
+    scan = Scan(Start("s"), run=1, state="ended")
+    with closing(ScanFile(path, scan_body(scan))) as file:
+        for batch in batches:
+            with file.transaction():
+                for first, count, take in batch:
+                    seq, counts = range(first, first + count), np.full((count, 1024), take, "<u2")
+                    file.add_frames(Block(scan, None, 0, seq, *[[take] * count] * 4, counts))
+    assert file.summary.count("frames") == len(expected)
+    for data in (path.read_bytes(), zeroed(path.read_bytes(), 0)):
+        path.write_bytes(data)
+        with open_recording(path) as recording:
+            takes = [
+                (b.seq[k], b.x[k], b.counts[k, -1])
+                for b in recording.frames()
+                for k in range(len(b))
+            ]
+            assert takes == [(seq, take, take) for seq, take in sorted(expected.items())]
+            assert not recording.losses

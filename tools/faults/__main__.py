@@ -1,6 +1,8 @@
+import logging
+
 import click
 
-from tools.faults import peers, restarts, shortages
+from tools.faults import files, peers, restarts, shortages
 from tools.faults.kills import kill_repeatedly
 from tools.faults.station import FATES
 from tools.report import command, table
@@ -17,8 +19,8 @@ def _show(outcome, bounds=None):
 
 
 def kills():
-    """50 kill -9s at seeded random moments, at 2,000 frames a second."""
-    _show(kill_repeatedly(50), {"most seconds behind": 1})
+    """200 kill -9s at seeded random moments, at 2,000 frames a second."""
+    _show(kill_repeatedly(200), {"most seconds behind": 1})
 
 
 def feed():
@@ -46,12 +48,28 @@ def disk():
     _show(shortages.fill_disk())
 
 
+def displace():
+    """A recording or its folder is deleted, renamed or replaced in mid-scan."""
+    _show(files.displace_files())
+
+
+def readers():
+    """A reader holds a recording open past the end of its scan, and past the daemon's."""
+    _show(files.hold_open(), {"seconds to stop": 5})
+
+
+def damage():
+    """Each sector of a recording is zeroed, garbled and cut at, and 1,000 bits are flipped."""
+    _show(files.damage_recording())
+
+
 def overload():
     """Ten times what the solver can do, for 10 s."""
     _show(shortages.overload(), {"most seconds the readout lagged": shortages.MAX_LAG_S + 1})
 
 
+logging.getLogger("ramand").setLevel(logging.ERROR)  # or each harmed file would be noted
 command(
     "Do harm to a running daemon, and check its accounts and recordings against what was sent.",
-    [kills, feed, daemon, oversize, stall, disk, overload],
+    [kills, feed, daemon, oversize, stall, disk, displace, readers, damage, overload],
 )()

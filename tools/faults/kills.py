@@ -80,6 +80,8 @@ def _inspect(live, kept):
     held, counts = set(), Counter()
     for path in live.recordings() - kept.keys():
         scan, numbers = live.read(path)
+        losses = live.losses_without_log(path)
+        assert not losses or "-wal" in losses, (path, losses)
         held |= {(scan, seq) for seq in numbers}
         counts[path], kept[path] = len(numbers), fingerprint(path)
     for status in live.subscriber.heard["status"]:

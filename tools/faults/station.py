@@ -1,6 +1,7 @@
 """A feed, a daemon and a subscriber, with the sender's own tally to check the daemon against."""
 
 import hashlib
+import shutil
 import sqlite3
 import tempfile
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ramand import InputError
 from ramand.recording.opening import open_recording
 from tests.support.configs import write_config
 from tests.support.processes import (
@@ -132,10 +134,22 @@ class Station:
                 assert np.array_equal(block.counts, expected), (path, block.seq[0])
                 held += block.seq
             assert sum(map(len, recording.results())) == recording.count("results"), path
+            assert not recording.losses, path
             scan = recording.description["scan"]
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
             assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)], path
         return scan, held
+
+    def losses_without_log(self, path):
+        """What is said of a copy of the file alone. If nothing, it must hold all that this does."""
+        copy = Path(shutil.copy(path, self.folder / "copy.ramand"))
+        try:
+            with open_recording(copy) as recording:
+                losses, count = "; ".join(recording.losses), recording.count("frames")
+        except InputError as error:
+            return str(error)
+        assert losses or count == len(self.read(path)[1]), path
+        return losses
 
     def stop(self):
         """Returns how long it took."""
