@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from ramand.recording.layout import lock_of, log_of
+from ramand.recording.layout import MAGIC, MODE, WITH_LOG, lock_of, log_of
 
 # Entering or leaving WAL mode changes only the header. With a rollback journal, a kill at that
 # moment would leave a file that no read-only reader can open.
@@ -92,14 +92,16 @@ class OpenFile:
         return not self._has(self._path)
 
     def has_only_lost_its_log(self) -> bool:
-        return self._has(self._path) and not self._is_overwritten()
+        return self._has(self._path) and not self._is_resized()
 
     def checkpoint(self) -> bool:
         """Copy the log into the file, as far as readers allow. Returns whether that was all."""
-        query = "PRAGMA wal_checkpoint(PASSIVE)"
-        is_blocked, logged, copied = self.database.execute(query).fetchone()
-        if self._has(self._path):
-            self._seen[self._path] = self._path.stat()
+        try:
+            query = "PRAGMA wal_checkpoint(PASSIVE)"
+            is_blocked, logged, copied = self.database.execute(query).fetchone()
+        finally:
+            if self._has(self._path):
+                self._seen[self._path] = self._path.stat()
         return bool(not is_blocked and logged == copied)
 
     def fold(self) -> bool:
@@ -114,19 +116,18 @@ class OpenFile:
 
     def close(self) -> None:
         """Leaves the file as whole as it can, wherever it now is, and harms none in its place."""
-        log = log_of(self._path)
+        log, is_log_spent = log_of(self._path), False
         with closing(self.database), suppress(OSError, sqlite3.Error):
-            if self._is_overwritten():
-                if self._has(log):  # or closing would lay it over what is there now
+            if self._is_resized() and self._holds_something_else():
+                if is_log_spent := self._has(log):  # closing would lay it over what is there now
                     os.truncate(log, 0)
-            elif self._has(log) or not log.exists():
-                self.fold()
-            else:  # folding would delete a log that is another file's
-                self.checkpoint()
-        if not self._has(self._path) or self._is_overwritten():
-            for orphan in filter(self._has, (log, lock_of(self._path))):
-                with suppress(OSError):
-                    orphan.unlink()
+            else:
+                is_log_spent = self.checkpoint() and self.has_been_moved()
+                if self._has(log) or not log.exists():  # folding deletes whatever has that name
+                    self.fold()
+        for orphan in filter(self._has, (log, lock_of(self._path)) if is_log_spent else ()):
+            with suppress(OSError):
+                orphan.unlink()
 
     def _enter_wal_mode(self) -> bool:
         if self.database.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
@@ -151,11 +152,17 @@ class OpenFile:
         except OSError:
             return False
 
-    def _is_overwritten(self) -> bool:
+    def _is_resized(self) -> bool:
         with suppress(OSError):
             size = self._seen[self._path].st_size
             return self._has(self._path) and self._path.stat().st_size != size
         return False
+
+    def _holds_something_else(self) -> bool:
+        """Only when closing, since to open the file and close it drops SQLite's locks."""
+        with self._path.open("rb") as stream:
+            header = stream.read(MODE.stop)
+        return not (header.startswith(MAGIC) and header[MODE] == WITH_LOG)
 
 
 def _flush(path: Path) -> None:

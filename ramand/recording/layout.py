@@ -20,6 +20,8 @@ VERSION = 2
 APPLICATION_ID = 0x52414D44  # "RAMD"
 MAGIC = b"SQLite format 3\0"
 PAGE_BYTES = 32768
+# Where the header tells whether the file is in WAL mode.
+MODE, ONE_FILE, WITH_LOG = slice(18, 20), b"\1\1", b"\2\2"
 
 # `summary` and `spares` are far enough apart that one fault seldom takes both.
 SCHEMA = f"""

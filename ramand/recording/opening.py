@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ramand.base.errors import InputError, concerning
 from ramand.protocol.events import CLOSINGS
-from ramand.recording.layout import MAGIC, SUFFIX, DamageError, log_of
+from ramand.recording.layout import MAGIC, MODE, ONE_FILE, SUFFIX, WITH_LOG, DamageError, log_of
 from ramand.recording.pages import LOG_MAGIC, Log, Pages
 from ramand.recording.reader import Recording
 from ramand.recording.salvage import Salvage
@@ -18,7 +18,6 @@ from ramand.recording.tables import NOT_A_RECORDING, Database
 log = logging.getLogger(__name__)
 
 _HEADER_BYTES = 100
-_MODE, _ONE_FILE, _WITH_LOG = slice(18, 20), b"\1\1", b"\2\2"
 _PAGE_COUNT = slice(28, 32)
 _NO_LOG = (
     "whatever is in its -wal file, which is missing. It was in use or left by a crash, so copy "
@@ -76,7 +75,7 @@ def _open(path: Path, stack: ExitStack) -> tuple[Recording, Survey, str | None]:
     with suppress(FileNotFoundError):
         if log_of(path).stat().st_size:
             wal = Log(stack.enter_context(log_of(path).open("rb", buffering=0)))
-    is_one_file = header[_MODE] == _ONE_FILE
+    is_one_file = header[MODE] == ONE_FILE
     # SQLite would make an empty log for a file that lacks one, and lay a log that an earlier copy
     # left behind over a finished file.
     is_alone = is_one_file == (wal is not None)
@@ -108,7 +107,7 @@ def _open(path: Path, stack: ExitStack) -> tuple[Recording, Survey, str | None]:
     recording.losses = list(survey.losses)
     if recording.tables.version == 1 and damage:
         recording.losses.append("the checksums that would show how far the damage goes")
-    if header[_MODE] == _WITH_LOG and wal is None and not recording.summary.finished:
+    if header[MODE] == WITH_LOG and wal is None and not recording.summary.finished:
         recording.losses.append(_NO_LOG)
     return recording, survey, damage
 

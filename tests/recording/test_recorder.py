@@ -257,6 +257,20 @@ def test_a_commit_that_fails_and_is_in_the_file_is_not_counted_twice(bench, monk
     assert (held(bench.become("ended")), bench.counts()) == (list(range(100)), (100, 0))
 
 
+def test_the_log_is_kept_when_another_program_grows_the_file_and_no_copy_fits(bench, monkeypatch):
+    def no_room(*_):
+        raise OSError("no space")
+
+    monkeypatch.setattr("ramand.recording.writer.copying", no_room)
+    path = bench.store(0, 100)
+    with reading(path):
+        bench.store(100, 200)
+        with reading(path, "rw", begin=False) as other:
+            other.execute("PRAGMA wal_checkpoint")
+        assert path.name in bench.trouble()
+    assert held(path) == list(range(200))
+
+
 def test_closing_and_reopening_need_no_rollback_journal(tmp_path):
     """One left by a kill would shut out every read-only reader. Here none can be made."""
     path = tmp_path / "a.ramand"
