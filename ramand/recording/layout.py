@@ -53,13 +53,19 @@ CREATE TABLE spares (
 
 Row = tuple[Any, ...]
 
+# For more, zlib gives up the GIL, and getting it back costs more than the sum does.
+_PIECE_BYTES = 5120
+
 
 class DamageError(Exception):
     """The file is not as it was written."""
 
 
 def checksum(table: str, row: Row) -> int:
-    return zlib.crc32(msgpack.packb((table, *row)))
+    packed, crc = memoryview(msgpack.packb((table, *row))), 0
+    for first in range(0, len(packed), _PIECE_BYTES):
+        crc = zlib.crc32(packed[first : first + _PIECE_BYTES], crc)
+    return crc
 
 
 def log_of(path: Path) -> Path:
