@@ -52,9 +52,7 @@ def looks_wiped(data: bytes, frame_bytes: int | None = None) -> bool:
     end = 0
     while (start := data.find(_LONG_ZEROS, end)) >= 0:
         end = next(_NOT_ZERO.finditer(data, start)).start()
-        is_blank = (
-            frame_bytes and _is_multiple(start, frame_bytes) and _is_multiple(end, frame_bytes)
-        )
+        is_blank = frame_bytes and max(-start % frame_bytes, end % frame_bytes) <= _SLACK_BYTES
         if _is_multiple(end - start, _SECTOR_BYTES) and not is_blank:
             return True
     return False
