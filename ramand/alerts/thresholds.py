@@ -36,8 +36,10 @@ class ScanAlerts:
             yield from self._watches[rule].follow(rows)
 
     def finish(self) -> Iterator[Announcement]:
+        """A streak that has raised nothing yet is kept, since the scan may resume."""
         for watch in self._watches.values():
-            yield from watch.clear()
+            if watch.is_raised:
+                yield from watch.clear()
 
 
 class _Watch:
@@ -48,7 +50,7 @@ class _Watch:
         self._rule, self._grid = rule, grid
         self._sigmas = NormalDist().inv_cdf(rule.confidence)
         self._findings = Findings(grid, rule.merge_cells, ids)
-        self._is_raised = False
+        self.is_raised = False
         self._streak: list[Hit] = []
         """The frames so far that speak for the other state."""
         self._touched: list[Finding] = []
@@ -58,7 +60,7 @@ class _Watch:
         rule, (values, errors) = self._rule, rows.series(self._rule.watch)
         with np.errstate(invalid="ignore"):
             is_sure = values - self._sigmas * errors > rule.above
-        if not (self._is_raised or self._streak or is_sure.any()):
+        if not (self.is_raised or self._streak or is_sure.any()):
             return
         grid = self._grid
         cells = [-1] * len(rows) if grid is None else grid.cells(rows.seq, rows.x, rows.y).tolist()
@@ -67,25 +69,25 @@ class _Watch:
         )
         for hit, sure in zip(hits, is_sure.tolist(), strict=True):
             self._last = hit
-            if sure and self._is_raised:
+            if sure and self.is_raised:
                 self._mark(hit, continues=True)
-            if not (not hit.value >= rule.release_level if self._is_raised else sure):
+            if not (not hit.value >= rule.release_level if self.is_raised else sure):
                 self._streak = []
                 continue
             self._streak.append(hit)
             if len(self._streak) >= rule.persistence:
-                yield from self.clear() if self._is_raised else self._raise(hit)
+                yield from self.clear() if self.is_raised else self._raise(hit)
 
     def clear(self) -> Iterator[Announcement]:
         self._streak = []
-        if self._is_raised and self._last is not None:
-            self._is_raised = False
+        if self.is_raised and self._last is not None:
+            self.is_raised = False
             yield from self._announce("cleared", self._last)
 
     def _raise(self, last: Hit) -> Iterator[Announcement]:
         for place, hit in enumerate(self._streak):
             self._mark(hit, continues=place > 0)
-        self._is_raised, self._streak = True, []
+        self.is_raised, self._streak = True, []
         yield from self._announce("raised", last)
 
     def _mark(self, hit: Hit, continues: bool) -> None:

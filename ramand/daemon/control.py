@@ -9,6 +9,7 @@ import zmq
 
 from ramand.base.errors import InputError
 from ramand.daemon.polling import Reader, watch_refusals
+from ramand.daemon.stalled import Stalled
 from ramand.protocol.control import MAX_REQUEST_BYTES, Request, parse_request
 from ramand.protocol.wire import Body, MalformedError, Parts, pack
 from ramand.transport.security import Gate
@@ -17,6 +18,7 @@ from ramand.transport.sockets import Context, open_socket
 log = structlog.get_logger(__name__)
 
 MAX_PENDING_REQUESTS = 16
+MAX_UNREAD_BYTES = 64 << 20
 _QUEUED_MESSAGES = 32
 _LINGER_MS = 200
 
@@ -41,7 +43,8 @@ class ControlSocket:
         self._carry_out = carry_out
         self._on_refusal = on_refusal
         self._pending: set[asyncio.Task[None]] = set()
-        self._monitor = watch_refusals(self._socket, "control", on_refusal)
+        self._stalled = Stalled(self.endpoint, MAX_UNREAD_BYTES, on_refusal)
+        self._monitor = watch_refusals(self._socket, "control", on_refusal, self._stalled.on_peer)
         self._reader = Reader(self._socket, self._on_requests)
 
     async def close(self) -> None:
@@ -87,7 +90,9 @@ class ControlSocket:
         """Returns whether the client is still there."""
         try:
             self._reader.check()  # which also takes in the news of who has left
-            self._socket.send_multipart([*address, *pack(verdict, body)], zmq.NOBLOCK)
+            head, payload = pack(verdict, body)
+            parts = [*address, head, self._stalled.weighed(verdict, payload)]
+            self._socket.send_multipart(parts, zmq.NOBLOCK)
         except zmq.ZMQError as error:
             return error.errno != zmq.EHOSTUNREACH
         finally:

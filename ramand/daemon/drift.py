@@ -16,7 +16,7 @@ _SHARE_OF_A_CORE = 0.01
 class DriftGauge:
     def __init__(self) -> None:
         self.reading: Body | None = None
-        self._recent: deque[Block] = deque(maxlen=_FRAMES)
+        self._recent: deque[Block] = deque()
         self._pipeline: Pipeline | None = None
         self._offered = asyncio.Event()
 
@@ -24,6 +24,8 @@ class DriftGauge:
         if self._recent and not block.continues(self._recent[-1]):
             self._recent.clear()
         self._recent.append(block)
+        while sum(map(len, self._recent)) - len(self._recent[0]) >= _FRAMES:
+            self._recent.popleft()
         self._pipeline = pipeline
         self._offered.set()
 

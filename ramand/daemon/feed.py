@@ -1,81 +1,155 @@
-"""The subscription to the instrument."""
+"""The subscription to the instrument, read as a stream so that its queue is bounded in bytes."""
 
 import asyncio
-from collections.abc import Callable
+import socket
+from collections import deque
+from contextlib import suppress
 
-import zmq
+from ramand.daemon.polling import MESSAGES_AT_ONCE, Receiver
+from ramand.protocol.wire import MalformedError, Parts
+from ramand.protocol.zmtp import MAX_HELD_BYTES, Connection
+from ramand.transport.dialling import Destination
 
-from ramand.daemon.polling import Monitor, Reader
-from ramand.protocol.feed import MAX_MESSAGE_BYTES
-from ramand.protocol.wire import Parts
-from ramand.transport.security import Credentials
-from ramand.transport.sockets import Context, connect, open_socket
+# Only a cushion: the loop empties it into the backlog, where shedding is accounted for.
+_QUEUED_BYTES = 64 << 20
+MAX_BYTES = _QUEUED_BYTES + MAX_HELD_BYTES
 
-# Only a cushion: the loop empties this queue into the backlog, where shedding is accounted for.
-_QUEUED_MESSAGES = 8192
-_RETRY_EXPECTED_S = 0.1
+_PIECE_BYTES, _PIECE_OVERHEAD_BYTES = 1 << 20, 100
+_PIECES_AT_ONCE = 4
+_RECONNECT_S = 0.1
 
 
-class FeedSocket:
-    """A SUB socket that comes back after anything a sender does to it.
+class SubscribedFeed:
+    """It connects to a PUB socket, and comes back after anything that the sender does."""
 
-    After a message over the size limit or a garbled handshake, libzmq drops the connection and
-    never tries again. That shows as a disconnection with no retry, and takes a new socket.
-    """
+    def __init__(self, endpoint: str, receiver: Receiver) -> None:
+        self._session: _Session | None = None
+        self._following = asyncio.create_task(self._follow(Destination.of(endpoint), receiver))
 
-    def __init__(
-        self,
-        context: Context,
-        credentials: Credentials,
-        endpoint: str,
-        on_messages: Callable[[list[Parts]], None],
-        on_refusal: Callable[[str], None],
-    ) -> None:
-        self._context = context
-        self._credentials = credentials
-        self._endpoint = endpoint
-        self._on_messages = on_messages
-        self._on_refusal = on_refusal
-        self._renewal: asyncio.TimerHandle | None = None
-        self.connected = False
-        self._open()
+    @property
+    def connected(self) -> bool:
+        return self._session is not None and self._session.peer.is_ready
+
+    @property
+    def has_more(self) -> bool:
+        return self._session is not None and self._session.has_more
+
+    def resume(self) -> None:
+        """Call when the receiver may have room again."""
+        if self._session is not None:
+            self._session.proceed_soon()
 
     def close(self) -> None:
-        self._cancel_renewal()
-        self._monitor.close()
-        self._reader.close()
+        self._following.cancel()
+        if self._session is not None:
+            self._session.close()
 
-    def _open(self) -> None:
-        socket = open_socket(self._context, zmq.SUB)
-        socket.rcvhwm, socket.maxmsgsize = _QUEUED_MESSAGES, MAX_MESSAGE_BYTES
-        socket.subscribe(b"")
-        self._credentials.apply(socket)
-        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
-        self._monitor = Monitor(socket, events, self._on_event)
-        connect(socket, self._endpoint)
-        self._reader = Reader(socket, self._on_messages)
+    async def _follow(self, destination: Destination, receiver: Receiver) -> None:
+        while True:
+            if (line := await destination.dial()) is not None:
+                self._session = _Session(line, receiver)
+                await self._session.over.wait()
+                self._session = None
+            await asyncio.sleep(_RECONNECT_S)
 
-    def _on_event(self, event: int) -> None:
-        self._cancel_renewal()
-        self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
-        if event == zmq.EVENT_DISCONNECTED:
-            self._renew_soon()
 
-    def _renew_soon(self) -> None:
-        self._renewal = asyncio.get_running_loop().call_later(_RETRY_EXPECTED_S, self._renew)
+class _Session:
+    """One connection. Each turn of the loop reads what has come, and hands on a bounded batch."""
 
-    def _renew(self) -> None:
-        if self._reader.has_more:  # good frames from before the bad one
-            self._renew_soon()
+    def __init__(self, line: socket.socket, receiver: Receiver) -> None:
+        self.peer = Connection("SUB")
+        self.over = asyncio.Event()
+        self._line, self._receiver = line, receiver
+        self._loop = asyncio.get_running_loop()
+        self._pieces: deque[bytes] = deque()
+        self._bytes = 0
+        self._is_reading = self._has_ended = False
+        self._later: asyncio.Handle | None = None
+        self._proceed()
+
+    @property
+    def has_more(self) -> bool:
+        return bool(self._pieces) or self.peer.has_more
+
+    def proceed_soon(self) -> None:
+        if self._later is None and not self.over.is_set():
+            self._later = self._loop.call_soon(self._proceed)
+
+    def close(self) -> None:
+        if self._later is not None:
+            self._later.cancel()
+        self._set_reading(False)
+        self._line.close()
+        self.over.set()
+
+    def _read(self) -> None:
+        for _ in range(_PIECES_AT_ONCE):
+            try:
+                piece = self._line.recv(_PIECE_BYTES)
+            except BlockingIOError:
+                break
+            except OSError:
+                piece = b""
+            self._has_ended = not piece
+            self._pieces.append(piece)
+            self._bytes += len(piece) + _PIECE_OVERHEAD_BYTES
+            if len(piece) < _PIECE_BYTES:
+                break
+        if self._later is None:
+            self._proceed()
+        else:
+            self._set_reading(self._may_read)
+
+    def _proceed(self) -> None:
+        self._later, messages = None, list[Parts]()
+        has_room, is_broken = self._receiver.has_room(), False
+        try:
+            if has_room:
+                self._take(messages)
+        except MalformedError as error:
+            self.peer.refusals.append(str(error))
+            is_broken = True
+        if messages:
+            self._receiver.on_messages(messages)
+        while self.peer.refusals:
+            self._receiver.on_refusal(self.peer.refusals.pop(0))
+        self._answer()
+        if is_broken or (self._has_ended and not self.has_more):
+            self.close()
             return
-        self._on_refusal(
-            f"the sender broke off, or sent a part over {MAX_MESSAGE_BYTES >> 20} MiB "
-            "or something other than ZeroMQ, or refused our key; reconnecting"
-        )
-        self.close()
-        self._open()
+        self._set_reading(self._may_read)
+        if has_room and self.has_more:
+            self.proceed_soon()
 
-    def _cancel_renewal(self) -> None:
-        if self._renewal is not None:
-            self._renewal.cancel()
-            self._renewal = None
+    def _take(self, messages: list[Parts]) -> None:
+        size = 0
+        while self.has_more and len(messages) < MESSAGES_AT_ONCE:
+            if not self.peer.has_more:
+                if size >= _PIECES_AT_ONCE * _PIECE_BYTES:
+                    return
+                piece = self._pieces.popleft()
+                self._bytes, size = (
+                    self._bytes - len(piece) - _PIECE_OVERHEAD_BYTES,
+                    size + len(piece),
+                )
+                self.peer.add(piece)
+            self.peer.take(messages, MESSAGES_AT_ONCE)
+
+    def _answer(self) -> None:
+        """Our words are few, so they find no room only with a sender that reads nothing."""
+        if self.peer.outgoing:
+            with suppress(OSError):
+                self._line.send(self.peer.outgoing)
+            self.peer.outgoing.clear()
+
+    @property
+    def _may_read(self) -> bool:
+        room = _QUEUED_BYTES - self._bytes
+        return not self._has_ended and room > _PIECES_AT_ONCE * _PIECE_BYTES
+
+    def _set_reading(self, is_wanted: bool) -> None:
+        if is_wanted and not self._is_reading:
+            self._loop.add_reader(self._line, self._read)
+        elif self._is_reading and not is_wanted:
+            self._loop.remove_reader(self._line)
+        self._is_reading = is_wanted

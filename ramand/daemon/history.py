@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from ramand.base.errors import InputError
 from ramand.daemon.recorder import Recorder
-from ramand.protocol.events import Block, Scan
+from ramand.protocol.events import Block, Scan, settings_bytes
 from ramand.protocol.rows import Rows
 from ramand.recording.opening import open_own_recording
 
 MAX_BYTES = 64 << 20
-_ENTRY_OVERHEAD_BYTES = 3000
+_ENTRY_OVERHEAD_BYTES = 2000
 _FRAME_OVERHEAD_BYTES = 200
 _PAGE_BYTES = 1 << 20
 _DISK_PATIENCE_S = 2.0
@@ -35,14 +35,29 @@ class History:
         self._bytes = 0
 
     def add(self, block: Block, rows: Rows) -> None:
-        size = block.counts.nbytes + rows.nbytes + _FRAME_OVERHEAD_BYTES * len(block)
-        size += _ENTRY_OVERHEAD_BYTES
+        before = self._entries[-1][0] if self._entries else None
+        size = block.nbytes + settings_bytes(block, before) + rows.nbytes + _ENTRY_OVERHEAD_BYTES
         self._entries.append((block, rows, size))
         self._bytes += size
         while self._bytes > MAX_BYTES:
             old, _, size = self._entries.popleft()
             self._bytes -= size
             old.scan.forgotten = max(old.scan.forgotten, old.seq[-1] + 1)
+
+    def withdraw(self, scan: Scan, seq: int) -> None:
+        """Forget a frame that has been taken again."""
+        for back, (block, rows, size) in enumerate(reversed(self._entries), 1):
+            if block.scan is scan and block.seq[0] <= seq <= block.seq[-1]:
+                place, first = len(self._entries) - back, block.seq[0]
+                del self._entries[place]
+                self._bytes -= size
+                for begin, stop in ((seq + 1, first + len(block)), (first, seq)):
+                    if begin < stop:
+                        part = block.between(begin - first, stop - first)
+                        self._entries.insert(place, (part, rows.between(begin, stop), size))
+                        self._bytes += size
+                        size = _ENTRY_OVERHEAD_BYTES  # both are views of the same arrays
+                return
 
     async def frame(self, scan: Scan, seq: int | None) -> tuple[Block, int]:
         """A frame's block and its row there; by default the newest frame's."""

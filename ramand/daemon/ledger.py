@@ -9,11 +9,24 @@ import numpy as np
 
 from ramand.alerts.thresholds import Announcement, ScanAlerts
 from ramand.base.errors import InputError
+from ramand.daemon.history import History
 from ramand.daemon.models import Model
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.throttle import ThrottledLog
-from ramand.protocol.events import Account, Block, Closed, Found, Gap, Opened, Repeated, Scan
+from ramand.protocol.events import (
+    Account,
+    Block,
+    Closed,
+    Found,
+    Gap,
+    Notice,
+    Opened,
+    Repeated,
+    Retaken,
+    Scan,
+)
 from ramand.protocol.published import gap_body, results_body, scan_body
+from ramand.protocol.ranges import Ranges
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 
@@ -23,14 +36,17 @@ _SCANS_REMEMBERED, _SCANS_LISTED = 64, 4
 class Ledger:
     """Takes events in the feed's order, so a scan's account is whole when it closes."""
 
-    def __init__(self, publish: Callable[[str, Body], None], recorder: Recorder | None) -> None:
+    def __init__(
+        self, publish: Callable[[str, Body], None], recorder: Recorder | None, history: History
+    ) -> None:
+        self._history = history
         self.publish = publish
         self._recorder = recorder
         self._log = ThrottledLog()
         self._scans: dict[int, Scan] = {}
         self._alerts: WeakKeyDictionary[Scan, ScanAlerts] = WeakKeyDictionary()
         self._total = Account()
-        self._others = Counter(malformed=0, ignored=0, restarts=0, refused=0)
+        self._others = Counter(malformed=0, ignored=0, restarts=0, refused=0, retaken=0)
         self._latencies_s: list[float] = []
         self._since = (time.monotonic(), 0)
         self._recent: Body = {"rate_hz": 0.0, "latency_ms": None, "exposure_s": None}
@@ -48,11 +64,13 @@ class Ledger:
         self._count(block.scan, "analysed", len(block))
         self._latencies_s.append(time.monotonic() - block.received)
 
-    def enter(self, event: Opened | Closed | Gap | Repeated | Found) -> None:
+    def enter(self, event: Notice) -> None:
         scan = event.scan
         match event:
             case Gap(first=first, count=count, reason=reason, cause=cause):
                 self._count(scan, reason, count)
+                if reason != "lost":
+                    scan.unanalysed.setdefault(reason, Ranges()).add(range(first, first + count))
                 scan.next_seq = max(scan.next_seq, first + count)
                 self.announce(scan, "gap", gap_body(event))
                 self._log.warning(
@@ -63,6 +81,8 @@ class Ledger:
                 self._log.warning("frame repeated", scan=scan.name, seq=seq)
             case Found():
                 self._count(scan, "lost", -1)
+            case Retaken(seq=seq):
+                self._withdraw(scan, seq)
             case Opened(how=how) | Closed(how=how):
                 self._others["restarts"] += how == "restarted"
                 if isinstance(event, Closed) and scan in self._alerts:
@@ -123,6 +143,16 @@ class Ledger:
             "counters": {**self._total.as_map(), **self._others},
             **self._recent,
         }
+
+    def _withdraw(self, scan: Scan, seq: int) -> None:
+        """A scan's account is of each frame's last take. The daemon's totals are of every take."""
+        fates = (fate for fate, frames in scan.unanalysed.items() if frames.remove(seq))
+        scan.account.add(next(fates, "analysed"), -1)
+        scan.retaken += 1
+        self._others["retaken"] += 1
+        self._history.withdraw(scan, seq)
+        self.announce(scan, "retake", {"scan": scan.name, "run": scan.run, "seq": seq})
+        self._log.info("frame retaken", scan=scan.name, seq=seq)
 
     def _tell(self, scan: Scan, announcements: Iterable[Announcement]) -> None:
         for topic, details in announcements:

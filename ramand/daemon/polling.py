@@ -6,6 +6,7 @@ never lets another task run.
 
 import asyncio
 from collections.abc import Callable
+from typing import NamedTuple
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
@@ -13,7 +14,7 @@ from zmq.utils.monitor import parse_monitor_message
 from ramand.protocol.wire import Parts
 from ramand.transport.sockets import Socket
 
-_MESSAGES_AT_ONCE = 256
+MESSAGES_AT_ONCE = 256
 _BYTES_AT_ONCE = 8 << 20
 # One more than any message has: enough to see that there are too many, without keeping them.
 _PARTS_KEPT = 5
@@ -22,10 +23,26 @@ _PARTS_KEPT = 5
 _EVENTS, _POLLIN, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
 
 
+class Receiver(NamedTuple):
+    """Whom a feed's socket serves."""
+
+    on_messages: Callable[[list[Parts]], None]
+    on_refusal: Callable[[str], None]
+    has_room: Callable[[], bool]
+
+
 class Reader:
     """Hands a socket's messages to a callback, a bounded batch at each turn of the loop."""
 
-    def __init__(self, socket: Socket, on_messages: Callable[[list[Parts]], None]) -> None:
+    def __init__(
+        self,
+        socket: Socket,
+        on_messages: Callable[[list[Parts]], None],
+        has_room: Callable[[], bool] = lambda: True,
+        at_once: int = MESSAGES_AT_ONCE,
+    ) -> None:
+        """It reads only while `has_room`. Call `check` once there is room again."""
+        self._has_room, self._at_once = has_room, at_once
         self._socket = socket
         self._on_messages = on_messages
         self._loop = asyncio.get_running_loop()
@@ -37,7 +54,7 @@ class Reader:
 
     def check(self) -> None:
         """Call after any other use of the socket: its descriptor signals only edges."""
-        if not self._scheduled and self.has_more:
+        if not self._scheduled and self.has_more and self._has_room():
             self._scheduled = True
             self._loop.call_soon(self._read_scheduled)
 
@@ -60,9 +77,12 @@ class Reader:
         self._read()
 
     def _read(self) -> None:
+        if not self._has_room():
+            self.check()  # or the descriptor would go on signalling
+            return
         messages: list[Parts] = []
         receive, size = self._socket.recv, 0
-        while self._is_reading and len(messages) < _MESSAGES_AT_ONCE and size < _BYTES_AT_ONCE:
+        while self._is_reading and len(messages) < self._at_once and size < _BYTES_AT_ONCE:
             # Asking costs less than one failed read, but far more than a successful one.
             if len(messages) < 2 and not self.has_more:
                 break
@@ -75,7 +95,7 @@ class Reader:
                 part = receive(_NOBLOCK, False)
                 if len(parts) < _PARTS_KEPT:
                     parts.append(part.bytes)
-            size += len(parts[-1])
+            size += len(parts[0]) + len(parts[-1])
             messages.append(parts)
         if messages:
             self._on_messages(messages)
@@ -85,7 +105,8 @@ class Reader:
 class Monitor:
     """Hands a socket's connection events to a callback. Close it before the socket."""
 
-    def __init__(self, socket: Socket, events: int, on_event: Callable[[int], None]) -> None:
+    def __init__(self, socket: Socket, events: int, on_event: Callable[[int, int], None]) -> None:
+        """`on_event` gets the event and its value, which for most is a descriptor."""
         self._watched = socket
         self._on_event = on_event
         # Its own address: the default is made of a descriptor, which the next socket may reuse.
@@ -98,14 +119,27 @@ class Monitor:
 
     def _deliver(self, messages: list[Parts]) -> None:
         for parts in messages:
-            self._on_event(parse_monitor_message(list(parts))["event"])
+            notice = parse_monitor_message(list(parts))
+            self._on_event(notice["event"], int(notice["value"]))
 
 
-def watch_refusals(socket: Socket, name: str, on_refusal: Callable[[str], None]) -> Monitor:
-    """Report each peer that fails the handshake of a bound socket."""
+def watch_refusals(
+    socket: Socket,
+    name: str,
+    on_refusal: Callable[[str], None],
+    on_peer: Callable[[int, bool], None] = lambda descriptor, has_come: None,
+) -> Monitor:
+    """Report each peer that fails the handshake of a bound socket, and each that comes or goes."""
     causes: dict[int, str] = {
         zmq.EVENT_HANDSHAKE_FAILED_AUTH: "its key is not allowed",
         zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "it has no key or the wrong one, or is not ZeroMQ",
         zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: "it broke off the handshake",
     }
-    return Monitor(socket, sum(causes), lambda event: on_refusal(f"{name}: {causes[event]}"))
+
+    def on_event(event: int, value: int) -> None:
+        if event in causes:
+            on_refusal(f"{name}: {causes[event]}")
+        else:
+            on_peer(value, event == zmq.EVENT_ACCEPTED)
+
+    return Monitor(socket, sum(causes) | zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED, on_event)

@@ -5,14 +5,15 @@ from collections.abc import Callable
 import zmq
 
 from ramand.daemon.polling import Reader, watch_refusals
+from ramand.daemon.stalled import Stalled
 from ramand.protocol.published import Numbering
 from ramand.protocol.wire import Body, Parts
 from ramand.transport.security import Gate
 from ramand.transport.sockets import Context, open_socket
 
-# For each subscriber: about 250 MB of the largest messages, shared among all who are behind.
-# One that falls further behind misses messages, and slows nobody else.
+# A subscriber that falls further behind misses messages, and slows nobody else.
 _QUEUED_MESSAGES = 2000
+MAX_BYTES = 256 << 20
 _LINGER_MS = 500
 _LONGEST_SUBSCRIPTION = 1024
 
@@ -34,13 +35,14 @@ class Publisher:
         self.endpoint = gate.bind(self._socket, endpoint)
         self._numbering = Numbering()
         self._on_newcomer = on_newcomer
-        self._monitor = watch_refusals(self._socket, "publish", on_refusal)
+        self._stalled = Stalled(self.endpoint, MAX_BYTES, on_refusal)
+        self._monitor = watch_refusals(self._socket, "publish", on_refusal, self._stalled.on_peer)
         self._reader = Reader(self._socket, self._on_subscriptions)
 
     def publish(self, topic: str, body: Body) -> None:
         head, payload = self._numbering.pack(topic, body)
         self._socket.send(head, zmq.SNDMORE)
-        self._socket.send(payload)
+        self._socket.send(self._stalled.weighed(topic, payload))
         self._reader.check()
 
     def close(self) -> None:

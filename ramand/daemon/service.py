@@ -14,10 +14,12 @@ from ramand.base.errors import InputError, concerning
 from ramand.base.extras import require_extra
 from ramand.daemon.commands import Commands
 from ramand.daemon.control import ControlSocket
-from ramand.daemon.feed import FeedSocket
+from ramand.daemon.curve_feed import CurveFeed
+from ramand.daemon.feed import SubscribedFeed
 from ramand.daemon.history import History
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.models import Model
+from ramand.daemon.polling import Receiver
 from ramand.daemon.publisher import Publisher
 from ramand.daemon.pushed import PushedFeed
 from ramand.daemon.recorder import Recorder
@@ -57,6 +59,7 @@ class Daemon:
         loop.add_signal_handler(signal.SIGHUP, self._hang_up.set)
         async with AsyncExitStack() as stack:
             self._open(stack)
+            self._stream.warm_up()
             tune_process()
             log.info("ready", **self._endpoints, model=self._commands.model.id)
             self._notifier.send("READY=1")
@@ -84,8 +87,8 @@ class Daemon:
             )
         stack.callback(self._publisher.close)
         self._endpoints["publish"] = self._publisher.endpoint
-        self._ledger = Ledger(self._publisher.publish, self._recorder)
         history = History(self._recorder)
+        self._ledger = Ledger(self._publisher.publish, self._recorder, history)
         self._commands = Commands(model, self._ledger, history, gate, self._notifier, self._status)
         if config.control is not None:
             with concerning("[control] bind"):
@@ -106,16 +109,18 @@ class Daemon:
             with concerning("[metrics] bind"):
                 self._open_metrics(stack, config.metrics.bind, security.insecure)
 
-    def _open_feed(self, context: Context) -> FeedSocket | PushedFeed:
+    def _open_feed(self, context: Context) -> CurveFeed | PushedFeed | SubscribedFeed:
         table, security = self._feed_table, self._first_model.config.security
+        receiver = Receiver(self._stream.receive, self._ledger.malformed, self._stream.has_room)
         if table.connect is None:  # the plugin has no CURVE, so keys cannot vouch for it
             gate = Gate(Access(insecure=security.insecure, remedy=f"Set {_OPT_OUT}"))
-            feed = PushedFeed(context, gate, str(table.bind), self._stream.receive)
+            feed = PushedFeed(context, gate, str(table.bind), receiver)
             self._endpoints["feed"] = feed.endpoint
             return feed
-        credentials = Credentials(table.server_key, table.server_key and security.key)
-        return FeedSocket(
-            context, credentials, table.connect, self._stream.receive, self._ledger.malformed
+        if table.server_key is None:
+            return SubscribedFeed(table.connect, receiver)
+        return CurveFeed(
+            context, Credentials(table.server_key, security.key), table.connect, receiver
         )
 
     def _open_recorder(self, stack: AsyncExitStack) -> None:
@@ -167,7 +172,8 @@ class Daemon:
         while True:
             self._report()
             await asyncio.sleep(_STATUS_PERIOD_S)
-            self._stream.expire()
+            self._feed.resume()
+            self._stream.expire(self._feed.has_more)
             self._ledger.end_period()
             if self._recorder is not None and not self._recorder.is_alive:
                 raise RuntimeError("the recorder has died")

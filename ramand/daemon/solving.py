@@ -14,7 +14,7 @@ from ramand.daemon.learning import Learning
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.models import Model
 from ramand.pipeline.core import Pipeline
-from ramand.protocol.events import Block, Closed, Found, Gap, Opened, Repeated
+from ramand.protocol.events import Block, Notice
 from ramand.protocol.rows import Rows
 
 # Frames times components in one message, which bounds what a stalled subscriber's queue holds.
@@ -32,6 +32,7 @@ class _Solved(NamedTuple):
     outcome: Rows | InputError
     seconds: float
     """Of the processor's time, which waiting for a core does not swell."""
+    elapsed_s: float = 0.0
 
 
 class _Underway(NamedTuple):
@@ -54,7 +55,7 @@ class Solving:
         self._learning = learning
         self._loop = asyncio.get_running_loop()
         self._threads = ThreadPoolExecutor(_THREADS, "solver")
-        self._taken: deque[_Underway | Opened | Closed | Gap | Repeated | Found] = deque()
+        self._taken: deque[_Underway | Notice] = deque()
         """Out of the backlog and not yet published, in order."""
         self._last: _Solved | None = None
         self._idle = asyncio.Event()
@@ -126,17 +127,19 @@ class Solving:
         )
 
     def _deliver(self, solved: _Solved) -> None:
-        model, block, outcome, _ = self._last = solved
+        model, block, outcome, _, elapsed_s = self._last = solved
         if isinstance(outcome, InputError):
             self._ledger.enter(block.as_gap("rejected", str(outcome)))
         else:
             self._on_rows(model, block, outcome)
+            self._backlog.note_pace(elapsed_s / len(block), time.monotonic())
 
 
 def _solve(model: Model, pipeline: Pipeline, block: Block) -> _Solved:
-    began = time.thread_time()
+    began, since = time.thread_time(), time.monotonic()
     try:
         result = pipeline.process(block.readings, block.exposures, axis=block.axis)
     except InputError as error:
         return _Solved(model, block, error, math.inf)
-    return _Solved(model, block, Rows.of(block, result, model.id), time.thread_time() - began)
+    rows = Rows.of(block, result, model.id)
+    return _Solved(model, block, rows, time.thread_time() - began, time.monotonic() - since)

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
 from contextlib import suppress
+
+import numpy as np
 
 from ramand.base.errors import InputError
 from ramand.daemon.backlog import Backlog
@@ -16,13 +17,17 @@ from ramand.daemon.recorder import Recorder
 from ramand.daemon.solving import Solving
 from ramand.daemon.spotter import Spotter
 from ramand.pipeline.config.schema import FeedTable
+from ramand.pipeline.core import measure_drift
 from ramand.protocol.coalescing import coalesced
 from ramand.protocol.decoders import make_decoder
-from ramand.protocol.events import Block
+from ramand.protocol.events import Block, Closed, Event
 from ramand.protocol.feed import BadFrame, Decoded, Frame, Image, on_the_wire
 from ramand.protocol.rows import Rows
 from ramand.protocol.scans import ScanTracker
 from ramand.protocol.wire import MalformedError, Parts
+
+# How long a decoder may keep frames back, in case earlier ones follow.
+_HOLD_S = 0.25
 
 
 class Stream:
@@ -42,7 +47,15 @@ class Stream:
         self._is_native = feed.format == "ramand"
         self._exposure_s = feed.exposure_s
         # Runs are numbered from the clock, so that a restarted daemon does not repeat one.
-        self._tracker = ScanTracker(feed.scan_timeout_s, first_run=time.time_ns() // 1000)
+        self._tracker = ScanTracker(
+            feed.scan_timeout_s,
+            first_run=time.time_ns() // 1000,
+            can_restart=self._decoder.can_restart,
+            silence="ended" if self._decoder.ends_in_silence else "aborted",
+        )
+        self._assume_exposure()
+        self._last_expiry = time.monotonic()
+        self._holding: asyncio.TimerHandle | None = None
         self._backlog = Backlog(feed.max_lag_s)
         self._spotter = Spotter(ledger.publish)
         self.drift = DriftGauge()
@@ -54,6 +67,9 @@ class Stream:
     def waiting(self) -> int:
         return self._backlog.frames
 
+    def has_room(self) -> bool:
+        return self._backlog.has_room
+
     def receive(self, messages: list[Parts]) -> None:
         now, wall, decode = time.monotonic(), time.time(), self._decoder.decode
         if self._is_native and (burst := coalesced(messages)) is not None:
@@ -61,35 +77,63 @@ class Stream:
             messages = []
         for parts in messages:
             try:
-                if not self._track(decode(parts, wall), now):
+                if (decoded := decode(parts, wall)) is None:
                     self._ledger.ignored()
+                else:
+                    self._track(decoded, now)
             except MalformedError as error:
                 self._ledger.malformed(str(error))
+        if self._decoder.is_holding and self._holding is None:
+            self._holding = asyncio.get_running_loop().call_later(_HOLD_S, self._release)
         self._pass_on(now)
 
-    def expire(self) -> None:
-        now = time.monotonic()
-        self._track(self._decoder.expire(time.time()), now)
-        self._tracker.expire(now)
-        self._pass_on(now)
+    def expire(self, has_unread: bool) -> None:
+        """Silence is judged as of the call before. What had been sent by then has had time to come
+        through the kernel and ZeroMQ, even if the process was suspended until then."""
+        then, self._last_expiry = self._last_expiry, time.monotonic()
+        self._assume_exposure()
+        if not has_unread:
+            self._tracker.expire(then)
+        for event in self._pass_on(self._last_expiry):
+            if isinstance(event, Closed):
+                self._decoder.fell_silent(event.scan.name)
 
     async def finish(self) -> None:
         """No more will be received: answer what is in hand, and close every scan."""
+        self._release()
         self._tracker.interrupt()
         self._pass_on(time.monotonic())
         await self.solving.finish()
 
+    def warm_up(self) -> None:
+        """Compile what runs beside the stream now, or it would hold up the first scan."""
+        model = self._commands.model
+        axis = model.setup.likely_axis
+        counts = np.arange(len(axis), dtype=np.uint16)[None]
+        with suppress(InputError):  # the axis is only a guess
+            measure_drift(model.pipeline, counts, 1.0, axis)
+            if model.config.analysis.method == "sparse":
+                model.pipeline.extract_unknown(counts, 1.0, axis=axis)
+
     async def run_asides(self) -> None:
         await asyncio.gather(self._spotter.run(), self.drift.run())
 
-    def _track(self, messages: Iterable[Decoded], now: float) -> bool:
-        """Returns whether there were any."""
-        message = None
+    def _assume_exposure(self) -> None:
+        assumed_s = self._exposure_s or self._commands.model.setup.exposure_s
+        self._tracker.assumed_exposure_s = assumed_s or 0.0
+
+    def _release(self) -> None:
+        if self._holding is not None:
+            self._holding.cancel()
+        self._holding, now = None, time.monotonic()
+        self._track(self._decoder.release(), now)
+        self._pass_on(now)
+
+    def _track(self, messages: list[Decoded], now: float) -> None:
         for message in messages:
             self._tracker.receive(
                 self._binned(message) if isinstance(message, Image) else message, now
             )
-        return message is not None
 
     def _binned(self, image: Image) -> Frame | BadFrame:
         frame = image.frame
@@ -100,7 +144,7 @@ class Stream:
             return BadFrame(frame.scan, frame.seq, frame.time, str(error))
         return frame._replace(dtype=dtype, data=counts.tobytes())
 
-    def _pass_on(self, now: float) -> None:
+    def _pass_on(self, now: float) -> list[Event]:
         events = self._tracker.take()
         for event in events:
             if isinstance(event, Block):  # before the backlog, so that shed frames are kept too
@@ -116,6 +160,7 @@ class Stream:
                     self._commands.collector.offer(event)
         self._backlog.add(events, now)
         self.solving.proceed()
+        return events
 
     def _on_rows(self, model: Model, block: Block, rows: Rows) -> None:
         self._ledger.analysed(block, rows, model)

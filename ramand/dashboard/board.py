@@ -105,6 +105,9 @@ class Board:
             self._take_status(body)
         elif topic == "scan" and (scan := self._follow(body)):
             scan.describe(body)
+        elif topic == "retake" and (scan := self._follow(body)):
+            if scan.table.withdraw(body["seq"]):
+                scan.edition = next(_editions)
         elif topic == "finding" and (scan := self._follow(body)):
             scan.note_finding(body)
         elif topic == "alert" and body["kind"] == "threshold" and (scan := self._follow(body)):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -46,6 +46,11 @@ class Page:
         column[entries["row"]] = entries["reading"]
         return column
 
+    def without(self, row: int) -> "Page":
+        entries = self.entries[self.entries["row"] != row]
+        entries["row"] -= entries["row"] > row
+        return replace(self, frames=np.delete(self.frames, row), entries=entries)
+
     def followed_by(self, other: "Page") -> "Page":
         entries = np.concatenate([self.entries, other.entries])
         entries["row"][len(self.entries) :] += len(self.frames)
@@ -78,6 +83,20 @@ class Table:
         self.pages.append(page)
         while self.nbytes > self._max_bytes and len(self.pages) > 1:
             self.nbytes -= self.pages.popleft().nbytes
+
+    def withdraw(self, seq: int) -> bool:
+        """Remove a frame that has been taken again. Returns whether it was there."""
+        for place in reversed(range(len(self.pages))):
+            page = self.pages[place]
+            if len(rows := np.flatnonzero(page.frames["seq"] == seq)):
+                self.pages[place] = shorter = page.without(int(rows[-1]))
+                self.count, self.nbytes = self.count - 1, self.nbytes - page.nbytes + shorter.nbytes
+                for later in range(place + 1, len(self.pages)):
+                    self.pages[later] = replace(
+                        self.pages[later], first=self.pages[later].first - 1
+                    )
+                return True
+        return False
 
     def since(self, count: int) -> Iterator[Page]:
         return (page for page in self.pages if page.stop > count)

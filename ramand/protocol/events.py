@@ -9,10 +9,13 @@ import numpy as np
 
 from ramand.base.arrays import Counts, Floats
 from ramand.protocol.feed import DTYPES, Burst, Frame, Start
+from ramand.protocol.ranges import Ranges
 from ramand.protocol.wire import Body
 from ramand.spectra import Spectra
 
 _COLUMNS = ("seq", "time", "exposure_s", "x", "y")
+# What Python's objects take: those of an event, and a frame's five numbers.
+EVENT_BYTES, _FRAME_BYTES = 1000, 200
 
 
 @dataclass
@@ -51,6 +54,9 @@ class Scan:
     raised: dict[str, Body] = field(default_factory=dict)
     """The alerts that are raised now, by name."""
     findings: dict[int, Body] = field(default_factory=dict)
+    retaken: int = 0
+    unanalysed: dict[str, Ranges] = field(default_factory=dict)
+    """The frames that were rejected, and those shed: a retake takes one off its count."""
 
     @property
     def is_open(self) -> bool:
@@ -108,6 +114,14 @@ class Found:
     seq: int
 
 
+@dataclass(frozen=True)
+class Retaken:
+    """A frame has been measured again. What follows under its `seq` replaces it."""
+
+    scan: Scan
+    seq: int
+
+
 @dataclass(eq=False)
 class Block:
     """Consecutive frames of one scan, dtype and length, as columns."""
@@ -140,6 +154,10 @@ class Block:
 
     def __len__(self) -> int:
         return len(self.seq)
+
+    @property
+    def nbytes(self) -> int:
+        return self.counts.nbytes + _FRAME_BYTES * len(self) + EVENT_BYTES
 
     @property
     def exposures(self) -> Any:
@@ -198,4 +216,14 @@ def blocks_of(start: Start, parts: Iterable[Spectra]) -> Iterator[Block]:
         first += count
 
 
-Event = Opened | Closed | Gap | Repeated | Found | Block
+Notice = Opened | Closed | Gap | Repeated | Found | Retaken
+Event = Notice | Block
+
+
+def settings_bytes(event: Event, before: Event | None) -> int:
+    """What its scan's axis and geometry take, unless the event before it holds the same."""
+    axis = event.axis if isinstance(event, Block) else event.scan.start.axis
+    size = 0 if axis is None else axis.nbytes
+    if before is None or before.scan is not event.scan:
+        return size + 4 * len(str(event.scan.start.geometry))
+    return size if isinstance(event, Block) and getattr(before, "axis", None) is not axis else 0

@@ -1,6 +1,7 @@
 """The messages that an instrument sends: `start`, `frame` and `end`."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from types import NoneType
 from typing import Any, NamedTuple
@@ -98,6 +99,34 @@ class End(NamedTuple):
 
 Message = Start | Frame | Burst | BadFrame | End
 Decoded = Message | Image
+
+
+class Decoder(ABC):
+    """Turns the messages of a feed format into these."""
+
+    can_restart = False
+    """Whether a step back of `seq` may be a new scan under the old name."""
+    ends_in_silence = False
+    """Whether that is how its scans end, for want of an `end`."""
+
+    @abstractmethod
+    def decode(self, parts: Parts, time: float) -> list[Decoded] | None:
+        """What a message that came at this Unix time says; None if it is of no concern.
+
+        Raises:
+            MalformedError: the message cannot even be placed in a scan.
+        """
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether it has kept frames back, in case earlier ones follow."""
+        return False
+
+    def release(self) -> list[Decoded]:
+        return []
+
+    def fell_silent(self, scan: str) -> None:  # noqa: B027
+        """The scan has been closed for its silence."""
 
 
 def encode(message: Start | Frame | End) -> Parts:

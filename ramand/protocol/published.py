@@ -98,6 +98,7 @@ def scan_body(scan: Scan) -> Body:
         "next_seq": scan.next_seq,
         "recording": scan.recording,
         "stored": scan.stored,
+        "retaken": scan.retaken,
     }
 
 

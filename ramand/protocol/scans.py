@@ -1,8 +1,10 @@
-"""Following scans through a feed that may skip, repeat, restart or fall silent."""
+"""Following scans through a feed that may skip, repeat, retake, restart or fall silent."""
 
-import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ramand.protocol.arrivals import Arrivals, Verdict
 from ramand.protocol.events import (
     Block,
     Closed,
@@ -13,6 +15,7 @@ from ramand.protocol.events import (
     Opened,
     Opening,
     Repeated,
+    Retaken,
     Scan,
 )
 from ramand.protocol.feed import BadFrame, Burst, End, Frame, Message, Start
@@ -20,9 +23,6 @@ from ramand.protocol.feed import BadFrame, Burst, End, Frame, Message, Start
 MAX_OPEN_SCANS = 16
 # Closed scans are remembered, so that a paused one resumes with its axis and its account.
 _CLOSED_REMEMBERED = 64
-_GAPS_REMEMBERED = 256
-# A step back this short is a repeat or a straggler, whatever its time says.
-_SHORT_STEP = 16
 # A scan of long exposures is not silent between them.
 _EXPOSURES_OF_PATIENCE = 3
 
@@ -32,10 +32,11 @@ class _Progress:
     scan: Scan
     heard: float
     is_open: bool = True
-    next_seq: int = 0
-    newest_time: float = -math.inf
-    exposure_s: float = 0.0
-    lost: list[range] = field(default_factory=list)
+    arrivals: Arrivals = field(default_factory=Arrivals)
+    exposure_s: float | None = None
+    """The longest of its frames'."""
+    gathering_s: float = 0.0
+    """How long the sender took to fill its last message of several frames."""
     ended_at: int | None = None
     """The number of frames that its `end` gave."""
     second_start: Start | None = None
@@ -43,36 +44,26 @@ class _Progress:
 
     @property
     def has_ended(self) -> bool:
-        return self.ended_at is not None and self.next_seq <= self.ended_at
-
-    def is_restart(self, frame: Frame | BadFrame) -> bool:
-        """For a frame whose `seq` has been passed already."""
-        is_newer = frame.time > self.newest_time
-        return (
-            self.second_start is not None
-            or (is_newer and (not self.is_open or self.next_seq - frame.seq > _SHORT_STEP))
-            or (
-                frame.seq == 0
-                and (is_newer or (self.next_seq > 1 and frame.time == self.newest_time))
-            )
-        )
-
-    def recover(self, seq: int) -> bool:
-        """Whether the frame had been given up as lost; it no longer is."""
-        for index, lost in enumerate(self.lost):
-            if seq in lost:
-                sides = range(lost.start, seq), range(seq + 1, lost.stop)
-                self.lost[index : index + 1] = [side for side in sides if side]
-                del self.lost[:-_GAPS_REMEMBERED]
-                return True
-        return False
+        return self.ended_at is not None and self.arrivals.next_seq <= self.ended_at
 
 
 class ScanTracker:
     """Give it messages with `receive` and the passing of time with `expire`; `take` the events."""
 
-    def __init__(self, timeout_s: float, first_run: int = 1) -> None:
-        self._timeout_s = timeout_s
+    def __init__(
+        self,
+        timeout_s: float,
+        first_run: int = 1,
+        *,
+        can_restart: bool = True,
+        silence: Closing = "aborted",
+    ) -> None:
+        """Unless a scan `can_restart` under its name, a step back is never a new scan. `silence`
+        is how a scan closes that falls silent."""
+        self.assumed_exposure_s = 0.0
+        """Of frames that state none."""
+        self._timeout_s, self._can_restart, self._silence = timeout_s, can_restart, silence
+        self._last_exposure_s = 0.0
         self._scans: dict[str, _Progress] = {}
         self._runs = first_run - 1
         self._events: list[Event] = []
@@ -85,9 +76,7 @@ class ScanTracker:
 
     def receive(self, message: Message, now: float) -> None:
         if isinstance(message, Frame) and self._frames and self._extends_block(message):
-            progress = self._scans[message.scan]
-            progress.next_seq += 1
-            progress.newest_time = max(progress.newest_time, message.time)
+            self._scans[message.scan].arrivals.next_seq += 1
             self._frames.append(message)
             return
         self._finish_block()
@@ -105,11 +94,12 @@ class ScanTracker:
                 self._frame(message, now)
 
     def expire(self, now: float) -> None:
-        """Abort the scans that have been silent too long."""
+        """Close the scans that have been silent too long. All sent by `now` must have been read."""
         self._finish_block()
         for progress in self._open():
-            patience_s = self._timeout_s + _EXPOSURES_OF_PATIENCE * progress.exposure_s
-            if now - progress.heard > patience_s:
+            if now - progress.heard > self._patience_s(progress):
+                if self._silence == "ended":
+                    progress.ended_at = progress.arrivals.next_seq
                 # A straggler opens a scan again, but does not undo its end.
                 self._close(progress, "ended" if progress.has_ended else "aborted")
 
@@ -124,11 +114,16 @@ class ScanTracker:
         events, self._events = self._events, []
         return events
 
+    def _patience_s(self, progress: _Progress) -> float:
+        # A first frame may be as long as the last scan's were.
+        exposure_s = progress.exposure_s or max(self.assumed_exposure_s, self._last_exposure_s)
+        return self._timeout_s + _EXPOSURES_OF_PATIENCE * max(exposure_s, progress.gathering_s)
+
     def _extends_block(self, frame: Frame) -> bool:
         last = self._frames[-1]
         return (
             frame.scan == last.scan
-            and frame.seq == last.seq + 1 == self._scans[last.scan].next_seq
+            and frame.seq == last.seq + 1 == self._scans[last.scan].arrivals.next_seq
             and frame.dtype == last.dtype
             and len(frame.data) == len(last.data)
             and frame.exposure_s == last.exposure_s
@@ -137,67 +132,92 @@ class ScanTracker:
     def _finish_block(self) -> None:
         if self._frames:
             progress = self._scans[self._frames[0].scan]
-            self._events.append(Block.of(progress.scan, self._frames, progress.heard))
-            self._frames = []
+            self._add_block(progress, Block.of(progress.scan, self._frames, progress.heard))
+
+    def _add_block(self, progress: _Progress, block: Block) -> None:
+        self._frames = []
+        progress.arrivals.note(block)
+        self._events.append(block)
 
     def _start(self, start: Start, now: float) -> None:
         progress = self._scans.get(start.scan)
-        if progress is None or progress.has_ended:
+        if progress is None or progress.has_ended or self._supersedes(start, progress):
             if progress is not None and progress.is_open:
-                self._close(progress, "ended")
+                self._close(progress, "ended" if progress.has_ended else "aborted")
             self._begin(start, "started", now)
         else:
             progress.second_start, progress.heard = start, now
 
+    def _supersedes(self, start: Start, progress: _Progress) -> bool:
+        """Before any frame there is nothing to be reminded of: other settings are another scan."""
+        if progress.arrivals.next_seq or not self._can_restart:
+            return False
+        before = progress.scan.start
+        is_same = start._replace(axis=None) == before._replace(axis=None) and np.array_equal(
+            np.asarray(start.axis), np.asarray(before.axis)
+        )
+        return not (is_same and progress.is_open)
+
     def _end(self, end: End, now: float) -> None:
         progress = self._scans.get(end.scan) or self._begin(Start(end.scan), "joined", now)
+        if self._can_restart and progress.second_start and end.frames < progress.arrivals.next_seq:
+            progress = self._restart(progress, now)  # and none of its frames came
         if not progress.is_open:
-            if progress.has_ended and progress.next_seq >= end.frames:
+            if progress.has_ended and progress.arrivals.next_seq >= end.frames:
                 return
-            self._resume(progress)
+            self._resume(progress, now)
         self._skip_to(progress, end.frames)
-        progress.ended_at = progress.next_seq
+        progress.ended_at = progress.arrivals.next_seq
         self._close(progress, "ended")
 
     def _frame(self, frame: Frame | BadFrame, now: float) -> None:
         progress = self._scans.get(frame.scan) or self._begin(Start(frame.scan), "joined", now)
-        if frame.seq < progress.next_seq:
-            if progress.is_restart(frame):
-                progress = self._restart(progress, now)
-            elif progress.recover(frame.seq):
-                self._events.append(Found(progress.scan, frame.seq))
-            else:
-                self._events.append(Repeated(progress.scan, frame.seq))
-                return
+        verdict = self._judge(progress, frame) if frame.seq < progress.arrivals.next_seq else None
+        if verdict == "copy":
+            self._events.append(Repeated(progress.scan, frame.seq))
+            return
+        if verdict == "restart":
+            progress = self._restart(progress, now)
+        scan, arrivals = progress.scan, progress.arrivals
+        if verdict == "late":
+            arrivals.lost.remove(frame.seq)
+            self._events.append(Found(scan, frame.seq))
         if not progress.is_open:
-            self._resume(progress)
+            self._resume(progress, now)
         if progress.second_start is not None:
             stated = {k: v for k, v in progress.second_start._asdict().items() if v is not None}
-            progress.scan.start, progress.second_start = (
-                progress.scan.start._replace(**stated),
-                None,
-            )
+            scan.start, progress.second_start = scan.start._replace(**stated), None
+        if verdict == "retake":
+            self._events.append(Retaken(scan, frame.seq))
         self._skip_to(progress, frame.seq)
-        progress.next_seq = max(progress.next_seq, frame.seq + 1)
-        progress.newest_time = max(progress.newest_time, frame.time)
-        progress.heard = now
+        arrivals.next_seq, progress.heard = max(arrivals.next_seq, frame.seq + 1), now
+        progress.gathering_s = 0.0
         if isinstance(frame, BadFrame):
-            self._reject(progress.scan, frame)
+            arrivals.note_bad(frame)
+            self._reject(scan, frame)
         else:
-            progress.exposure_s = frame.exposure_s or 0.0
+            self._last_exposure_s = frame.exposure_s or self.assumed_exposure_s
+            progress.exposure_s = max(progress.exposure_s or 0.0, self._last_exposure_s)
             self._frames.append(frame)
 
+    def _judge(self, progress: _Progress, frame: Frame | BadFrame) -> Verdict:
+        if not self._can_restart:
+            return progress.arrivals.judge_in_one_run(frame)
+        is_announced, patience_s = progress.second_start is not None, self._patience_s(progress)
+        return progress.arrivals.judge(frame, progress.has_ended, is_announced, patience_s)
+
     def _burst(self, burst: Burst, now: float) -> None:
+        before = self._scans.get(burst.scan)
+        waited_s = 0.0 if before is None else now - before.heard
         self._frame(burst.frame(0), now)
         progress, first, count = self._scans[burst.scan], burst.first.seq, len(burst.time)
-        if not self._frames or progress.next_seq != first + 1:  # it is late, or a repeat
+        progress.gathering_s = min(waited_s, count * self._last_exposure_s)
+        if self._frames and progress.arrivals.next_seq == first + 1:
+            self._add_block(progress, Block.of_burst(progress.scan, burst, now))
+            progress.arrivals.next_seq = first + count
+        else:  # it is late, or a repeat
             for row in range(1, count):
                 self.receive(burst.frame(row), now)
-            return
-        self._frames = []
-        self._events.append(Block.of_burst(progress.scan, burst, now))
-        progress.next_seq = first + count
-        progress.newest_time = max(progress.newest_time, *burst.time)
 
     def _reject(self, scan: Scan, frame: BadFrame) -> None:
         gap, last = Gap(scan, frame.seq, 1, "rejected", frame.cause), self._events[-1:]
@@ -207,10 +227,10 @@ class ScanTracker:
             self._events.append(gap)
 
     def _skip_to(self, progress: _Progress, seq: int) -> None:
-        if lost := range(progress.next_seq, seq):
+        if lost := range(progress.arrivals.next_seq, seq):
             self._events.append(Gap(progress.scan, lost.start, len(lost), "lost"))
-            progress.lost = [*progress.lost[1 - _GAPS_REMEMBERED :], lost]
-            progress.next_seq = seq
+            progress.arrivals.lost.add(lost)
+            progress.arrivals.next_seq = seq
 
     def _begin(self, start: Start, how: Opening, now: float) -> _Progress:
         self._make_room()
@@ -223,13 +243,13 @@ class ScanTracker:
     def _restart(self, progress: _Progress, now: float) -> _Progress:
         start = progress.second_start or progress.scan.start
         if progress.is_open:
-            self._close(progress, "aborted")
+            self._close(progress, "ended" if progress.has_ended else "aborted")
         return self._begin(start, "restarted", now)
 
-    def _resume(self, progress: _Progress) -> None:
+    def _resume(self, progress: _Progress, now: float) -> None:
         self._make_room()
         self._scans[progress.scan.name] = progress
-        progress.is_open = True
+        progress.is_open, progress.heard = True, now
         self._events.append(Opened(progress.scan, "resumed"))
 
     def _close(self, progress: _Progress, how: Closing) -> None:

@@ -8,13 +8,16 @@ from ramand.transport.binding import bind_error, claiming
 Context = zmq.Context[zmq.Socket[bytes]]
 Socket = zmq.Socket[bytes]
 
+# Seconds before the first probe, seconds between probes, and their number.
+KEEPALIVE = 10, 5, 3
+
 
 def open_socket(context: Context, kind: int, *, linger_ms: int = 0) -> Socket:
     socket = context.socket(kind)
     socket.linger = linger_ms
     # Not ZeroMQ's own heartbeats: with a full queue they abort the process (libzmq 4.3.5).
-    socket.tcp_keepalive, socket.tcp_keepalive_idle = 1, 10
-    socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 5, 3
+    socket.tcp_keepalive = 1
+    socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = KEEPALIVE
     return socket
 
 

@@ -22,9 +22,9 @@ def test_a_restart_in_mid_scan_overwrites_nothing(restart):
     assert figures["recordings"] == 2
 
 
-def test_an_oversize_message_costs_only_its_connection():
+def test_an_oversize_message_costs_only_itself():
     account, _ = peers.send_oversize(frames=100)
-    assert 1 <= account["lost"] <= 101
+    assert account["lost"] == 1
 
 
 def test_a_stalled_subscriber_holds_up_neither_others_nor_a_stop():

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 
 from ramand.protocol.coalescing import coalesced
 from ramand.protocol.events import Block, Closed, Found, Gap, Opened, Repeated
-from ramand.protocol.feed import BadFrame, Frame, decode
+from ramand.protocol.feed import BadFrame, Frame, Start, decode
 from ramand.protocol.scans import MAX_OPEN_SCANS, ScanTracker
 from ramand.protocol.wire import MalformedError, pack
 from tests.support.processes import frame, message
@@ -112,6 +112,56 @@ def story(*script):
 )
 def test_conversations(script, expected):
     assert story(*script) == expected
+
+
+def taken(seq, at, light=0):
+    """A frame with a time and counts of its own."""
+    return frame(seq, COUNTS + light, time=at)
+
+
+def run_of(seqs, at, light=0):
+    return [taken(seq, at + seq / 10, light + seq) for seq in seqs]
+
+
+@pytest.mark.parametrize("step_s", [-60, -0.1, 0, 60])
+@pytest.mark.parametrize("between", [[], [end(30)], [14], [end(30), 14]], ids=str)
+@pytest.mark.parametrize("first", [0, 3])
+def test_a_scan_after_a_clock_step_is_a_new_one(step_s, between, first):
+    script = *run_of(range(30), 1000), *between, *run_of(range(first, 30), 1000 + step_s, 50)
+    assert story(*script).endswith(
+        f"s restarted; {'s lost 0+3; ' * bool(first)}s {[*range(first, 30)]}"
+    )
+
+
+@pytest.mark.parametrize(
+    ("script", "ending"),
+    [
+        (
+            [*run_of(range(10), 0), taken(8, 5, 70), taken(9, -5, 70)],
+            "s retaken 8; s [8]; s retaken 9; s [9]",
+        ),
+        ([*run_of(range(10), 0), *run_of([1], 9, 70)], "s restarted; s lost 0+1; s [1]"),
+        ([*run_of(range(500), 0), *run_of([0, 250], 0)], "s repeated 0; s repeated 250"),
+        ([*run_of([0, 1, *range(3, 60)], 0), taken(2, 99)], "s found 2; s [2]"),
+        ([start(), taken(1, 1), taken(0, 2)], "s found 0; s [0]"),
+        ([*run_of([0, 1, 3], 0), start(), *run_of([2], 0)], "s found 2; s [2]"),
+        ([taken(seq, 7) for seq in (0, 1, 2, 0)], "s aborted; s restarted; s [0]"),
+        ([*run_of(range(9), 0), start(), end(4)], "s aborted; s restarted; s lost 0+4; s ended"),
+        ([start(), start(), *frames(0)], "s started; s [0]"),
+        ([frame(0, COUNTS, "t", exposure_s=30), end(1, "t"), start(), 90], "t ended; s started"),
+        ([frame(0, COUNTS, exposure_s=30), *frames(1), 90], "s [0]; s [1]"),
+        ([start(), 8, burst(0, 8), 8 + 30], "s [0, 1, 2, 3, 4, 5, 6, 7]"),
+    ],
+)
+def test_steps_back_and_silences_are_taken_for_what_they_are(script, ending):
+    assert story(*script).endswith(ending)
+
+
+@pytest.mark.parametrize("between", [[], [14]], ids=str)
+def test_a_start_inherits_nothing_from_one_without_frames(between):
+    first = start(geometry={"kind": "freehand"}, axis=[4, 3, 2, 1], frames=9, saturation=2)
+    *_, block = events_of(first, *between, start(), *frames(0))
+    assert block.scan.start == Start("s")
 
 
 def test_a_first_frame_sent_again_is_a_repeat():

@@ -1,4 +1,6 @@
-"""Listening to a feed. The listener uses pyzmq and msgpack alone."""
+"""Listening to a feed, and speaking ADZMQ. The listener uses pyzmq and msgpack alone."""
+
+import json
 
 import msgpack
 import numpy as np
@@ -33,6 +35,15 @@ class Listener:
             if message[0] == "frame":
                 frames.append(message[1])
         return start, frames, message[1]
+
+
+def adzmq(number, array, old=False, **changes):
+    header = {"type": array.dtype.name, "frame": number, "ndattr": {"Time": 2, "X": number}}
+    if old:
+        header |= {"htype": ["chunk-1.0"], "shape": array.shape[::-1]}
+    else:
+        header |= {"htype": "array-1.0", "shape": array.shape, "timeStamp": 1.5, "encoding": ""}
+    return [json.dumps(header | changes).encode(), array.tobytes()]
 
 
 def counts_of(frames):

@@ -2,7 +2,7 @@ import logging
 
 import click
 
-from tools.faults import files, peers, restarts, shortages
+from tools.faults import feeds, files, peers, restarts, shortages
 from tools.faults.kills import kill_repeatedly
 from tools.faults.station import FATES
 from tools.report import command, table
@@ -35,7 +35,7 @@ def daemon():
 
 def oversize():
     """A message over the size limit, among good ones."""
-    _show(peers.send_oversize(), {"seconds to reconnect": 1})
+    _show(peers.send_oversize())
 
 
 def stall():
@@ -68,8 +68,27 @@ def overload():
     _show(shortages.overload(), {"most seconds the readout lagged": shortages.MAX_LAG_S + 1})
 
 
+def suspend():
+    """The daemon is suspended for 15 s while frames come."""
+    _show(feeds.suspend())
+
+
+def clock():
+    """The sender's clock steps, within scans and between them."""
+    _show(feeds.step_clock())
+
+
+def flood():
+    """3 GB of images as fast as they go, published and then pushed, some of them oversize."""
+    for is_pushed in (False, True):
+        _show(feeds.flood(is_pushed=is_pushed), {"most megabytes of growth": 256})
+
+
 logging.getLogger("ramand").setLevel(logging.ERROR)  # or each harmed file would be noted
 command(
     "Do harm to a running daemon, and check its accounts and recordings against what was sent.",
-    [kills, feed, daemon, oversize, stall, disk, displace, readers, damage, overload],
+    [
+        *(kills, feed, daemon, oversize, stall, disk, displace, readers, damage, overload),
+        *(suspend, clock, flood),
+    ],
 )()

@@ -15,24 +15,20 @@ _TURNS_AHEAD = 100
 
 
 def send_oversize(frames=500):
-    """What follows it on the same connection is lost; all that comes on the next is served."""
+    """It alone is lost."""
     with station() as live:
         live.start("s")
         before = live.send("s", frames)
-        began = time.monotonic()
         live.send("s", data=bytes(MAX_MESSAGE_BYTES + 1))
-        live.send("s", frames)
-        live.feed.await_subscriber()
-        away_s = time.monotonic() - began
         after = live.send("s", frames)
         total = live.finish("s")
         fates = live.fates(live.subscriber.heard["scan"][-1]["run"])
-        assert frames in fates["lost"], total
+        assert fates["lost"] == [frames], total
         assert {*before, *after} <= {*fates["analysed"]}, total
         live.subscriber.until("status", lambda status: status["counters"]["malformed"] == 1)
         live.stop()
         live.check_recorded()
-    return total, {"seconds to reconnect": away_s}
+    return total, {}
 
 
 def stall_subscribers():

@@ -13,6 +13,8 @@ from ramand.transport.sockets import Socket, connect
 
 log = logging.getLogger(__name__)
 
+# Each may be of over a megabyte. The daemon queues more, within a bound in bytes.
+QUEUED_MESSAGES = 256
 _RETRY_S = 1.0
 # After these libzmq never connects again. No others are asked for: unread, they would pile up.
 _REFUSALS: dict[int, str] = {
@@ -29,6 +31,7 @@ class Subscription:
         for each in (socket, self._refusals):
             self._poller.register(each, zmq.POLLIN)
         self._retry_at, self._has_warned = math.inf, False
+        socket.rcvhwm = QUEUED_MESSAGES
         socket.subscribe(b"")
         try:
             connect(socket, endpoint)
