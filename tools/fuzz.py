@@ -1,8 +1,8 @@
-"""Coverage-guided fuzzing of what parses a peer's bytes: python -m tools.fuzz [--seconds N]
+"""Coverage-guided fuzzing of what parses a peer's bytes: python -m tools.fuzz [TARGET ...]
 
-An input is a conversation: messages for the feed decoder, with the scan tracker behind it, or for
-the control parser. Any exception but `MalformedError` is a failure, and so is a frame that the
-tracker skips or counts twice.
+An input is a conversation: messages for a feed's decoder, with the scan tracker behind it, or for
+the control parser, or the bytes of a ZeroMQ connection. Any exception but `MalformedError` is a
+failure, and so is a frame that the tracker skips or counts twice.
 """
 
 import json
@@ -11,30 +11,47 @@ import sys
 import tempfile
 import warnings
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import atheris
 import click
+import msgpack
+import numpy as np
 
-with atheris.instrument_imports(include=["ramand"]):
+with atheris.instrument_imports(include=["ramand.protocol", "ramand.spectra.geometry"]):
     from ramand.protocol.control import COMMANDS, parse_request
-    from ramand.protocol.events import Block, Found, Gap
-    from ramand.protocol.feed import DTYPES, Image, decode
+    from ramand.protocol.decoders import NativeDecoder
+    from ramand.protocol.events import Block, Closed, Found, Gap, Retaken
+    from ramand.protocol.feed import DTYPES, Image
+    from ramand.protocol.foreign.adzmq import AdzmqDecoder
+    from ramand.protocol.foreign.bluesky import BlueskyDecoder
+    from ramand.protocol.foreign.frames import Keys
     from ramand.protocol.published import gap_body, scan_body
     from ramand.protocol.scans import MAX_OPEN_SCANS, ScanTracker
     from ramand.protocol.wire import MalformedError, pack
+    from ramand.protocol.zmtp import Connection
+    from ramand.spectra.geometry import grid_of
 
 # Separators survive a mutation that changes a length, as prefixes would not. msgpack has no 0xc1.
 _NEXT_MESSAGE, _NEXT_PART = b"\xc1M", b"\xc1P"
-_FEED, _CONTROL = b"F", b"C"
 _SILENCE = [b"silence"]
 _TIMEOUT_S = 10.0
 _LONGEST_INPUT = 8192
 
 
-def exercise(data):
-    messages = [each.split(_NEXT_PART) for each in data[1:].split(_NEXT_MESSAGE)]
-    (_control if data.startswith(_CONTROL) else _feed)(messages)
+def exercise(target, data):
+    TARGETS[target][0]([each.split(_NEXT_PART) for each in data.split(_NEXT_MESSAGE)])
+
+
+def _zmtp(messages):
+    connection = Connection("SUB")
+    with suppress(MalformedError):
+        for pieces in messages:
+            for piece in pieces:
+                connection.add(piece)
+            while connection.has_more:
+                connection.take([], 2)
 
 
 def _control(messages):
@@ -45,34 +62,45 @@ def _control(messages):
             pack("error", {"cause": str(error)})
 
 
-def _feed(messages):
-    tracker, now = ScanTracker(_TIMEOUT_S), 0.0
+def _feed(decoder, messages):
+    silence = "ended" if decoder.ends_in_silence else "aborted"
+    tracker = ScanTracker(_TIMEOUT_S, can_restart=decoder.can_restart, silence=silence)
+    now, events = 0.0, []
+
+    def track(decoded):
+        for message in decoded or ():
+            tracker.receive(message.frame if isinstance(message, Image) else message, now)
+        events.extend(tracker.take())
+
     for parts in messages:
+        now += 0.001
         if parts == _SILENCE:
-            now += 2 * _TIMEOUT_S
-            tracker.expire(now)
+            track(decoder.release())
+            tracker.expire(now := now + 2 * _TIMEOUT_S)
+            for event in tracker.take():
+                events.append(event)
+                if isinstance(event, Closed):
+                    decoder.fell_silent(event.scan.name)
             continue
         try:
-            message = decode(parts)
+            track(decoder.decode(parts, now))
         except MalformedError as error:
             str(error).encode()
-            continue
-        if isinstance(message, Image):
-            message = message.frame
-        if message is not None:
-            tracker.receive(message, now)
+    track(decoder.release())
     tracker.interrupt()
-    _audit(tracker.take())
+    _audit(events + tracker.take())
 
 
 def _audit(events):
-    """Each run's frames come once each and in order, but for those found again."""
-    following, found = Counter(), set()
+    """Each run's frames come once each and in order, but for those found or retaken."""
+    following, found, owed = Counter(), set(), set()
     for event in events:
         run = event.scan.run
         if isinstance(event, Found):
             assert (run, event.seq) not in found, event
             found.add((run, event.seq))
+        if isinstance(event, Found | Retaken):
+            owed.add((run, event.seq))
             continue
         if isinstance(event, Block):
             first, count, body = event.seq[0], len(event), {}
@@ -81,14 +109,17 @@ def _audit(events):
             first, count, body = event.first, event.count, gap_body(event)
         else:
             first, count, body = following[run], 0, scan_body(event.scan)
-        assert first == following[run] or (run, first) in found, event
+        assert first == following[run] or (run, first) in owed, event
+        owed.discard((run, first))
+        grid_of(event.scan.start.geometry)
         following[run] = max(following[run], first + count)
         # What a sender chose goes on to subscribers and into the recording.
         pack("scan", body)
         json.dumps(body, allow_nan=False)
+    assert not owed, owed
 
 
-def seeds():
+def _native_seeds():
     def frame(seq, scan="s", dtype="uint16", **changes):
         body = {"scan": scan, "seq": seq, "time": 100.0 + seq, "exposure_s": 0.5, "dtype": dtype}
         return pack("frame", body | {"data": bytes(4 * DTYPES[dtype].itemsize)} | changes)
@@ -96,7 +127,7 @@ def seeds():
     geometry = {"kind": "raster", "shape": [2, 3], "snake": True, "more": {"step": [0.5, None]}}
     start = pack("start", {"scan": "s", "axis": [4, 5.5, 6, 7], "geometry": geometry, "frames": 6})
     end = pack("end", {"scan": "s", "frames": 6})
-    conversations = [
+    return [
         [start, *(frame(seq, x=seq, y=0.5) for seq in range(3)), end],
         [frame(seq, dtype=dtype) for seq, dtype in enumerate(DTYPES)],
         [frame(0), frame(4), frame(2), frame(2), frame(3, exposure_s=None), frame(0, time=200.0)],
@@ -105,38 +136,122 @@ def seeds():
         [frame(0, data=b"odd"), pack("other", {}), frame(1, time="now")],
         [frame(0, scan=str(number)) for number in range(MAX_OPEN_SCANS + 1)],
     ]
+
+
+def _control_seeds():
     keys = {"frames": 5, "timeout_s": 1.5, "component": "c", "scan": "s", "run": 1, "seq": 2}
     keys |= {"first": 0, "stop": 9}
-    for messages in conversations:
-        yield _FEED + _NEXT_MESSAGE.join(map(_NEXT_PART.join, messages))
     for command, kind in COMMANDS.items():
         body = {key: value for key, value in keys.items() if key in kind.model_fields}
-        yield _CONTROL + _NEXT_PART.join(pack(command.decode(), body))
+        yield [pack(command.decode(), body)]
+
+
+def _adzmq_seeds():
+    def frame(number, attributes='"T":0.5,"X":1', htype='"array-1.0"', shape="[4]"):
+        header = (
+            f'{{"htype":{htype}, "type":"uint16", "shape":{shape}, "frame":{number}, '
+            f'"timeStamp":{number}.5, "encoding":"", "ndattr":{{{attributes}}}}}'
+        )
+        return header.encode("latin-1"), bytes(8)
+
+    return [
+        [frame(number) for number in (2, 1, 3, 5, 4, 4, 1, 2)],
+        [frame(7, htype='["chunk-1.0"]', shape="[2,2]"), _SILENCE, frame(8), frame(900)],
+        [frame(1, '"P":"C:\\data","U":\x05,,"X":-nan(ind),"S":"a","b":","T":1e-3')],
+        [frame(1, '"T":{ "value":2,"dataType":"int32"},"X":{ "value":\xff,"dataType":"uint8"}')],
+    ]
+
+
+def _bluesky_seeds():
+    def packed(value):
+        array = np.asarray(value)
+        shape = {b"shape": array.shape} if array.ndim else {}
+        return {
+            b"nd": bool(array.ndim),
+            b"type": array.dtype.str,
+            **shape,
+            b"data": array.tobytes(),
+        }
+
+    def document(name, **keys):
+        return [b"p " + name.encode() + b" " + msgpack.packb(keys, default=packed)]
+
+    def event(number, time=1.0):
+        data = {"r": np.arange(4, dtype="<u2"), "a": 1.0 * number, "b_at": 2.0}
+        return document("event", descriptor="d", seq_num=number, time=time, data=data)
+
+    start = {"uid": "u", "scan_id": 1, "num_points": 6, "motors": ["a", "b"], "shape": [2, 3]}
+    start |= {"extents": [[0, 1.0], [3.0, 1]], "hints": {"dimensions": [[["b_at"], "primary"]]}}
+    lists = {"plan_args": {"args": ["A", [0, 1.0], "B", np.array([0, 1.0, 4])]}}
+    plans = [
+        {"plan_name": "grid_scan", "snaking": [False, True]},
+        {"plan_name": "rel", "plan_pattern": "outer_list_product", "snake_axes": "[B]", **lists},
+        {"plan_pattern": "spiral_square", "plan_args": {"x_motor": "M(name='a')"}},
+    ]
+    settings = {"r": {"data": {"T": np.float32(0.5)}}}
+    descriptor = document("descriptor", uid="d", run_start="u", configuration=settings)
+    stop = document("stop", run_start="u", num_events={"primary": 6})
+    page = {"seq_num": np.array([3, 4]), "time": [1.0, 2.0], "data": {"r": [[1, 2], [3, 4]]}}
+    events = [event(1), event(2), _SILENCE, event(2, time=9.0), event(2, time=9.0)]
+    events.append(document("event_page", descriptor="d", **page))
+    return [[document("start", **start | plan), descriptor, *events, stop] for plan in plans]
+
+
+def _zmtp_seeds():
+    signature = b"\xff" + bytes(8) + b"\x7f"
+    ready = b"\x04\x19\x05READY\x0bSocket-Type\0\0\0\x03PUB"
+    traffic = [b"\x01\x01a\0\x02bc", b"\x04\x07\x04PING\0\0", b"\x02" + (1 << 25).to_bytes(8)]
+    return [
+        [[signature, b"\x03\x01" + b"NULL".ljust(52, b"\0")], [ready], traffic],
+        [[signature + b"\x01\x01\0\0"], traffic],
+    ]
+
+
+TARGETS = {
+    "ramand": (lambda messages: _feed(NativeDecoder(), messages), _native_seeds),
+    "adzmq": (lambda messages: _feed(AdzmqDecoder(Keys("T", "X")), messages), _adzmq_seeds),
+    "bluesky": (lambda messages: _feed(BlueskyDecoder(Keys("T"), "r"), messages), _bluesky_seeds),
+    "control": (_control, _control_seeds),
+    "zmtp": (_zmtp, _zmtp_seeds),
+}
 
 
 @click.command(help=__doc__)
-@click.option("--seconds", type=click.IntRange(min=1), default=600, show_default=True)
+@click.argument("targets", nargs=-1, type=click.Choice(list(TARGETS)))
+@click.option(
+    "--seconds", type=click.IntRange(min=1), default=600, show_default=True, help="For each target."
+)
 @click.option("--seed", type=click.IntRange(min=1), default=1, show_default=True)
-@click.option("--replay", type=click.File("rb"), help="Run one saved input, such as crash-*.")
+@click.option(
+    "--replay", type=click.File("rb"), help="Run one saved input, such as crash-*, on a target."
+)
 @click.option("--corpus", hidden=True)
-def main(seconds, seed, replay, corpus):
+def main(targets, seconds, seed, replay, corpus):
     warnings.simplefilter("error", RuntimeWarning)
     if replay:
-        exercise(replay.read())
+        data = replay.read()
+        for target in targets or TARGETS:
+            exercise(target, data)
     elif corpus:
         options = {"max_total_time": seconds, "seed": seed, "max_len": _LONGEST_INPUT}
         options |= {"timeout": 25, "print_final_stats": 1}
         flags = [f"-{key}={value}" for key, value in options.items()]
-        atheris.Setup([sys.argv[0], corpus, *flags], exercise)
+        atheris.Setup([sys.argv[0], corpus, *flags], lambda data: exercise(targets[0], data))
         atheris.Fuzz()
     else:
-        # libFuzzer ends its process without unwinding, so only a parent can remove the corpus.
-        with tempfile.TemporaryDirectory() as folder:
-            for number, data in enumerate(seeds()):
-                Path(folder, f"seed-{number}").write_bytes(data)
-            command = [sys.executable, "-m", "tools.fuzz", *sys.argv[1:], "--corpus", folder]
-            code = subprocess.call(command)
-        sys.exit(code)
+        for target in targets or TARGETS:
+            if code := _fuzz(target, seconds, seed):
+                sys.exit(code)
+
+
+def _fuzz(target, seconds, seed):
+    # libFuzzer ends its process without unwinding, so only a parent can remove the corpus.
+    with tempfile.TemporaryDirectory() as folder:
+        for number, messages in enumerate(TARGETS[target][1]()):
+            data = _NEXT_MESSAGE.join(map(_NEXT_PART.join, messages))
+            Path(folder, f"seed-{number}").write_bytes(data)
+        options = ["--seconds", str(seconds), "--seed", str(seed), "--corpus", folder]
+        return subprocess.call([sys.executable, "-m", "tools.fuzz", target, *options])
 
 
 if __name__ == "__main__":
