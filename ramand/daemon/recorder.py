@@ -185,6 +185,19 @@ def _fill(items: list[_Item], file: ScanFile) -> None:
             file.describe(message.body | {"recording": str(file.path), "stored": stored})
         elif isinstance(message, _Message):
             file.add_message(*message)
+    for seq in _unanswered_retakes(items):
+        file.withdraw_result(seq)
+
+
+def _unanswered_retakes(items: list[_Item]) -> set[int]:
+    """A retake may be shed or rejected, and the earlier take's result must go all the same."""
+    retaken: set[int] = set()
+    for _, content, *_ in items:
+        if isinstance(content, _Message) and content.topic == "retake":
+            retaken.add(content.body["seq"])
+        elif retaken and isinstance(content, Rows):
+            retaken.difference_update(content.seq)
+    return retaken
 
 
 def _runs(items: list[_Item], kind: type[Block] | type[Rows]) -> Iterator[list[Any]]:

@@ -33,6 +33,7 @@ class Batch:
         self.summary.finished = False
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._late: list[tuple[str, Row]] = []
+        self._withdrawn: list[int] = []
 
     def describe(self, description: Body) -> None:
         self.summary.scan = description
@@ -52,6 +53,9 @@ class Batch:
             self._add_spare("models", (rows.model, labels))
         self._add_runs("results", result_rows(rows))
 
+    def withdraw_result(self, seq: int) -> None:
+        self._withdrawn.append(seq)
+
     def add_message(self, topic: str, body: Body) -> None:
         self._add("messages", (self.summary.next_id("messages"), topic, json.dumps(body)))
 
@@ -64,6 +68,8 @@ class Batch:
             for table, row in self._late:
                 self._make_room(database, table, row[0], row[0] + row[1])
                 _insert(database, table, [_sealed(table, row)])
+            for seq in self._withdrawn:
+                self._make_room(database, "results", seq, seq + 1)
             summary = 0, self.summary.to_json()
             _insert(database, "summary", [_sealed("summary", summary)])
             _insert(database, "spares", [_sealed("spares", (0, "summary", msgpack.packb(summary)))])

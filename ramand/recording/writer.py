@@ -75,6 +75,9 @@ class ScanFile:
     def add_results(self, rows: Rows, setup: bytes) -> None:
         self._batch.add_results(rows, setup)
 
+    def withdraw_result(self, seq: int) -> None:
+        self._batch.withdraw_result(seq)
+
     def add_message(self, topic: str, body: Body) -> None:
         self._batch.add_message(topic, body)
 

@@ -1,5 +1,7 @@
 """Long exposures, suspensions, clock steps and slow starts, as a subscriber sees them."""
 
+import csv
+import signal
 import socket
 import sys
 import time
@@ -76,6 +78,17 @@ def test_a_retake_takes_the_place_of_a_rejected_frame(tmp_path):
         ended = live.subscriber.until("scan", state="ended")
     assert [ended["account"][fate] for fate in ("sent", "analysed", "rejected")] == [5, 5, 0]
     assert [body["seq"] for body in live.subscriber.heard["retake"]] == [4]
+
+
+def test_a_rejected_retake_leaves_no_result_in_the_recording(tmp_path):
+    with rig(tmp_path, named(SHAPES), record={"directory": "scans"}) as live:
+        live.feed.send(*(frame(seq, COUNTS) for seq in range(9)), frame(7, COUNTS[:100]))
+        live.feed.send(message("end", scan="s", frames=9))
+        ended = live.subscriber.until("scan", state="ended")
+        assert live.daemon.stop(signal.SIGTERM) == 0
+    assert processes.run("export", ended["recording"], "-o", tmp_path / "s.csv").returncode == 0
+    rows = csv.DictReader((tmp_path / "s.csv").read_text().splitlines())
+    assert [int(row["seq"]) for row in rows] == [0, 1, 2, 3, 4, 5, 6, 8]
 
 
 SLOW_LAYOUT = """
