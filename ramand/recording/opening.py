@@ -107,7 +107,9 @@ def _open(path: Path, stack: ExitStack) -> tuple[Recording, Survey, str | None]:
     recording.losses = list(survey.losses)
     if recording.tables.version == 1 and damage:
         recording.losses.append("the checksums that would show how far the damage goes")
-    if header[MODE] == WITH_LOG and wal is None and not recording.summary.finished:
+    # A checkpoint that is cut off may have copied the last summary, but not all of its rows.
+    is_complete = recording.summary.finished and not recording.losses
+    if header[MODE] == WITH_LOG and wal is None and not is_complete:
         recording.losses.append(_NO_LOG)
     return recording, survey, damage
 

@@ -171,6 +171,12 @@ def test_a_crashed_recording_says_that_it_ends_early(written, read, caplog):
     assert "damaged" not in caplog.text
 
 
+def test_a_copy_made_during_the_last_checkpoint_names_the_log(written, read):
+    data = written[0][:18] + b"\2\2" + written[0][20:]
+    assert read(data) == read(written[0])
+    assert "-wal" in read(data[:-100_000])[1][-1]
+
+
 def test_a_log_left_by_an_earlier_copy_does_not_hide_the_finished_file(written, read):
     assert read(written[0], written[1][1]) == read(written[0])
 
