@@ -5,7 +5,7 @@ import signal
 import numpy as np
 import pytest
 
-from ramand.recording.reader import open_recording
+from ramand.recording.opening import open_recording
 from tests.support.changing import Changing
 from tests.support.configs import make_pipeline
 from tests.support.processes import ANY_PORT, PATIENCE_S, frame, message, rig, run
