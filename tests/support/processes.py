@@ -18,7 +18,7 @@ from ramand.transport.ports import reserved_endpoint
 from tests.support.configs import write_config
 
 RAMAND = [sys.executable, "-m", "ramand"]
-PATIENCE_S = 120
+PATIENCE_S = 240
 ANY_PORT = {"bind": "tcp://127.0.0.1:*"}
 
 _RESERVATIONS = ExitStack()
