@@ -133,13 +133,15 @@ def _analysis(references: list[_Found], has_library: bool) -> str:
         method, reason = "hlp", "lets each reference vary as its spectra do"
     else:
         method, reason = "nnls", "one fixed spectrum a component"
-    learns = method == "hlp" and any(_BACKGROUND.search(each.path.stem) for each in references)
-    learning = "keep_learning = true  # backgrounds go on learning from the scan\n" * learns
+    backgrounds = [found for each in references if (found := _BACKGROUND.search(each.path.stem))]
+    # Learning costs some sensitivity, which only a background that changes repays.
+    learning = "" if any(found[1].lower() == "tissue" for found in backgrounds) else "# "
+    learning += "keep_learning = true  # for a background that changes along the scan\n"
     return (
         "[analysis]  # `ramand compare` measures the other methods\n"
         f'method = "{method}"  # {reason}\n'
         'baseline = "flexible"  # follows fluorescence; baseline_order = 3 is a faster cubic\n'
-        f"{learning}"
+        f"{learning if backgrounds and method == 'hlp' else ''}"
         "# range_cm1 = [400, 1800]"
     )
 

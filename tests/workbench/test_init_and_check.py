@@ -21,12 +21,21 @@ def test_init_writes_a_config_that_works(simulated, tmp_path):
         ("nanoparticle", "analyte"),
         ("tissue", "background"),
     ]
+    assert written["analysis"] == {"method": "hlp", "baseline": "flexible", "keep_learning": True}
     reference = read_spectra(theirs.with_name("nanoparticle.npz"))
     result = Pipeline.from_config(config).process(reference.counts, reference.exposure_s)
     assert result.concentration.mean(axis=0) == pytest.approx([1, 0], abs=0.01)
     assert "exists" in refusal("init", theirs.parent, "-o", config)
     limit = re.search(r"nanoparticle .* ([\d.]+) *$", run("check", config).stdout, re.MULTILINE)[1]
     assert 1e-3 < float(limit) < 1e-2
+
+
+def test_init_leaves_learning_off_for_a_background_that_is_not_tissue(tmp_path, rng):
+    for name, shape in (("dye", SHAPES[0]), ("blank", SHAPES[1])):
+        np.savez(tmp_path / name, counts=shape + rng.normal(0, 5, (10, 512)), wavenumber=AXIS)
+    assert run("init", ".", cwd=tmp_path).returncode == 0
+    written = tomllib.loads((tmp_path / "ramand.toml").read_text())
+    assert written["analysis"] == {"method": "hlp", "baseline": "flexible"}
 
 
 def test_init_keeps_odd_names_as_text_and_says_what_it_left_out(tmp_path):
