@@ -74,7 +74,7 @@ class Model:
         if not captures:
             return self
         with self.unpacked() as (config, scratch), concerning(self.source):
-            config = Overriding(config, scratch).with_captures(captures)
+            config = Overriding(config, self.setup, scratch).with_captures(captures)
             setup = assemble(config)
             return replace(self, pipeline=Pipeline(setup), bundle=bundle(config), setup=setup)
 

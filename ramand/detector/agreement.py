@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
-from ramand.detector.repeats import average, without_rays
+from ramand.detector.repeats import average, robust_rms, without_rays
 
 log = logging.getLogger(__name__)
 
 # Few enough that faint light stands above the noise, and enough to show a band.
 _BLOCKS = 128
 _DIRECTIONS, _ROUNDS = 3, 4
-_SIGMAS, _MAD_TO_SIGMA = 5.0, 1.4826
+_SIGMAS = 5.0
 _FADING = 3.0
 _MOST_LISTED = 8
 
@@ -96,6 +96,6 @@ def _in_sigmas(scores: Floats, limit: float) -> Floats:
     sigmas = np.zeros(len(scores))
     for _ in range(_ROUNDS):
         distance = scores - np.median(scores[abs(sigmas) <= limit])
-        spread = _MAD_TO_SIGMA * np.median(abs(distance[abs(sigmas) <= limit]))
+        spread = robust_rms(distance[abs(sigmas) <= limit])
         sigmas = distance / max(spread, 1e-12 * abs(distance).max(), np.finfo(float).tiny)
     return sigmas

@@ -9,6 +9,7 @@ from ramand.detector.kernels.spikes import WIDEST_RAY, mark_outliers
 _BLOCK = 4 * WIDEST_RAY
 # A spectrum dimmer than this share of the others has its noise magnified no further.
 _DIMMEST = 0.2
+_MAD_TO_SIGMA = 1.4826
 
 
 def average(spectra: Floats) -> Floats:
@@ -17,6 +18,11 @@ def average(spectra: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         mean: Floats = np.where(present, spectra, 0).sum(axis=0) / present.sum(axis=0)
     return mean
+
+
+def robust_rms(deviations: Floats) -> float:
+    """From their median size, which outliers do not move."""
+    return float(_MAD_TO_SIGMA * np.median(abs(deviations)))
 
 
 def despike(spectra: Floats) -> Floats:

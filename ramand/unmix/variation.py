@@ -13,6 +13,8 @@ from ramand.unmix.kernels.layout import Batch
 
 # Each costs time in every fit, and the later ones are more noise than shape.
 MOST_MODES = 20
+# From this many spectra of a component, it is worth letting it vary.
+ENOUGH_TO_VARY = 8
 # Pure noise has no singular value above sqrt(n) + sqrt(pixels); this allows for its estimate.
 _MARGIN = 1.08
 _VALUES_FOR_A_VARIANCE = 120

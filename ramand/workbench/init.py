@@ -16,6 +16,7 @@ from ramand.pipeline.config.schema import columns_of, reserved_columns
 from ramand.readers import read_spectra
 from ramand.spectra import Spectra
 from ramand.spectra.axis import span
+from ramand.unmix.variation import ENOUGH_TO_VARY
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,6 @@ _CALIBRATION = re.compile(r"(bias|dark|background|flat)s?[\W_]*\d*", re.IGNORECA
 _BACKGROUND = re.compile(
     r"(?<![a-z])(tissue|substrate|matrix|solvent|blank)(?![a-z])", re.IGNORECASE
 )
-_ENOUGH_TO_VARY = 8
 _MOST_LISTED = 24
 
 _CONNECTIONS = """\
@@ -129,7 +129,7 @@ def _readable(folder: Path) -> list[_Found]:
 def _analysis(references: list[_Found], has_library: bool) -> str:
     if has_library or len(references) > _MOST_LISTED:
         method, reason = "sparse", "finds the few of many references that are present"
-    elif any(len(each.spectra) >= _ENOUGH_TO_VARY for each in references):
+    elif any(len(each.spectra) >= ENOUGH_TO_VARY for each in references):
         method, reason = "hlp", "lets each reference vary as its spectra do"
     else:
         method, reason = "nnls", "one fixed spectrum a component"

@@ -11,7 +11,7 @@ from ramand.base.errors import concerning
 from ramand.daemon.captures.journal import Capture, Captures, Kind
 from ramand.detector.correction import Correction, Detector
 from ramand.detector.stored import is_stored
-from ramand.pipeline.assembly import assemble, assemble_detector, read_frames
+from ramand.pipeline.assembly import Setup, assemble_detector, read_frames
 from ramand.pipeline.config import Config
 from ramand.pipeline.config.detector import DetectorTable
 from ramand.pipeline.config.schema import ComponentTable
@@ -46,9 +46,9 @@ class Overriding:
     """Raw frames hold the dark and background of their own day. So where a capture replaces the
     ones that a file was measured with, the file is cleared of those, and not of the capture."""
 
-    def __init__(self, config: Config, scratch: Path) -> None:
-        self._config, self._scratch = config, scratch
-        self._setup = assemble(config)
+    def __init__(self, config: Config, setup: Setup, scratch: Path) -> None:
+        """`setup` is what the config assembles to."""
+        self._config, self._setup, self._scratch = config, setup, scratch
         self._written = 0
 
     def with_captures(self, captures: Captures) -> Config:

@@ -10,10 +10,10 @@ from ramand.base.errors import InputError
 from ramand.detector.agreement import alike
 from ramand.detector.correction import Detector
 from ramand.detector.masters import require_raw
-from ramand.detector.repeats import without_rays
+from ramand.detector.repeats import robust_rms, without_rays
 from ramand.detector.stored import Figure, StoredCalibration
 from ramand.spectra import Spectra
-from ramand.workbench.calibrate.frames import robust_rms, shared_axis, signal_of
+from ramand.workbench.calibrate.frames import shared_axis, signal_of
 
 _LEAST_EXPOSURE_RATIO = 1.5
 _HOT_SIGMAS = 8.0

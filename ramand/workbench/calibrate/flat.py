@@ -10,10 +10,10 @@ from ramand.base.errors import InputError
 from ramand.detector.agreement import agreeing
 from ramand.detector.correction import Detector
 from ramand.detector.masters import DEAD_RESPONSE
-from ramand.detector.repeats import average
+from ramand.detector.repeats import average, robust_rms
 from ramand.detector.stored import Figure, StoredCalibration
 from ramand.spectra import Spectra
-from ramand.workbench.calibrate.frames import bridged, robust_rms, shared_axis, signal_of
+from ramand.workbench.calibrate.frames import bridged, shared_axis, signal_of
 
 # A lamp's own spectrum is taken to be smooth over this share of the detector.
 _SMOOTH_SHARE = 0.15

@@ -11,7 +11,6 @@ from ramand.spectra import Spectra
 from ramand.spectra.axis import descends
 
 _FEWEST_PIXELS = 32
-_MAD_TO_SIGMA = 1.4826
 
 
 def shared_axis(files: Sequence[Spectra]) -> Floats:
@@ -48,8 +47,3 @@ def bridged(spectrum: Floats) -> Floats:
     """With straight lines across its gaps."""
     pixels, present = np.arange(len(spectrum)), np.isfinite(spectrum)
     return np.interp(pixels, pixels[present], spectrum[present])
-
-
-def robust_rms(deviations: Floats) -> float:
-    """From their median size, which outliers do not move."""
-    return float(_MAD_TO_SIGMA * np.median(abs(deviations)))

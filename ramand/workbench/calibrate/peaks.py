@@ -6,7 +6,8 @@ import numpy as np
 from scipy import signal
 
 from ramand.base.arrays import Floats
-from ramand.workbench.calibrate.frames import bridged, robust_rms
+from ramand.detector.repeats import robust_rms
+from ramand.workbench.calibrate.frames import bridged
 
 _SIGMAS = 8.0
 _FAINTEST_SHARE = 0.005

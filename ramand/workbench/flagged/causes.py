@@ -14,6 +14,7 @@ from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline, decompose
 from ramand.unmix.baseline import make_spline, without_spline
 from ramand.unmix.kernels.layout import MIDDLING
+from ramand.unmix.variation import ENOUGH_TO_VARY
 
 # Power is smoothed over a band's width, so that a band which has moved still overlaps itself.
 _BAND_CM1 = 10.0
@@ -23,7 +24,6 @@ _ALIKE, _LARGEST_CHANGE = 0.8, 2.0
 # A range is doubted if half the residual lies within this share of the axis from one end.
 _END = 0.15
 _MOST_BANDS, _LEAST_HEIGHT = 4, 0.2
-_ENOUGH_TO_VARY = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +134,7 @@ def _doubt(setup: Setup, powers: _Powers) -> str | None:
         return None
     reference, settings = setup.references[k], setup.analysis
     advice = "Measure it again, in the state that it has in the sample"
-    if settings.method not in ("hlp", "hla") and len(reference.spectra) >= _ENOUGH_TO_VARY:
+    if settings.method not in ("hlp", "hla") and len(reference.spectra) >= ENOUGH_TO_VARY:
         advice += ', or let it vary with method = "hlp"'
     elif (
         settings.method in ("hlp", "hla") and reference.is_background and not settings.keep_learning
