@@ -13,7 +13,8 @@ from ramand.base.extras import require_extra
 from ramand.readers.options import Options, choose
 from ramand.readers.vendors.damage import reporting_damage
 from ramand.spectra.axis import require_length
-from ramand.spectra.types import SpectraFile, exposures, in_blocks
+from ramand.spectra.exposure import exposures
+from ramand.spectra.types import SpectraFile, in_blocks
 
 
 @contextmanager

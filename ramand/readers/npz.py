@@ -19,6 +19,7 @@ from ramand.base.errors import InputError
 from ramand.readers.frames import binned
 from ramand.readers.options import Options
 from ramand.spectra.axis import as_axis, is_monotonic, require_length
+from ramand.spectra.stitching import could_be_axis
 from ramand.spectra.types import SpectraFile, in_blocks
 
 _COUNTS_KEYS = ("counts", "intensity")
@@ -100,7 +101,9 @@ def _describe(archive: zipfile.ZipFile, options: Options) -> SpectraFile:
         )
     file = _counts(partial(archive.open, f"{counts_key}.npy"), f"`{counts_key}`", options)
     if axis_key is not None and options.axis != "pixel":
-        axis = as_axis(_load(archive, axis_key))
+        axis = _load(archive, axis_key)
+        is_stitched = axis.dtype.kind in "uif" and axis.ndim == 1 and could_be_axis(axis)
+        axis = axis.astype(np.float64) if is_stitched else as_axis(axis)
         require_length(axis, len(file.axis))
         file = replace(file, axis=axis, axis_unit=_AXIS_UNITS[axis_key])
     x, y, exposure_s, laser_nm = (

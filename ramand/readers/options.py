@@ -10,6 +10,7 @@ from typing import Any, TypedDict, TypeVar
 from ramand.base.errors import InputError
 from ramand.spectra.axis import is_laser_nm
 from ramand.spectra.binning import RowRanges
+from ramand.spectra.exposure import COMBINATIONS, MAX_ACCUMULATIONS, Combination
 
 Part = TypeVar("Part")
 
@@ -24,6 +25,8 @@ class Keywords(TypedDict, total=False):
     sheet: str | None
     rows: RowRanges | None
     saturation: float | None
+    accumulations: int | None
+    counts: str | None
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Options:
     sheet: str | None = None
     rows: RowRanges | None = None
     saturation: float | None = None
+    accumulations: int | None = None
+    counts: Combination | None = None
 
 
 def settle(keywords: Keywords, written: str) -> Options:
@@ -86,6 +91,10 @@ def _encoding(value: str) -> str:
     return codecs.lookup(value).name
 
 
+def _accumulations(value: Any) -> int:
+    return int(_number(lambda n: n.is_integer() and 1 <= n <= MAX_ACCUMULATIONS)(value))
+
+
 def _rows(value: str | RowRanges) -> RowRanges:
     if isinstance(value, str):
         ends = [each.split("-", 1) for each in value.split("+")]
@@ -97,7 +106,10 @@ def _rows(value: str | RowRanges) -> RowRanges:
 
 _PARSERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "laser_nm": (_number(is_laser_nm), "the laser's wavelength in nm, such as 785"),
-    "axis": (_one_of("cm-1", "nm", "pixel"), "cm-1, nm or pixel"),
+    "axis": (
+        _one_of("cm-1", "nm", "pixel", "um", "angstrom", "absolute", ev="eV"),
+        "cm-1, nm, pixel, um, angstrom, eV or absolute",
+    ),
     "layout": (_one_of("columns", "rows", "xy", "yx"), "columns, rows, xy or yx"),
     "decimal": (_one_of(point=".", comma=","), "point or comma"),
     "encoding": (_encoding, "an encoding, such as cp1251 or shift_jis"),
@@ -105,4 +117,6 @@ _PARSERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "sheet": (str, "a sheet's name"),
     "rows": (_rows, "first and last rows counted from 0, such as 10-40 or 10-40+60-90"),
     "saturation": (_number(lambda counts: 0 < counts < math.inf), "a number of counts above 0"),
+    "accumulations": (_accumulations, "how many readouts are in each spectrum, such as 5"),
+    "counts": (_one_of(*COMBINATIONS), "summed, averaged or per_second"),
 }

@@ -1,11 +1,12 @@
 """Spectra in memory, and spectra still on disk."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ramand.base.arrays import Counts, Floats
+from ramand.spectra.exposure import Combination, Readouts, account
 
 _VALUES_AT_ONCE = 1 << 19
 
@@ -21,12 +22,18 @@ class Spectra:
     x: Floats | None = None
     y: Floats | None = None
     exposure_s: Floats | None = None
-    """(n,), like `x` and `y`."""
+    """(n,), like `x` and `y`. Counts over this is counts a second."""
     names: tuple[str, ...] | None = None
     """A name for each spectrum."""
     laser_nm: float | None = None
     corrected: bool = False
     """Whether the file says that a dark or a baseline has been subtracted from these counts."""
+    z: Floats | None = None
+    """(n,) depth, in the unit of `x` and `y`."""
+    time: Floats | None = None
+    """(n,) seconds: since 1970 if the file tells the date, else since the series began."""
+    readouts: Readouts | None = None
+    """How several readouts were combined in each spectrum. None is one readout, as it was read."""
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -47,11 +54,29 @@ class SpectraFile:
     laser_nm: float | None = None
     corrected: bool = False
     axis_unit: str = "cm-1"
-    """Or nm, pixel or empty, as the file has it. `open_spectra` converts nm and leaves this."""
+    """As the file has it; empty if it does not say. `open_spectra` converts, and leaves this."""
     position_unit: str = ""
     format: str = ""
     remarks: tuple[str, ...] = ()
-    """The choices made in reading it."""
+    """What it was plainly understood to be. Only `inspect` shows these."""
+    notes: tuple[str, ...] = ()
+    """What was guessed, changed or left out. Every command that reads it says these."""
+    z: Floats | None = None
+    time: Floats | None = None
+    readouts: Readouts | None = None
+
+    def exposed(
+        self,
+        each_s: float | Floats | None,
+        accumulations: float | Floats = 1,
+        counts: Combination = "summed",
+    ) -> "SpectraFile":
+        """With the exposure that follows from the length and the number of its readouts."""
+        exposure_s, readouts = account(self.count, each_s, accumulations, counts)
+        return replace(self, exposure_s=exposure_s, readouts=readouts)
+
+    def noting(self, *notes: str) -> "SpectraFile":
+        return replace(self, notes=(*self.notes, *notes))
 
     def blocks(self, size: int | None = None, exposure_s: float | None = None) -> Iterator[Spectra]:
         """The spectra, by default a few megabytes at a time and with the file's exposure."""
@@ -59,11 +84,30 @@ class SpectraFile:
         stated = self.exposure_s if exposure_s is None else np.full(self.count, exposure_s)
         for index, counts in enumerate(self.read(size)):
             rows = slice(index * size, (index + 1) * size)
-            x, y, times = (
-                None if each is None else each[rows] for each in (self.x, self.y, stated)
+            x, y, z, time, exposures = (
+                None if each is None else each[rows]
+                for each in (self.x, self.y, self.z, self.time, stated)
             )
-            names = self.names and self.names[rows]
-            yield Spectra(counts, self.axis, x, y, times, names, self.laser_nm, self.corrected)
+            yield Spectra(
+                counts,
+                self.axis,
+                x,
+                y,
+                exposures,
+                self.names and self.names[rows],
+                self.laser_nm,
+                self.corrected,
+                z,
+                time,
+                self.readouts and self.readouts[rows],
+            )
+
+
+def as_readings(counts: Counts) -> Floats:
+    """As floats, to compute with. An integer type's highest value is saturated, so infinite."""
+    if counts.dtype.kind == "f":
+        return counts.astype(np.float64)
+    return np.where(counts == np.iinfo(counts.dtype).max, np.inf, counts)
 
 
 def in_blocks(counts: Counts) -> Callable[[int], Iterator[Counts]]:
@@ -75,10 +119,3 @@ def in_blocks(counts: Counts) -> Callable[[int], Iterator[Counts]]:
             yield block.astype(block.dtype.newbyteorder("="), order="C")
 
     return read
-
-
-def exposures(seconds: float | Floats | None, count: int) -> Floats | None:
-    """One for each spectrum. Vendors write 0 for an exposure that they do not know."""
-    if seconds is None or not np.all(np.isfinite(seconds) & (np.asarray(seconds) > 0)):
-        return None
-    return np.broadcast_to(seconds, count).astype(np.float64)

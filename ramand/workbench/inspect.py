@@ -13,6 +13,7 @@ from ramand.base.errors import InputError
 from ramand.base.plotting import plot_file, require_plottable
 from ramand.base.text import printable
 from ramand.readers import open_spectra
+from ramand.readers.notes import noted_together
 from ramand.recording.opening import is_recording
 from ramand.spectra.geometry import describe_positions, grid_of
 from ramand.spectra.geometry.grid import Grid
@@ -72,7 +73,7 @@ class Survey:
         file = self.file
         yield "Format", file.format
         yield "Spectra", f"{file.count} of {len(file.axis)} pixels"
-        converted = ", converted from nm" * (file.axis_unit == "nm")
+        converted = f", converted from {file.axis_unit}" * (file.axis_unit not in ("cm-1", "pixel"))
         yield "Axis", f"{file.axis[0]:.6g} to {file.axis[-1]:.6g} ({self.unit}){converted}"
         counts = _range(np.array(self.limits))
         yield "Counts", counts + f"; {self.missing} missing" * bool(self.missing)
@@ -87,7 +88,7 @@ class Survey:
             yield "Positions", f"{shape}x {x}, y {y}"
         if names := list(dict.fromkeys(file.names or ())):
             yield "Names", ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
-        yield from (("Note", remark) for remark in file.remarks)
+        yield from (("Note", remark) for remark in (*file.remarks, *file.notes))
         if np.isfinite(self.mean).any():
             yield "Mean", self._sparkline()
 
@@ -144,7 +145,7 @@ def inspect_file(source: Path, plot: Path | None) -> None:
     if plot is not None:
         require_plottable(plot)
         refuse_to_overwrite(plot, source)
-    with open_spectra(source) as file:
+    with noted_together(is_silent=True), open_spectra(source) as file:
         survey = Survey.of(file)
     for name, value in survey.facts():
         click.echo(f"{name:<11}{printable(value)}")

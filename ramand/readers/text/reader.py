@@ -16,7 +16,8 @@ from ramand.readers.text.preamble import Preamble, read_preamble
 from ramand.readers.text.spill import spill
 from ramand.readers.text.table import sniff
 from ramand.readers.text.workbook import open_lines
-from ramand.spectra.types import SpectraFile, exposures
+from ramand.spectra.exposure import exposures
+from ramand.spectra.types import SpectraFile
 
 _WITEC_CELL = re.compile(r".*\((\d+)/(\d+)\)")
 

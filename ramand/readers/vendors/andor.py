@@ -14,7 +14,8 @@ from ramand.readers.frames import binned
 from ramand.readers.options import Options
 from ramand.readers.vendors.damage import reporting_damage
 from ramand.spectra.axis import suits_laser
-from ramand.spectra.types import SpectraFile, exposures, in_blocks
+from ramand.spectra.exposure import exposures
+from ramand.spectra.types import SpectraFile, in_blocks
 
 
 @contextmanager

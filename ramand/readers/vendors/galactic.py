@@ -12,7 +12,8 @@ from ramand.base.errors import InputError
 from ramand.base.extras import require_extra
 from ramand.readers.options import Options
 from ramand.readers.vendors.damage import reporting_damage
-from ramand.spectra.types import SpectraFile, exposures, in_blocks
+from ramand.spectra.exposure import exposures
+from ramand.spectra.types import SpectraFile, in_blocks
 
 _AXIS_UNITS = {"XARB": "", "XWAVEN": "cm-1", "XRAMANS": "cm-1", "XNMETR": "nm", "XDIODE": "pixel"}
 _VERSION = b"\x4b"

@@ -13,7 +13,8 @@ from ramand.base.errors import InputError
 from ramand.readers.options import Options
 from ramand.readers.text.headings import axis_unit
 from ramand.readers.vendors.damage import reporting_damage
-from ramand.spectra.types import SpectraFile, exposures, in_blocks
+from ramand.spectra.exposure import exposures
+from ramand.spectra.types import SpectraFile, in_blocks
 
 _AXES, _KIND, _UNIT, _VALUES = "0x7B697861", "0x6D707974", "0x7C696E75", "0x7D6CD4DB"
 _NAME, _SHOWN, _EXACT = "0x6D6D616E", "0x7D6C61DB", "0x8736F70"

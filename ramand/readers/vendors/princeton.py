@@ -15,7 +15,8 @@ from ramand.base.extras import require_extra
 from ramand.readers.frames import binned
 from ramand.readers.options import Options, choose
 from ramand.readers.vendors.damage import reporting_damage
-from ramand.spectra.types import SpectraFile, exposures, in_blocks
+from ramand.spectra.exposure import exposures
+from ramand.spectra.types import SpectraFile, in_blocks
 
 # Exposure, whether a background was subtracted, where the XML footer is, and the version.
 _HEADER = struct.Struct("<10xf136xH526xQ1306xf")

@@ -13,7 +13,8 @@ from ramand.base.errors import InputError
 from ramand.base.extras import require_extra
 from ramand.readers.options import Options
 from ramand.readers.vendors.damage import reporting_damage
-from ramand.spectra.types import SpectraFile, exposures
+from ramand.spectra.exposure import exposures
+from ramand.spectra.types import SpectraFile
 
 _BLOCK = struct.Struct("<4sIQ")
 _AXIS_UNITS = {"RamanShift": "cm-1", "Nanometre": "nm", "Pixels": "pixel"}

@@ -1,0 +1,65 @@
+"""One account of how a spectrum's counts came from the detector's readouts.
+
+Counts over `exposure_s` is always counts a second. So for N readouts of t seconds:
+
+| The counts are | `exposure_s` | `scale` |
+|---|---|---|
+| summed | N t | 1 |
+| averaged | t | 1 / N |
+| per_second | 1 | 1 / (N t) |
+"""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from ramand.base.arrays import Floats
+
+Combination = Literal["summed", "averaged", "per_second"]
+COMBINATIONS = get_args(Combination)
+MAX_ACCUMULATIONS = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Readouts:
+    """Each spectrum is `scale` times the sum of `count` readouts. Both are (n,)."""
+
+    count: Floats
+    scale: Floats
+
+    def __getitem__(self, rows: slice) -> "Readouts":
+        return Readouts(self.count[rows], self.scale[rows])
+
+    @classmethod
+    def summing(cls, count: float | Floats, spectra: int) -> "Readouts":
+        return cls(np.broadcast_to(count, spectra).astype(np.float64), np.ones(spectra))
+
+    @property
+    def combination(self) -> Combination:
+        if (self.scale == 1).all():
+            return "summed"
+        return "averaged" if np.allclose(self.scale * self.count, 1) else "per_second"
+
+
+def exposures(seconds: float | Floats | None, count: int) -> Floats | None:
+    """One for each spectrum. Vendors write 0 for an exposure that they do not know."""
+    if seconds is None or not np.all(np.isfinite(seconds) & (np.asarray(seconds) > 0)):
+        return None
+    return np.broadcast_to(seconds, count).astype(np.float64)
+
+
+def account(
+    spectra: int, each_s: float | Floats | None, accumulations: float | Floats, counts: Combination
+) -> tuple[Floats | None, Readouts | None]:
+    """`exposure_s` and `readouts`, from the length and the number of the readouts."""
+    each = exposures(each_s, spectra)
+    # Vendors write 0 for a single readout, too.
+    number = np.broadcast_to(np.fmax(accumulations, 1), spectra).astype(np.float64)
+    if counts == "per_second":
+        return np.ones(spectra), None if each is None else Readouts(number, 1 / (number * each))
+    if (number == 1).all():
+        return each, None
+    if counts == "averaged":
+        return each, Readouts(number, 1 / number)
+    return None if each is None else each * number, Readouts.summing(number, spectra)
