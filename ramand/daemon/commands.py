@@ -178,9 +178,7 @@ class Commands:
 
         def explain() -> Body:
             frame = block.between(row, row + 1)
-            arguments = frame.readings, frame.exposures
-            result = pipeline.process(*arguments, axis=frame.axis)
-            parts = decompose(pipeline, *arguments, frame.axis)
+            result, parts = pipeline.process(frame.raw), decompose(pipeline, frame.raw)
             return frame_body(scan, frame, Rows.of(frame, result, model.id), parts)
 
         return await asyncio.to_thread(explain)

@@ -42,5 +42,5 @@ def _measure(pipeline: Pipeline | None, recent: list[Block]) -> Body | None:
     assert pipeline is not None
     block = Block.joined(recent)
     block = block.between(max(len(block) - _FRAMES, 0), len(block))
-    shift = measure_drift(pipeline, block.readings, block.exposures, block.axis)
+    shift = measure_drift(pipeline, block.raw)
     return None if shift is None else shift._asdict()

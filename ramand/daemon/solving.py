@@ -138,7 +138,7 @@ class Solving:
 def _solve(model: Model, pipeline: Pipeline, block: Block) -> _Solved:
     began, since = time.thread_time(), time.monotonic()
     try:
-        result = pipeline.process(block.readings, block.exposures, axis=block.axis)
+        result = pipeline.process(block.raw)
     except InputError as error:
         return _Solved(model, block, error, math.inf)
     rows = Rows.of(block, result, model.id)

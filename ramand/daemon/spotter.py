@@ -39,11 +39,6 @@ class Spotter:
             assert self._worst is not None
             (_, pipeline, block, row), self._worst = self._worst, None
             self._offered.clear()
-            unknown = await asyncio.to_thread(
-                pipeline.extract_unknown,
-                block.readings[row],
-                block.exposure_s[row],
-                axis=block.axis,
-            )
+            unknown = await asyncio.to_thread(pipeline.extract_unknown, block.raw.row(row))
             self._publish("unknown", unknown_body(block, row, unknown))
             await asyncio.sleep(_REST_S)

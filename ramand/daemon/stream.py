@@ -25,6 +25,7 @@ from ramand.protocol.feed import BadFrame, Decoded, Frame, Image, on_the_wire
 from ramand.protocol.rows import Rows
 from ramand.protocol.scans import ScanTracker
 from ramand.protocol.wire import MalformedError, Parts
+from ramand.spectra.types import Raw
 
 # How long a decoder may keep frames back, in case earlier ones follow.
 _HOLD_S = 0.25
@@ -111,7 +112,7 @@ class Stream:
         axis = model.setup.likely_axis
         counts = np.arange(len(axis), dtype=np.uint16)[None]
         with suppress(InputError):  # the axis is only a guess
-            measure_drift(model.pipeline, counts, 1.0, axis)
+            measure_drift(model.pipeline, Raw(counts, np.ones(1), axis))
             if model.config.analysis.method == "sparse":
                 model.pipeline.extract_unknown(counts, 1.0, axis=axis)
 
@@ -139,7 +140,8 @@ class Stream:
         frame = image.frame
         try:
             level = self._tracker.start_of(frame.scan).saturation
-            dtype, counts = on_the_wire(self._commands.model.setup.binned(image.counts, level))
+            binned = self._commands.model.setup.binned(image.counts, level, frame.accumulations)
+            dtype, counts = on_the_wire(binned)
         except InputError as error:
             return BadFrame(frame.scan, frame.seq, frame.time, str(error))
         return frame._replace(dtype=dtype, data=counts.tobytes())

@@ -14,11 +14,15 @@ from ramand.detector.kernels.correct import correct
 from ramand.detector.kernels.memory import aligned_rows
 from ramand.detector.kernels.noise import Noise
 from ramand.spectra.axis import descends
+from ramand.spectra.exposure import Readouts
+from ramand.spectra.types import Spectra, as_readings
 
 # Exposures are reported with jitter; this much changes no dark.
 _SAME_EXPOSURE = 0.01
 # An axis that was rounded for a text file is still the same axis.
 _SAME_AXIS_PIXELS = 0.1
+# A mean of saturated readouts may have been stored in single precision.
+_ROUNDED_DOWN = 1 - 1e-6
 
 
 def is_pixel_numbers(axis: Floats) -> bool:
@@ -160,11 +164,14 @@ class Correction:
         shot, floor, floor_per_s = (np.array(terms) / gain).astype(np.float32)
         self.noise = Noise(detector.gain_e_per_count is not None, shot, floor, floor_per_s)
 
-    def apply(self, counts: Counts, exposure_s: Floats) -> Frames:
-        """Correct raw `counts` (n, pixels) taken with `exposure_s` (n,)."""
-        saturation = self._saturation
-        if saturation is None:
-            saturation = np.iinfo(counts.dtype).max if counts.dtype.kind in "ui" else np.inf
+    def apply(self, counts: Counts, exposure_s: Floats, summed: int = 1) -> Frames:
+        """Correct raw `counts` (n, pixels), each the sum of so many readouts in `exposure_s`."""
+        saturation = float(np.iinfo(counts.dtype).max) if counts.dtype.kind in "ui" else np.inf
+        if self._saturation is not None:
+            saturation = min(saturation, self._saturation * summed * _ROUNDED_DOWN)
+        offset, noise = self._offset, self.noise
+        if summed > 1:
+            offset, noise = summed * offset, noise._replace(floor=np.float32(summed) * noise.floor)
         # Two compiled variants serve every input: the usual camera's, and one for the rest.
         raw = np.ascontiguousarray(counts, np.uint16 if counts.dtype == np.uint16 else np.float64)
         raw = raw.view()
@@ -175,16 +182,35 @@ class Correction:
             raw,
             self.window.start,
             exposure_s,
-            self._offset,
+            offset,
             self._offset_per_s,
             self._inverse_flat,
-            float(saturation),
+            saturation,
+            summed,
             signal,
             flags,
         )
         for only_at_s in self._only_at_s:
-            flags[abs(exposure_s / only_at_s - 1) > _SAME_EXPOSURE] |= int(Flag.DARK_MISMATCH)
-        return Frames(signal, exposure_s, flags, self.noise)
+            is_other = abs(exposure_s / (summed * only_at_s) - 1) > _SAME_EXPOSURE
+            flags[is_other] |= int(Flag.DARK_MISMATCH)
+        return Frames(signal, exposure_s, flags, noise)
+
+    def runs(self, counts: Counts, exposure_s: Floats, readouts: Readouts | None) -> list[Frames]:
+        """Corrected as sums, in runs that have one number of readouts."""
+        if readouts is None:
+            return [self.apply(counts, exposure_s)]
+        if (readouts.scale != 1).any():
+            counts = as_readings(counts) / readouts.scale[:, None]
+            exposure_s = exposure_s / readouts.scale
+        return [self.apply(counts[rows], exposure_s[rows], n) for rows, n in readouts.runs()]
+
+    def signal_of(self, spectra: Spectra, exposure_s: Floats) -> tuple[Floats, Flags]:
+        """Corrected, and still summed, averaged or a second as the counts were."""
+        runs = self.runs(spectra.counts, exposure_s, spectra.readouts)
+        signal = np.concatenate([each.signal for each in runs])
+        if spectra.readouts is not None:
+            signal *= spectra.readouts.scale[:, None]
+        return signal, np.concatenate([each.flags for each in runs])
 
     def restore(self, signal: Floats, exposure_s: float) -> Floats:
         """The raw counts of the window that `apply` would turn into `signal`."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -88,18 +89,20 @@ def _blocks(start: Start, parts: Iterator[Spectra | int]) -> Iterator[Block]:
                 axis = None
             elif axis is None or not np.array_equal(part.axis, axis):
                 axis = as_axis(part.axis)
-            exposure_s, x, y = (_column(part, key) for key in ("exposure_s", "x", "y"))
-        if count := len(counts):
-            seq = range(first, first + count)
-            yield Block(scan, axis, 0.0, seq, [np.nan] * count, exposure_s, x, y, counts)
-            first += count
+            keys = "exposure_s", "x", "y", "z", "time"
+            columns: dict[str, Any] = {key: _column(part, key) for key in keys}
+        if len(counts):
+            yield from Block.runs_of(
+                scan, axis, first, replace(part, counts=counts, names=None, **columns)
+            )
+            first += len(counts)
 
 
-def _column(spectra: Spectra, key: str) -> list[Any]:
+def _column(spectra: Spectra, key: str) -> Floats | None:
     if (values := getattr(spectra, key)) is None:
-        return [None] * len(spectra)
+        return None
     try:
-        return list(np.broadcast_to(np.asarray(values, np.float64), len(spectra)).tolist())
+        return np.broadcast_to(np.asarray(values, np.float64), len(spectra))
     except (TypeError, ValueError):
         raise InputError(f"{key} does not fit. Give one number for each spectrum.") from None
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ramand.drivers.interface import Acquisition, Acquisitions
-from ramand.protocol.events import Block
+from ramand.protocol.events import Block, as_spectra
 from ramand.protocol.feed import Start
 from ramand.spectra import Spectra
 
@@ -27,10 +27,6 @@ def _spectra(blocks: Iterable[Block]) -> Iterator[Spectra | int]:
         if block.seq[0] > next_seq:
             yield block.seq[0] - next_seq
         next_seq = block.seq[-1] + 1
-        x, y, exposure_s = (
-            None if all(value is None for value in column) else np.array(column, np.float64)
-            for column in (block.x, block.y, block.exposure_s)
-        )
         pixels = np.arange(block.counts.shape[1], dtype=np.float64)
         axis = block.axis if block.axis is not None and len(block.axis) == len(pixels) else pixels
-        yield Spectra(block.counts, axis, x, y, exposure_s)
+        yield as_spectra([block], axis)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import zmq
 
-from ramand.protocol.events import Block
+from ramand.protocol.events import Block, depths
 from ramand.protocol.feed import End, Frame, Start, encode, on_the_wire
 from ramand.protocol.wire import Parts
 from ramand.transport.security import Access, Gate
@@ -47,7 +47,7 @@ class Sender:
             self._socket.poll()
 
     def send_scan(self, start: Start, blocks: Iterable[Block], rate_hz: float = 0) -> None:
-        """Send a whole scan, paced unless the rate is 0. Frames are stamped as they go."""
+        """Send a whole scan, paced unless the rate is 0. Frames with no time get the clock's."""
         self._announce(start)
         began, sent, count = time.monotonic(), 0, 0
         try:
@@ -56,12 +56,13 @@ class Sender:
                     start = start._replace(axis=block.axis)
                     self._announce(start)
                 dtype, counts = on_the_wire(block.counts)
-                columns = block.seq, block.exposure_s, block.x, block.y
-                for row, seq, exposure_s, x, y in zip(counts, *columns, strict=True):
+                columns = block.seq, block.time, block.exposure_s, block.x, block.y, depths(block)
+                for row, seq, taken, exposure_s, x, y, z in zip(counts, *columns, strict=True):
                     if rate_hz and (early_s := began + sent / rate_hz - time.monotonic()) > 0:
                         time.sleep(early_s)
+                    stamp = start.scan, seq, taken if taken == taken else time.time()
                     frame = Frame(
-                        start.scan, seq, time.time(), exposure_s, dtype, row.tobytes(), x, y
+                        *stamp, exposure_s, dtype, row.tobytes(), x, y, z, block.accumulations
                     )
                     self._send(encode(frame))
                     sent, count = sent + 1, seq + 1

@@ -21,7 +21,7 @@ def spooled(blocks: Iterable[Rows]) -> Iterator[Callable[[], Iterator[Rows]]]:
     with tempfile.TemporaryFile(buffering=0) as spool:
         sizes: list[int] = []
         for rows in blocks:
-            columns = {"seq": np.array(rows.seq)} | stored_columns(rows, "time", "x", "y")
+            columns = {"seq": np.array(rows.seq)} | stored_columns(rows, "time", "x", "y", "z")
             packed = memoryview(pack_arrays(columns | rows.arrays))
             sizes.append(len(packed))
             with concerning(_SUBJECT):
@@ -36,6 +36,7 @@ def spooled(blocks: Iterable[Rows]) -> Iterator[Callable[[], Iterator[Rows]]]:
                 arrays: dict[str, Any] = unpack_arrays(spool.read(size))
                 seq, time = arrays.pop("seq").tolist(), arrays.pop("time").tolist()
                 x, y = optional_values(arrays.pop("x")), optional_values(arrays.pop("y"))
-                yield Rows(seq, time, x, y, replace(rows.result, **arrays), rows.model)
+                z = optional_values(arrays.pop("z")) if "z" in arrays else None
+                yield Rows(seq, time, x, y, replace(rows.result, **arrays), rows.model, z)
 
         yield read

@@ -2,10 +2,11 @@
 
 import logging
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,80 +14,23 @@ from numpy.typing import ArrayLike
 from ramand.base.arrays import Counts, Floats
 from ramand.base.compiled import announcing_compilation
 from ramand.base.errors import InputError, concerning
-from ramand.detector.correction import Correction, Detector, Frames
+from ramand.detector.correction import Detector, Frames
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import load_config
+from ramand.pipeline.layout import Layout
 from ramand.pipeline.result import Result
 from ramand.spectra import Spectra
 from ramand.spectra.axis import as_axis
-from ramand.unmix.drift import Drift, Shift
-from ramand.unmix.interface import Decomposition, Method
-from ramand.unmix.learning.learner import Learner, prepare_to_learn
-from ramand.unmix.methods import make_method
-from ramand.unmix.ratios import ratios
-from ramand.unmix.references import Library, covered
-from ramand.unmix.regression import Predictor
-from ramand.unmix.reweighting import Reweighting
+from ramand.spectra.exposure import MAX_ACCUMULATIONS, Readouts
+from ramand.spectra.types import Raw
+from ramand.unmix.drift import Shift
+from ramand.unmix.interface import Decomposition
 
 log = logging.getLogger(__name__)
 
 # Enough to hide Python's overhead, and little enough to stay in the processor's cache.
 _VALUES_AT_ONCE = 1 << 18
 _AXES_REMEMBERED = 8
-
-
-class _Layout:
-    """The correction and the method, laid out for one axis."""
-
-    def __init__(self, setup: Setup, axis: Floats) -> None:
-        settings, wanted, self._pairs = setup.analysis, setup.wanted(axis), setup.pairs
-        if setup.regression is None:
-            wanted = covered(setup.references, axis, wanted)
-        self.correction = Correction(setup.detector, axis, wanted)
-        self.axis, usable = axis[self.correction.window], wanted[self.correction.window]
-        self.key, self._settings = axis.tobytes(), settings
-        self._learner: Learner | None = None
-        self.method: Method
-        self.drift: Drift | None = None
-        if setup.regression is None:
-            self._library = Library.on(setup.references, self.axis, usable, self._pairs)
-            self.method = make_method(self._library, settings)
-        else:
-            self.method = Predictor(setup.regression, self.axis, usable, settings)
-        if isinstance(self.method, Reweighting):
-            self.drift = Drift(self.method, self.axis, usable)
-        if settings.keep_learning:
-            prepare_to_learn(self._library, settings)
-
-    def learning(self) -> Self:
-        """A twin whose method learns from what it fits."""
-        assert isinstance(self.method, Reweighting)
-        twin, drift = copy(self), self.drift if self._settings.correct_drift else None
-        twin._learner = Learner(self.method, drift, self._library, self._settings)
-        return twin
-
-    def as_it_stands(self) -> Self:
-        """A twin that learns no more."""
-        twin = copy(self)
-        twin._learner = None
-        return twin
-
-    def reweighting_for(self, frame: Frames) -> Reweighting | None:
-        """What would fit one spectrum, if the method has references."""
-        if self.drift is not None and self._settings.correct_drift:
-            return self.drift.method_for(frame)
-        return self.method if isinstance(self.method, Reweighting) else None
-
-    def fit(self, counts: Counts, exposure_s: Floats) -> dict[str, Any]:
-        """The arrays of a `Result`."""
-        method = self.drift if self.drift and self._settings.correct_drift else self.method
-        fit = (self._learner or method).fit(self.correction.apply(counts, exposure_s))
-        if self._learner is not None:
-            self.method, self.drift = self._learner.method, self._learner.drift or self.drift
-        arrays = dict(vars(fit))
-        arrays["ratio"], arrays["ratio_stderr"] = ratios(fit, self._pairs)
-        del arrays["covariance"]
-        return arrays
 
 
 class Pipeline:
@@ -96,7 +40,7 @@ class Pipeline:
         self._setup = setup
         self._names, self._units = setup.names, setup.units
         self._ratio_names = tuple(ratio.name for ratio in setup.ratios)
-        self._layouts: dict[Hashable, _Layout] = {}
+        self._layouts: dict[Hashable, Layout] = {}
         self._doubts_exposure = not setup.states_exposure
         with announcing_compilation():
             self._warm_up()
@@ -123,10 +67,11 @@ class Pipeline:
 
     def process(
         self,
-        counts: ArrayLike,
+        counts: ArrayLike | Spectra | Raw,
         exposure_s: ArrayLike | None = None,
         *,
         axis: ArrayLike | None = None,
+        accumulations: ArrayLike | None = None,
     ) -> Result:
         """Unmix raw spectra. Each result is the same however the spectra are batched.
 
@@ -134,20 +79,18 @@ class Pipeline:
 
         Args:
             counts: (n, pixels), or (pixels,) for one spectrum, or (n, rows, pixels) to be binned
-                over `[detector] rows`. It is not changed.
+                over `[detector] rows`. It is not changed. Or what `read_spectra` gives, which
+                brings the other arguments with it.
             exposure_s: one exposure, or one a spectrum. By default, that of the references.
             axis: (pixels,) in cm-1. By default `[detector] axis`, else the axis of the first
                 reference with as many pixels.
+            accumulations: how many readouts each spectrum is the sum of, in `exposure_s` in all.
 
         Raises:
             InputError: the arguments do not suit each other or the config.
         """
-        layout, counts, exposures = self._prepare(counts, exposure_s, axis)
-        step = max(_VALUES_AT_ONCE // counts.shape[1], 1)
-        fits = [
-            layout.fit(counts[first : first + step], exposures[first : first + step])
-            for first in range(0, max(len(counts), 1), step)
-        ]
+        layout, parts = self._corrected(counts, exposure_s, axis, accumulations)
+        fits = [layout.fit(frames) for frames in parts]
         arrays = fits[0]
         if len(fits) > 1:
             arrays = {key: np.concatenate([fit[key] for fit in fits]) for key in arrays}
@@ -163,24 +106,25 @@ class Pipeline:
 
     def extract_unknown(
         self,
-        counts: ArrayLike,
+        counts: ArrayLike | Spectra | Raw,
         exposure_s: ArrayLike | None = None,
         *,
         axis: ArrayLike | None = None,
+        accumulations: ArrayLike | None = None,
     ) -> Spectra:
         """The part of each spectrum that no mixture of the references explains.
 
         The arguments are those of `process`. The spectra that come back are corrected, for an
         exposure of 1 s, and cover the fitted range. Each takes some tens of milliseconds.
         """
-        layout, counts, exposures = self._prepare(counts, exposure_s, axis)
-        unknown = np.empty((len(counts), len(layout.axis)))
-        for row in range(len(counts)):
-            frame = layout.correction.apply(counts[row : row + 1], exposures[row : row + 1])
+        layout, parts = self._corrected(counts, exposure_s, axis, accumulations, at_once=1)
+        unknown = []
+        for frame in (each for each in parts if len(each.signal)):
             if (method := layout.reweighting_for(frame)) is None:
                 raise InputError("a calibration model has no references to tell an unknown from.")
-            unknown[row] = method.unknown(frame)
-        return Spectra(unknown, layout.axis.copy(), exposure_s=np.ones(len(counts)))
+            unknown.append(method.unknown(frame))
+        rates = np.reshape(unknown, (len(unknown), len(layout.axis)))
+        return Spectra(rates, layout.axis.copy(), exposure_s=np.ones(len(rates)))
 
     def _warm_up(self) -> None:
         """Find the mistakes and do the compiling now, not on a scan's first frame."""
@@ -196,13 +140,37 @@ class Pipeline:
         for dtype in (np.uint16, np.float64):
             self.process(np.arange(len(axis), dtype=dtype), 1.0, axis=axis)
 
-    def _prepare(
-        self, counts: ArrayLike, exposure_s: ArrayLike | None, axis: ArrayLike | None
-    ) -> tuple[_Layout, Counts, Floats]:
-        counts = _as_counts(counts)
-        if counts.ndim == 3:
-            counts = self._setup.binned(counts)
-        return self._layout(counts.shape[1], axis), counts, self._exposures(exposure_s, len(counts))
+    def _corrected(
+        self,
+        counts: ArrayLike | Spectra | Raw,
+        exposure_s: ArrayLike | None = None,
+        axis: ArrayLike | None = None,
+        accumulations: ArrayLike | None = None,
+        at_once: int | None = None,
+    ) -> tuple[Layout, Iterator[Frames]]:
+        """There is a part even for no spectra."""
+        readouts = None
+        if isinstance(counts, Spectra | Raw):
+            if isinstance(counts, Spectra) and counts.corrected:
+                self._setup.refuse_second_subtraction()
+            exposure_s = counts.exposure_s if exposure_s is None else exposure_s
+            axis, readouts = counts.axis if axis is None else axis, counts.readouts
+            counts = counts.counts
+        raw = _as_counts(counts)
+        if accumulations is not None:
+            readouts = _summing(accumulations, len(raw))
+        if raw.ndim == 3:
+            raw = self._setup.binned(raw, summed=int(readouts.count.min()) if readouts else 1)
+        layout, exposures = self._layout(raw.shape[1], axis), self._exposures(exposure_s, len(raw))
+        step = at_once or max(_VALUES_AT_ONCE // raw.shape[1], 1)
+        parts = (slice(first, first + step) for first in range(0, max(len(raw), 1), step))
+        return layout, (
+            frames
+            for rows in parts
+            for frames in layout.correction.runs(
+                raw[rows], exposures[rows], readouts and readouts[rows]
+            )
+        )
 
     def _exposures(self, exposure_s: ArrayLike | None, count: int) -> Floats:
         if exposure_s is None and self._setup.exposure_s is None:
@@ -227,14 +195,14 @@ class Pipeline:
             )
         return exposures
 
-    def _layout(self, pixels: int, axis: ArrayLike | None) -> _Layout:
+    def _layout(self, pixels: int, axis: ArrayLike | None) -> Layout:
         """Remembered by the axis as it was given too, which is then not checked at every call."""
         given = axis if axis is None or isinstance(axis, np.ndarray) else as_axis(axis)
         asked = pixels, given is not None and (given.shape, given.dtype, given.tobytes())
         layout = self._layouts.get(asked)
         if layout is None:
             true = self._setup.axis_for(pixels, None if given is None else as_axis(given))
-            layout = self._layouts.get(true.tobytes()) or _Layout(self._setup, true)
+            layout = self._layouts.get(true.tobytes()) or Layout(self._setup, true)
             known = self._layouts | {true.tobytes(): layout, asked: layout}
             self._layouts = dict(list(known.items())[-2 * _AXES_REMEMBERED :])
         return layout
@@ -247,18 +215,19 @@ class _OfScan(Pipeline):
         self._origin, self._setup = origin, origin._setup
         self._names, self._units = origin.names, origin.units
         self._ratio_names = origin._ratio_names
-        self._own: _Layout | None = None
+        self._own: Layout | None = None
 
     def for_scan(self) -> Pipeline:
         return _OfScan(self._origin)
 
-    def _prepare(
-        self, counts: ArrayLike, exposure_s: ArrayLike | None, axis: ArrayLike | None
-    ) -> tuple[_Layout, Counts, Floats]:
-        layout, counts, exposures = self._origin._prepare(counts, exposure_s, axis)
+    def _exposures(self, exposure_s: ArrayLike | None, count: int) -> Floats:
+        return self._origin._exposures(exposure_s, count)
+
+    def _layout(self, pixels: int, axis: ArrayLike | None) -> Layout:
+        layout = self._origin._layout(pixels, axis)
         if self._own is None or self._own.key != layout.key:
             self._own = layout.learning()
-        return self._own, counts, exposures
+        return self._own
 
 
 def as_it_stands(pipeline: Pipeline) -> Pipeline:
@@ -270,25 +239,26 @@ def as_it_stands(pipeline: Pipeline) -> Pipeline:
     return twin
 
 
-def decompose(
-    pipeline: Pipeline, counts: Counts, exposure_s: ArrayLike | None, axis: Floats | None
-) -> Decomposition:
+def decompose(pipeline: Pipeline, spectrum: Raw) -> Decomposition:
     """What the fit of one spectrum is made of. Not a method, since it is not public."""
-    layout, counts, exposures = pipeline._prepare(counts, exposure_s, axis)
-    frames = layout.correction.apply(counts, exposures)
+    layout, (frames,) = pipeline._corrected(spectrum)
     if (method := layout.reweighting_for(frames)) is not None:
         return method.decompose(frames, layout.axis)
     return Decomposition(layout.axis, frames.signal[0], np.isfinite(frames.signal[0]))
 
 
-def measure_drift(
-    pipeline: Pipeline, counts: Counts, exposure_s: ArrayLike | None, axis: Floats | None
-) -> Shift | None:
+def measure_drift(pipeline: Pipeline, spectra: Raw) -> Shift | None:
     """How far some spectra lie from the references, if they can tell."""
-    layout, counts, exposures = pipeline._prepare(counts, exposure_s, axis)
-    if layout.drift is None:
-        return None
-    return layout.drift.measure(layout.correction.apply(counts, exposures))
+    layout, parts = pipeline._corrected(spectra, at_once=len(spectra.counts))
+    return None if layout.drift is None else layout.drift.measure(next(parts))
+
+
+def _summing(accumulations: ArrayLike, count: int) -> Readouts:
+    with suppress(TypeError, ValueError):
+        summed = np.broadcast_to(np.asarray(accumulations, np.float64), count)
+        if ((summed >= 1) & (summed <= MAX_ACCUMULATIONS) & (summed == summed.round())).all():
+            return Readouts.summing(summed, count)
+    raise InputError(f"accumulations must be a whole number from 1, or {count}: one a spectrum.")
 
 
 def _as_counts(counts: ArrayLike) -> Counts:

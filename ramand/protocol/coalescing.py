@@ -3,7 +3,7 @@
 from operator import itemgetter
 
 from ramand.protocol.feed import MAX_BURST_FRAMES, Burst, burst_of
-from ramand.protocol.wire import VERSION, Parts, unpack_map
+from ramand.protocol.wire import VERSION, Body, Parts, unpack_map
 
 _FEWEST = 8
 _SHARED = itemgetter("v", "scan", "dtype", "exposure_s")
@@ -25,12 +25,17 @@ def coalesced(messages: list[Parts]) -> Burst | None:
             and seq == list(range(seq[0], seq[0] + count))
             and set(map(type, seq)) == {int}
             and len(set(map(len, data))) == 1
-            and not any("rows" in body for body in bodies)
         ):
             return None
-        x, y = ([body.get(key) for body in bodies] for key in "xy")
-        columns = {"time": time, "x": x, "y": y, "data": b"".join(data)}
-        burst = burst_of(first | {"count": count} | columns)
+        keys = set().union(*bodies)
+        columns = {key: [body.get(key) for body in bodies] for key in keys & {"x", "y", "z"}}
+        if "rows" in keys or ("accumulations" in keys and not _share_accumulations(bodies)):
+            return None
+        burst = burst_of(first | columns | {"count": count, "time": time, "data": b"".join(data)})
     except (ValueError, KeyError, TypeError):
         return None
     return burst if isinstance(burst, Burst) else None
+
+
+def _share_accumulations(bodies: list[Body]) -> bool:
+    return len({repr(body.get("accumulations")) for body in bodies}) == 1

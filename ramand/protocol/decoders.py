@@ -17,7 +17,7 @@ class NativeDecoder(Decoder):
 
 
 def make_decoder(feed: FeedTable) -> Decoder:
-    keys = Keys(feed.exposure_key, feed.x_key, feed.y_key)
+    keys = Keys(feed.exposure_key, feed.x_key, feed.y_key, feed.z_key)
     if feed.format == "adzmq":
         return AdzmqDecoder(keys)
     if feed.format == "bluesky":

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from itertools import chain
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from ramand.base.arrays import Counts, Floats
 from ramand.protocol.feed import DTYPES, Burst, Frame, Start
 from ramand.protocol.ranges import Ranges
 from ramand.protocol.wire import Body
-from ramand.spectra import Spectra
+from ramand.spectra.exposure import Readouts
+from ramand.spectra.types import Raw, Spectra, as_sums, picked
 
 _COLUMNS = ("seq", "time", "exposure_s", "x", "y")
 # What Python's objects take: those of an event, and a frame's five numbers.
@@ -136,21 +137,42 @@ class Block:
     x: Sequence[float | None]
     y: Sequence[float | None]
     counts: Counts
+    z: Sequence[float | None] | None = None
+    """None if no frame has one."""
+    accumulations: int = 1
 
     @classmethod
     def of(cls, scan: Scan, frames: list[Frame], received: float) -> "Block":
-        _, seq, time, exposure_s, dtype, data, x, y = zip(*frames, strict=True)
+        _, seq, time, exposure_s, dtype, data, x, y, z, summed = zip(*frames, strict=True)
         counts = np.frombuffer(b"".join(data), DTYPES[dtype[0]]).reshape(len(frames), -1)
-        return cls(scan, scan.start.axis, received, seq, time, exposure_s, x, y, counts)
+        columns = seq, time, exposure_s, x, y, counts
+        depths = None if z.count(None) == len(z) else z
+        return cls(scan, scan.start.axis, received, *columns, depths, summed[0])
 
     @classmethod
     def of_burst(cls, scan: Scan, burst: Burst, received: float) -> "Block":
         first, count = burst.first, len(burst.time)
         seq, exposure_s = list(range(first.seq, first.seq + count)), [first.exposure_s] * count
         counts = np.frombuffer(first.data, DTYPES[first.dtype]).reshape(count, -1)
-        return cls(
-            scan, scan.start.axis, received, seq, burst.time, exposure_s, burst.x, burst.y, counts
-        )
+        columns = seq, burst.time, exposure_s, burst.x, burst.y, counts, burst.z
+        return cls(scan, scan.start.axis, received, *columns, first.accumulations)
+
+    @classmethod
+    def runs_of(
+        cls, scan: Scan, axis: Floats | None, first: int, spectra: Spectra
+    ) -> Iterator["Block"]:
+        """Spectra as frames that are numbered from `first`. A time that they lack is NaN."""
+        spectra = as_sums(spectra)
+        for rows, summed in spectra.readouts.runs() if spectra.readouts else [(slice(None), 1)]:
+            part = picked(spectra, rows)
+            seq = list(range(first, first := first + len(part)))
+            exposure_s, x, y, z = (
+                [None] * len(part) if each is None else each.tolist()
+                for each in (part.exposure_s, part.x, part.y, part.z)
+            )
+            time = [np.nan] * len(part) if part.time is None else part.time.tolist()
+            columns = seq, time, exposure_s, x, y, part.counts
+            yield cls(scan, axis, 0.0, *columns, None if part.z is None else z, summed)
 
     def __len__(self) -> int:
         return len(self.seq)
@@ -160,15 +182,16 @@ class Block:
         return self.counts.nbytes + _FRAME_BYTES * len(self) + EVENT_BYTES
 
     @property
-    def exposures(self) -> Any:
-        """For the pipeline: a block's frames all state an exposure, or none does."""
-        return None if self.exposure_s[0] is None else self.exposure_s
-
-    @property
-    def readings(self) -> Counts:
-        """For the pipeline: the counts, infinite where the instrument says that it saturates."""
-        level = self.scan.start.saturation
-        return self.counts if level is None else np.where(self.counts >= level, np.inf, self.counts)
+    def raw(self) -> Raw:
+        """For the pipeline: infinite where the instrument says that it saturates."""
+        level, counts, summed = self.scan.start.saturation, self.counts, self.accumulations
+        return Raw(
+            counts if level is None else np.where(counts >= level * summed, np.inf, counts),
+            # A block's frames all state an exposure, or none does.
+            None if self.exposure_s[0] is None else np.array(self.exposure_s),
+            self.axis,
+            None if summed == 1 else Readouts.summing(summed, len(self)),
+        )
 
     def continues(self, other: "Block") -> bool:
         return (
@@ -178,6 +201,7 @@ class Block:
             and self.counts.dtype == other.counts.dtype
             and self.counts.shape[1] == other.counts.shape[1]
             and (self.exposure_s[0] is None) == (other.exposure_s[0] is None)
+            and self.accumulations == other.accumulations
         )
 
     @classmethod
@@ -186,13 +210,14 @@ class Block:
         first = blocks[0]
         if len(blocks) == 1:
             return first
-        seq, time, exposure_s, x, y = (concatenated(blocks, column) for column in _COLUMNS)
+        columns: dict[str, Any] = {column: concatenated(blocks, column) for column in _COLUMNS}
         counts = np.concatenate([block.counts for block in blocks])
-        return cls(first.scan, first.axis, first.received, seq, time, exposure_s, x, y, counts)
+        return replace(first, counts=counts, z=joined_depths(blocks), **columns)
 
     def between(self, first_row: int, stop_row: int) -> "Block":
         rows = slice(first_row, stop_row)
-        return replace(self, **{key: getattr(self, key)[rows] for key in (*_COLUMNS, "counts")})
+        columns = {key: getattr(self, key)[rows] for key in (*_COLUMNS, "counts")}
+        return replace(self, z=self.z and self.z[rows], **columns)
 
     def as_gap(self, reason: Literal["rejected", "shed"], cause: str) -> Gap:
         return Gap(self.scan, self.seq[0], len(self), reason, cause)
@@ -202,18 +227,48 @@ def concatenated(parts: Iterable[object], column: str) -> list[Any]:
     return list(chain.from_iterable(getattr(part, column) for part in parts))
 
 
+class _Placed(Protocol):
+    @property
+    def z(self) -> Sequence[float | None] | None: ...
+    def __len__(self) -> int: ...
+
+
+def depths(part: _Placed) -> Sequence[float | None]:
+    return part.z or [None] * len(part)
+
+
+def joined_depths(parts: Sequence[_Placed]) -> list[float | None] | None:
+    return [z for part in parts for z in depths(part)] if any(part.z for part in parts) else None
+
+
 def blocks_of(start: Start, parts: Iterable[Spectra]) -> Iterator[Block]:
-    """Spectra as the frames of one scan, numbered from 0, with no times."""
+    """Spectra as the frames of one scan, numbered from 0."""
     scan, first = Scan(start, run=0), 0
     for spectra in parts:
-        count = len(spectra)
-        exposure_s, x, y = (
-            [None] * count if each is None else each.tolist()
-            for each in (spectra.exposure_s, spectra.x, spectra.y)
-        )
-        seq = list(range(first, first + count))
-        yield Block(scan, start.axis, 0.0, seq, [np.nan] * count, exposure_s, x, y, spectra.counts)
-        first += count
+        yield from Block.runs_of(scan, start.axis, first, spectra)
+        first += len(spectra)
+
+
+def as_spectra(blocks: Sequence[Block], axis: Floats) -> Spectra:
+    """The frames as they were sent. A value that some lack is NaN there."""
+
+    def stated(values: Sequence[float | None] | None) -> Floats | None:
+        column = np.array(values or [], np.float64)
+        return column if np.isfinite(column).any() else None
+
+    time, exposure_s, x, y = (stated(concatenated(blocks, key)) for key in _COLUMNS[1:])
+    return Spectra(
+        np.concatenate([block.counts for block in blocks]),
+        axis,
+        x,
+        y,
+        exposure_s if exposure_s is not None and np.isfinite(exposure_s).all() else None,
+        z=stated(joined_depths(blocks)),
+        time=time,
+        readouts=Readouts.joined(
+            (Readouts.summing(block.accumulations, len(block)), len(block)) for block in blocks
+        ),
+    )
 
 
 Notice = Opened | Closed | Gap | Repeated | Found | Retaken

@@ -12,6 +12,7 @@ from ramand.base.arrays import Counts, Floats
 from ramand.base.errors import InputError
 from ramand.protocol.wire import Body, MalformedError, Parts, describe, pack, unpack
 from ramand.spectra.axis import as_axis
+from ramand.spectra.exposure import MAX_ACCUMULATIONS
 
 DTYPES = {
     name: np.dtype(name).newbyteorder("<")
@@ -47,6 +48,9 @@ class Frame(NamedTuple):
     data: bytes
     x: float | None = None
     y: float | None = None
+    z: float | None = None
+    accumulations: int = 1
+    """How many readouts `data` is the sum of. `exposure_s` is that of them all."""
 
 
 class Image(NamedTuple):
@@ -78,17 +82,21 @@ class Burst(NamedTuple):
     time: Sequence[float]
     x: Sequence[float | None]
     y: Sequence[float | None]
+    z: Sequence[float | None] | None = None
 
     @property
     def scan(self) -> str:
         return self.first.scan
 
     def frame(self, row: int) -> Frame:
-        scan, seq, _, exposure_s, dtype, data, *_ = self.first
-        size = len(data) // len(self.time)
-        own = data[row * size : (row + 1) * size]
-        return Frame(
-            scan, seq + row, self.time[row], exposure_s, dtype, own, self.x[row], self.y[row]
+        size = len(self.first.data) // len(self.time)
+        return self.first._replace(
+            seq=self.first.seq + row,
+            time=self.time[row],
+            data=self.first.data[row * size : (row + 1) * size],
+            x=self.x[row],
+            y=self.y[row],
+            z=None if self.z is None else self.z[row],
         )
 
 
@@ -135,6 +143,8 @@ def encode(message: Start | Frame | End) -> Parts:
         body["axis"] = message.axis.tolist()
     if isinstance(message, Frame):
         body["exposure_s"] = message.exposure_s
+        if message.accumulations == 1:
+            del body["accumulations"]
     return pack(type(message).__name__.lower(), body)
 
 
@@ -231,7 +241,9 @@ def frame_of(body: Body) -> Frame | Image | BadFrame:
                 f"data must hold 2 to {MAX_PIXELS} values of {dtype} a row, not {len(data)} bytes"
             )
         x, y = _position(body, "x"), _position(body, "y")
-        frame = Frame(scan, seq, time, exposure_s, dtype, data, x, y)
+        z = _position(body, "z") if "z" in body else None
+        accumulations = _accumulations(body) if "accumulations" in body else 1
+        frame = Frame(scan, seq, time, exposure_s, dtype, data, x, y, z, accumulations)
         return frame if rows == 1 else Image(frame, rows)
     except MalformedError as error:
         return BadFrame(scan, seq, time, str(error))
@@ -245,13 +257,14 @@ def burst_of(body: Body) -> Burst | BadFrame:
         if "rows" in body:
             raise MalformedError("`frames` takes no rows; send each image as a `frame`")
         time, x, y = (_column(body, key, count) for key in ("time", "x", "y"))
+        z = None if body.get("z") is None else _column(body, "z", count)
     except MalformedError as error:
         return BadFrame(_scan(body), _count(body, "seq"), -math.inf, str(error), count - 1)
     # As to its data, it is an image with a row for each frame.
-    first = frame_of(body | {"rows": count, "time": time[0], "x": x[0], "y": y[0]})
+    first = frame_of(body | {"rows": count, "time": time[0], "x": x[0], "y": y[0], "z": None})
     if isinstance(first, BadFrame):
         return first._replace(count_after=count - 1)
-    return Burst(first.frame if isinstance(first, Image) else first, time, x, y)
+    return Burst(first.frame if isinstance(first, Image) else first, time, x, y, z)
 
 
 def _column(body: Body, key: str, count: int) -> list[Any]:
@@ -284,6 +297,15 @@ def _count(body: Body, key: str) -> int:
     if type(value) is not int or not 0 <= value <= MAX_SEQ:
         raise MalformedError(f"{key} must be an integer from 0 to 2^40, not {describe(value)}")
     return value
+
+
+def _accumulations(body: Body) -> int:
+    value: Any = 1 if body["accumulations"] is None else body["accumulations"]
+    if type(value) not in _NUMBERS or not 1 <= value <= MAX_ACCUMULATIONS or value % 1:
+        raise MalformedError(
+            f"accumulations must be a whole number from 1 to 2^20, not {describe(value)}"
+        )
+    return int(value)
 
 
 def _number(body: Body, key: str) -> float:

@@ -48,6 +48,7 @@ def results_body(scan: Scan, rows: Rows) -> Body:
         "time": rows.time,
         "x": rows.x,
         "y": rows.y,
+        "z": rows.z,
         "concentration": by_name(result.concentration),
         "stderr": by_name(result.stderr),
         "detected": by_name(result.detected),
@@ -76,6 +77,7 @@ def frame_body(scan: Scan, frame: Block, rows: Rows, parts: "Decomposition") -> 
     return {
         "result": results_body(scan, rows),
         "exposure_s": frame.exposure_s[0],
+        "accumulations": frame.accumulations,
         "counts": frame.counts[0].tolist(),
         "axis": parts.axis.tolist(),
         "signal": parts.signal.tolist(),

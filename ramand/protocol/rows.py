@@ -9,7 +9,7 @@ import numpy as np
 from ramand.base.arrays import Counts, Floats
 from ramand.base.flags import Flag
 from ramand.pipeline.result import Result, table_columns
-from ramand.protocol.events import Block, concatenated
+from ramand.protocol.events import Block, concatenated, joined_depths
 
 MANY_COMPONENTS = 32
 
@@ -24,10 +24,11 @@ class Rows:
     y: Sequence[float | None]
     result: Result
     model: str = ""
+    z: Sequence[float | None] | None = None
 
     @classmethod
     def of(cls, block: Block, result: Result, model: str = "") -> Self:
-        return cls(block.seq, block.time, block.x, block.y, result, model)
+        return cls(block.seq, block.time, block.x, block.y, result, model, block.z)
 
     def __len__(self) -> int:
         return len(self.seq)
@@ -47,7 +48,8 @@ class Rows:
         rows = slice(max(first - self.seq[0], 0), max(stop - self.seq[0], 0))
         parts: dict[str, Any] = {key: values[rows] for key, values in self.arrays.items()}
         result = replace(self.result, **parts)
-        return Rows(self.seq[rows], self.time[rows], self.x[rows], self.y[rows], result, self.model)
+        columns = self.seq[rows], self.time[rows], self.x[rows], self.y[rows]
+        return Rows(*columns, result, self.model, self.z and self.z[rows])
 
     def continues(self, other: "Rows") -> bool:
         return self.model == other.model and self.seq[0] == other.seq[-1] + 1
@@ -63,7 +65,8 @@ class Rows:
             for key in first.arrays
         }
         seq, time, x, y = (concatenated(parts, column) for column in ("seq", "time", "x", "y"))
-        return cls(seq, time, x, y, replace(first.result, **arrays), first.model)
+        result = replace(first.result, **arrays)
+        return cls(seq, time, x, y, result, first.model, joined_depths(parts))
 
     def worth_listing(self) -> Sequence[int]:
         """The components to report: all of a few, and of many those not zero throughout."""

@@ -127,6 +127,7 @@ class ScanTracker:
             and frame.dtype == last.dtype
             and len(frame.data) == len(last.data)
             and frame.exposure_s == last.exposure_s
+            and frame.accumulations == last.accumulations
         )
 
     def _finish_block(self) -> None:

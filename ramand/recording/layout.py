@@ -91,8 +91,9 @@ def unpack_arrays(packed: bytes) -> dict[str, Counts]:
 
 
 def stored_columns(source: object, *names: str) -> dict[str, Counts]:
-    """None becomes NaN."""
-    return {name: np.array(getattr(source, name), np.float64) for name in names}
+    """None becomes NaN, and a column that is None is left out."""
+    columns = {name: getattr(source, name) for name in names}
+    return {name: np.array(each, np.float64) for name, each in columns.items() if each is not None}
 
 
 def optional_values(values: Counts) -> Sequence[float | None]:

@@ -1,6 +1,6 @@
 """Frames and results, to the rows of their tables and back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -25,7 +25,9 @@ _RESULT_FIELDS = {each.name for each in fields(Result)}
 
 
 def frame_rows(block: Block, axis: int | None) -> Iterator[Row]:
-    columns = stored_columns(block, "time", "exposure_s", "x", "y")
+    columns = stored_columns(block, "time", "exposure_s", "x", "y", "z")
+    if block.accumulations > 1:
+        columns["accumulations"] = np.full(len(block), block.accumulations, np.uint32)
     counts, dtype = np.ascontiguousarray(block.counts), block.counts.dtype.name
     for part in _parts([counts, *columns.values()], _FRAME_ROW_BYTES):
         data = counts[part]
@@ -33,7 +35,7 @@ def frame_rows(block: Block, axis: int | None) -> Iterator[Row]:
 
 
 def result_rows(rows: Rows) -> Iterator[Row]:
-    columns = stored_columns(rows, "time", "x", "y") | rows.arrays
+    columns = stored_columns(rows, "time", "x", "y", "z") | rows.arrays
     for part in _parts(list(columns.values()), _RESULT_ROW_BYTES):
         yield rows.seq[part.start], part.stop - part.start, rows.model, _packed(columns, part)
 
@@ -54,7 +56,8 @@ def block_of(row: Row, scan: Scan, axis: Floats | None) -> Block:
     exposure_s, x, y = (optional_values(arrays[key]) for key in ("exposure_s", "x", "y"))
     seq, time = list(range(first, first + count)), arrays["time"].tolist()
     counts = np.frombuffer(data, DTYPES[dtype]).reshape(count, -1)
-    return Block(scan, axis, 0.0, seq, time, exposure_s, x, y, counts)
+    summed = int(arrays["accumulations"][0]) if "accumulations" in arrays else 1
+    return Block(scan, axis, 0.0, seq, time, exposure_s, x, y, counts, _depths(arrays), summed)
 
 
 def results_of(row: Row, labels: Body) -> Rows:
@@ -64,7 +67,12 @@ def results_of(row: Row, labels: Body) -> Rows:
     stored: Body = {k: tuple(v) for k, v in labels.items() if k in _RESULT_FIELDS} | arrays
     result = Result(**{key: value for key, value in stored.items() if key in _RESULT_FIELDS})
     x, y = optional_values(arrays["x"]), optional_values(arrays["y"])
-    return Rows(list(range(first, first + count)), arrays["time"].tolist(), x, y, result, model)
+    seq = list(range(first, first + count))
+    return Rows(seq, arrays["time"].tolist(), x, y, result, model, _depths(arrays))
+
+
+def _depths(arrays: dict[str, Counts]) -> Sequence[float | None] | None:
+    return optional_values(arrays["z"]) if "z" in arrays else None
 
 
 def _parts(columns: list[Counts], most_bytes: int) -> Iterator[slice]:

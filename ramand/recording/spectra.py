@@ -8,7 +8,7 @@ import numpy as np
 
 from ramand import readers
 from ramand.base.errors import InputError
-from ramand.protocol.events import concatenated
+from ramand.protocol.events import as_spectra
 from ramand.recording.opening import is_recording, open_recording
 from ramand.spectra import Spectra
 
@@ -32,10 +32,4 @@ def read_spectra(path: str | os.PathLike[str], **options: Any) -> Spectra:
         blocks, axis = list(recording.frames()), recording.start.axis
     if axis is None or not all(np.array_equal(block.axis, axis) for block in blocks):  # type: ignore[arg-type]
         raise InputError(f"{path} holds no frames on one axis. Export it as .h5.")
-    x, y, exposure_s = (
-        None if None in (values := concatenated(blocks, column)) else np.array(values)
-        for column in ("x", "y", "exposure_s")
-    )
-    return Spectra(
-        np.concatenate([block.counts for block in blocks]), axis.copy(), x, y, exposure_s
-    )
+    return as_spectra(blocks, axis.copy())

@@ -9,12 +9,14 @@ Counts over `exposure_s` is always counts a second. So for N readouts of t secon
 | per_second | 1 | 1 / (N t) |
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, get_args
 
 import numpy as np
 
-from ramand.base.arrays import Floats
+from ramand.base.arrays import Floats, Indices, Mask
 
 Combination = Literal["summed", "averaged", "per_second"]
 COMBINATIONS = get_args(Combination)
@@ -28,12 +30,26 @@ class Readouts:
     count: Floats
     scale: Floats
 
-    def __getitem__(self, rows: slice) -> "Readouts":
+    def __getitem__(self, rows: slice | Indices | Mask) -> "Readouts":
         return Readouts(self.count[rows], self.scale[rows])
 
     @classmethod
     def summing(cls, count: float | Floats, spectra: int) -> "Readouts":
         return cls(np.broadcast_to(count, spectra).astype(np.float64), np.ones(spectra))
+
+    @classmethod
+    def joined(cls, parts: Iterable[tuple["Readouts | None", int]]) -> "Readouts | None":
+        """From those of several runs of spectra, each with its length."""
+        whole = [each or cls.summing(1, spectra) for each, spectra in parts]
+        count = np.concatenate([each.count for each in whole])
+        scale = np.concatenate([each.scale for each in whole])
+        return None if (count == 1).all() and (scale == 1).all() else cls(count, scale)
+
+    def runs(self) -> Iterator[tuple[slice, int]]:
+        """The stretches of spectra that have one number of readouts, with that number."""
+        borders = [0, *(np.flatnonzero(np.diff(self.count)) + 1).tolist(), len(self.count)]
+        for first, stop in pairwise(borders):
+            yield slice(first, stop), int(self.count[first:stop].max(initial=1))
 
     @property
     def combination(self) -> Combination:

@@ -1,11 +1,12 @@
 """Spectra in memory, and spectra still on disk."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ramand.base.arrays import Counts, Floats
+from ramand.base.arrays import Counts, Floats, Indices, Mask
 from ramand.spectra.exposure import Combination, Readouts, account
 
 _VALUES_AT_ONCE = 1 << 19
@@ -37,6 +38,35 @@ class Spectra:
 
     def __len__(self) -> int:
         return len(self.counts)
+
+
+class Raw(NamedTuple):
+    """Spectra as the pipeline takes them. Unlike a file's, a feed's may lack an axis."""
+
+    counts: Counts
+    exposure_s: Floats | None
+    axis: Floats | None
+    readouts: Readouts | None = None
+
+    @classmethod
+    def of(cls, spectra: Spectra) -> "Raw":
+        return cls(spectra.counts, spectra.exposure_s, spectra.axis, spectra.readouts)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Raw"]) -> "Raw":
+        """Parts on one axis."""
+        return cls(
+            np.concatenate([part.counts for part in parts]),
+            joined_if_stated([part.exposure_s for part in parts]),
+            parts[0].axis,
+            Readouts.joined((part.readouts, len(part.counts)) for part in parts),
+        )
+
+    def row(self, row: int) -> "Raw":
+        rows = slice(row, row + 1 or None)
+        exposure_s = None if self.exposure_s is None else self.exposure_s[rows].copy()
+        readouts = self.readouts and self.readouts[rows]
+        return Raw(self.counts[rows].copy(), exposure_s, self.axis, readouts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +131,43 @@ class SpectraFile:
                 time,
                 self.readouts and self.readouts[rows],
             )
+
+
+def picked(spectra: Spectra, rows: slice | Indices | Mask) -> Spectra:
+    columns: dict[str, Any] = {
+        key: values[rows]
+        for key in ("counts", "x", "y", "z", "time", "exposure_s", "readouts")
+        if (values := getattr(spectra, key)) is not None
+    }
+    names = spectra.names and tuple(np.array(spectra.names, object)[rows])
+    return replace(spectra, names=names, **columns)
+
+
+def as_sums(spectra: Spectra) -> Spectra:
+    """Each as the plain sum of its readouts, which is all that a frame on the wire can be."""
+    readouts = spectra.readouts
+    if readouts is None or (readouts.scale == 1).all():
+        return spectra
+    if spectra.exposure_s is None:  # the one that will be assumed is of the counts as they are
+        return replace(spectra, readouts=None)
+    return _scaled(spectra, readouts.scale, Readouts.summing(readouts.count, len(spectra)))
+
+
+def per_readout(spectra: Spectra) -> Spectra:
+    """Each as the mean of its readouts, which has the bias and the dark of one."""
+    readouts = spectra.readouts
+    return spectra if readouts is None else _scaled(spectra, readouts.scale * readouts.count, None)
+
+
+def _scaled(spectra: Spectra, divisor: Floats, readouts: Readouts | None) -> Spectra:
+    exposure_s = None if spectra.exposure_s is None else spectra.exposure_s / divisor
+    counts = as_readings(spectra.counts) / divisor[:, None]
+    return replace(spectra, counts=counts, exposure_s=exposure_s, readouts=readouts)
+
+
+def joined_if_stated(parts: Sequence[Floats | None]) -> Floats | None:
+    stated = [part for part in parts if part is not None]
+    return np.concatenate(stated) if len(stated) == len(parts) else None
 
 
 def as_readings(counts: Counts) -> Floats:

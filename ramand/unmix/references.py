@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 # Squared sines of the angle between two references.
 _IDENTICAL = 1e-14
 _NEARLY_IDENTICAL = 2e-3
+_AXES_COMPARED, _FEWEST_COMPARED, _SAME_BINNING = 32, 16, 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,24 @@ def covered(references: Sequence[Reference], axis: Floats, wanted: Mask) -> Mask
             span(axis[wanted]),
         )
     return remaining
+
+
+def warn_of_binning(known: Sequence[Floats], axis: Floats) -> None:
+    """Nothing tells whether binned pixels were added or averaged, so it cannot be allowed for."""
+    for own in known[:_AXES_COMPARED]:
+        low, high = max(own.min(), axis.min()), min(own.max(), axis.max())
+        theirs, ours = (np.count_nonzero((each >= low) & (each <= high)) for each in (own, axis))
+        if min(theirs, ours) < _FEWEST_COMPARED:
+            continue
+        factor = max(theirs, ours) / min(theirs, ours)
+        if round(factor) > 1 and abs(factor / round(factor) - 1) < _SAME_BINNING:
+            binned, wrong = ("spectra", "high") if ours < theirs else ("references", "low")
+            log.warning(
+                "the %s seem to be binned by %d. If their pixels were added, as a detector adds "
+                "them, concentrations are %d times too %s. Measure both with the same binning",
+                *(binned, round(factor), round(factor), wrong),
+            )
+            return
 
 
 def _require_distinct(names: list[str], means: Floats) -> None:

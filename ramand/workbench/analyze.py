@@ -48,12 +48,10 @@ def analysed(
 ) -> Iterator[Rows]:
     for block in source.blocks:
         with concerning(source.path):
-            result = pipeline.process(block.readings, block.exposures, axis=block.axis)
-        tally.add(result.flags, block.readings, block.exposures, block.axis)
+            result = pipeline.process(raw := block.raw)
+        tally.add(result.flags, raw)
         rows = Rows.of(block, result)
         if unknowns is not None and (row := rows.worst_unknown()) is not None:
-            unknown = pipeline.extract_unknown(
-                block.readings[row], block.exposure_s[row], axis=block.axis
-            )
+            unknown = pipeline.extract_unknown(raw.row(row))
             unknowns.save(unknown.axis, unknown.counts[0], block.seq[row])
         yield rows

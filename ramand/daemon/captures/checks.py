@@ -13,7 +13,7 @@ from ramand.detector.correction import Correction, Detector
 from ramand.detector.repeats import average, without_rays
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline, decompose
-from ramand.spectra import Spectra
+from ramand.spectra.types import Raw, Spectra, per_readout, picked
 
 # Tissue differs from place to place, and only a flash or a lifted probe is an accident.
 _PATIENCE_WITH_SAMPLES = 5.0
@@ -37,20 +37,21 @@ _REMEDY = {
 def vetted(kind: Kind, frames: Spectra, setup: Setup, force: bool) -> tuple[Spectra, Unlike]:
     """The frames that agree, and those that do not. Raises if they are not of their kind."""
     stated = np.full(len(frames), setup.exposure_s or 1.0)
-    exposure_s = stated if frames.exposure_s is None else frames.exposure_s
+    single = per_readout(
+        frames if frames.exposure_s is not None else replace(frames, exposure_s=stated)
+    )
+    exposure_s = np.asarray(single.exposure_s)
     if kind != "learn" and not np.allclose(exposure_s, exposure_s[0], rtol=1e-2, atol=0):
         raise InputError("the exposure changed during the capture. Take it again at one.")
-    signal = Correction(setup.detector, frames.axis).apply(frames.counts, exposure_s).signal
+    signal = Correction(setup.detector, frames.axis).apply(single.counts, exposure_s).signal
     unlike = find_unlike(
         signal / exposure_s[:, None], _PATIENCE_WITH_SAMPLES if kind == "learn" else 1.0
     )
-    kept = ~unlike.frames
-    if not force and (fault := _fault(kind, frames, exposure_s, unlike, setup)):
+    if not force and (fault := _fault(kind, single, exposure_s, unlike, setup)):
         raise InputError(
             f"{fault}, so nothing has changed. {_REMEDY[kind]}, or if it is right, force it."
         )
-    exposures = None if frames.exposure_s is None else exposure_s[kept]
-    return Spectra(frames.counts[kept], frames.axis, exposure_s=exposures), unlike
+    return picked(frames, ~unlike.frames), unlike
 
 
 def _fault(kind: Kind, frames: Spectra, exposure_s: Floats, unlike: Unlike, setup: Setup) -> str:
@@ -95,13 +96,14 @@ def _sample_in(raw: Floats, seconds: float, axis: Floats, setup: Setup) -> str:
     if setup.regression is None:
         changes |= {"baseline": "flexible", "baseline_order": None}
     pipeline = Pipeline(replace(setup, analysis=setup.analysis.model_copy(update=changes)))
-    result = pipeline.process(raw, seconds, axis=axis)
+    spectrum = Raw(raw[None], np.array([seconds]), axis)
+    result = pipeline.process(spectrum)
     if setup.regression is not None:
         is_strange = result.flags[0] & (Flag.UNLIKE_TRAINING | Flag.NO_DATA)
         return "" if is_strange else " like those that the model was trained on"
     found = [
         repr(setup.names[k])
-        for k, part in decompose(pipeline, raw, seconds, axis).components.items()
+        for k, part in decompose(pipeline, spectrum).components.items()
         if result.detected[0, k]
         and (
             result.concentration[0, k] > _FAINT_SHARE * setup.references[k].concentration

@@ -3,13 +3,11 @@
 import asyncio
 from collections.abc import Callable
 
-import numpy as np
-
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
-from ramand.protocol.events import Block, concatenated
+from ramand.protocol.events import Block
 from ramand.protocol.wire import Body
-from ramand.spectra import Spectra
+from ramand.spectra.types import Raw, Spectra, picked
 
 _MOST_VALUES = 1 << 24
 _CALL_PERIOD_S = 0.1
@@ -69,10 +67,10 @@ class FrameCollector:
             ) from None
         finally:
             ended.cancel()
-        counts = np.concatenate([block.readings for block in self._blocks])[: self._count]
-        exposure_s = concatenated(self._blocks, "exposure_s")[: self._count]
-        stated = None if None in exposure_s else np.array(exposure_s)
-        return Spectra(counts, axis_for(counts.shape[1], self._blocks[0].axis), exposure_s=stated)
+        raw = Raw.joined([block.raw for block in self._blocks])
+        axis = axis_for(raw.counts.shape[1], raw.axis)
+        frames = Spectra(raw.counts, axis, exposure_s=raw.exposure_s, readouts=raw.readouts)
+        return picked(frames, slice(self._count))
 
     def _fail(self, cause: str) -> None:
         self._failure = self._failure or cause

@@ -16,7 +16,7 @@ from ramand.pipeline.config import Config
 from ramand.pipeline.config.detector import DetectorTable
 from ramand.pipeline.config.schema import ComponentTable
 from ramand.readers.paths import files_named, is_collection, plain_name, split_options, with_options
-from ramand.spectra import Spectra
+from ramand.spectra.types import Spectra, as_sums
 
 
 def fingerprint(config: Config, kind: Kind, component: str) -> str:
@@ -36,8 +36,10 @@ def fingerprint(config: Config, kind: Kind, component: str) -> str:
 
 def save_frames(path: Path, frames: Spectra) -> None:
     """As a spectra file, which a config can name."""
+    frames = as_sums(frames)
     keys: dict[str, Any] = {"exposure_s": frames.exposure_s, "name": frames.names}
     keys |= {"corrected": frames.corrected or None}
+    keys |= {"accumulations": frames.readouts and frames.readouts.count}
     stated = {key: value for key, value in keys.items() if value is not None}
     np.savez(path, counts=frames.counts, wavenumber=frames.axis, **stated)
 
@@ -151,9 +153,7 @@ class Overriding:
         if exposure_s is None and frames.exposure_s is not None:
             seconds = frames.exposure_s
         correction = Correction(detector, detector.true_axis(frames.axis))
-        return replace(
-            frames, counts=correction.apply(frames.counts, seconds).signal, corrected=True
-        )
+        return replace(frames, counts=correction.signal_of(frames, seconds)[0], corrected=True)
 
     def _read(self, path: Path) -> Spectra:
         return read_frames(path, self._config.detector)

@@ -5,6 +5,7 @@ import numpy as np
 from ramand.base.arrays import Counts, Flags, Floats
 from ramand.base.compiled import kernel
 from ramand.base.flags import Flag
+from ramand.detector.kernels.runs import clipping_level, count_repeats, leave_out_fillers
 
 _MASKED, _SATURATED, _NO_DATA = int(Flag.MASKED), int(Flag.SATURATED), int(Flag.NO_DATA)
 
@@ -24,6 +25,7 @@ def correct(
     offset_per_s: Floats,
     inverse_flat: Floats,
     saturation: float,
+    summed: int,
     signal: Floats,
     flags: Flags,
 ) -> None:
@@ -49,15 +51,19 @@ def correct(
             unusual += not abs(value) < limit
             alike += (value == first) & known_good[i]
         saturated = missing = 0
-        for i in range(width if unusual else 0):
+        repeats = count_repeats(raw) if alike < good else 0
+        level = min(saturation, clipping_level(raw, summed)) if repeats else saturation
+        for i in range(width if unusual or level < saturation else 0):
             value = np.float64(raw[i])
-            clipped = value >= saturation
+            clipped = value >= level
             if clipped or not abs(value) < _LARGEST:
                 out[i] = np.nan
                 saturated += clipped & known_good[i]
                 missing += (not clipped) & known_good[i]
         usable = good - saturated - missing
         blank = alike == usable and (first == 0 or usable >= _NEVER_ALL_EQUAL)
+        missing += leave_out_fillers(raw, out) if repeats and not blank else 0
+        usable = good - saturated - missing
         flags[row] = (
             _SATURATED * (saturated > 0)
             | _MASKED * (missing > 0)

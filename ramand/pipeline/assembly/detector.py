@@ -15,6 +15,7 @@ from ramand.pipeline.config.detector import DetectorTable
 from ramand.readers import read_spectra
 from ramand.spectra import Spectra
 from ramand.spectra.binning import rows_in
+from ramand.spectra.types import per_readout
 
 
 def read_frames(path: Path, table: DetectorTable, laser_nm: float | None = None) -> Spectra:
@@ -61,12 +62,12 @@ def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
             elif key == "dark" and is_stored(source):
                 glow = Glow(_stored_map(source, "dark", "dark_counts_per_s", detector), 1.0, True)
             else:
-                frames = _frames(source, table, detector)
+                frames = _frames(source, table, detector, exposure_s)
                 if key == "dark":
                     require_raw(frames)
                 # With no bias given, the first frames hold it, and a bias does not grow with time.
                 holds_bias = bias is None and not detector.glows and not frames.corrected
-                exposure_s = _one_exposure(frames, exposure_s)
+                exposure_s = _one_exposure(frames)
                 counts = master_glow(frames, detector, exposure_s or usual_s, str(source))
                 glow = Glow(counts, exposure_s or usual_s, bool(exposure_s) and not holds_bias)
         glow = replace(glow, is_light=key == "background")
@@ -122,7 +123,7 @@ def _flat(source: float | Path, usual_s: float, table: DetectorTable, known: Det
     if is_stored(source):
         return _stored_map(source, "flat", "response", known)
     frames = _frames(source, table, known)
-    return master_flat(frames, known, _one_exposure(frames, None) or usual_s, str(source))
+    return master_flat(frames, known, _one_exposure(frames) or usual_s, str(source))
 
 
 def _stored_map(path: Path, kind: str, name: str, known: Detector) -> PixelMap:
@@ -130,13 +131,18 @@ def _stored_map(path: Path, kind: str, name: str, known: Detector) -> PixelMap:
     return PixelMap(stored.arrays[name], known.true_axis(stored.file_axis), str(path))
 
 
-def _frames(path: Path, table: DetectorTable, known: Detector) -> Spectra:
+def _frames(
+    path: Path, table: DetectorTable, known: Detector, configured_s: float | None = None
+) -> Spectra:
+    """As single readouts, which is what a `Detector` describes."""
     frames = read_frames(path, table)
-    return replace(frames, axis=known.true_axis(frames.axis))
+    if configured_s is not None:
+        frames = replace(frames, exposure_s=np.full(len(frames), configured_s))
+    return per_readout(replace(frames, axis=known.true_axis(frames.axis)))
 
 
-def _one_exposure(frames: Spectra, configured_s: float | None) -> float | None:
-    exposure_s = stated_exposures(frames, configured_s)
+def _one_exposure(frames: Spectra) -> float | None:
+    exposure_s = stated_exposures(frames, None)
     if exposure_s is None:
         return None
     if not np.allclose(exposure_s, exposure_s[0], rtol=1e-2, atol=0):

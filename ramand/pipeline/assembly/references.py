@@ -35,9 +35,8 @@ def make_reference(
     if is_corrected:
         signal = np.where(np.isfinite(spectra.counts), spectra.counts, np.nan).astype(np.float64)
     else:
-        frames = Correction(detector, spectra.axis).apply(spectra.counts, exposure_s)
-        signal = frames.signal
-        if (frames.flags & Flag.DARK_MISMATCH).any():
+        signal, flags = Correction(detector, spectra.axis).signal_of(spectra, exposure_s)
+        if (flags & Flag.DARK_MISMATCH).any():
             log.warning("component %r: the dark cannot be scaled to its exposure", component.name)
     if np.isnan(signal).all():
         raise InputError(f"every value in {component.spectra} is saturated or missing.")

@@ -17,6 +17,7 @@ from ramand.pipeline.config.schema import (
     columns_of,
     reserved_columns,
 )
+from ramand.readers.notes import noted_together
 from ramand.spectra.axis import require_length, span
 from ramand.spectra.binning import RowRanges, bin_rows
 from ramand.unmix.references import Reference
@@ -95,11 +96,19 @@ class Setup:
             )
         return wanted
 
-    def binned(self, images: Counts, saturation: float | None = None) -> Counts:
+    def refuse_second_subtraction(self) -> None:
+        """Call for spectra that say that their dark has been subtracted."""
+        if self.detector.glows or np.any(self.detector.bias.values):
+            raise InputError(
+                "the spectra's dark is already subtracted, and [detector] would subtract it "
+                "again. Use a config without bias, dark or background."
+            )
+
+    def binned(self, images: Counts, saturation: float | None = None, summed: int = 1) -> Counts:
         """Spectra from (n, rows, pixels). `saturation` is the instrument's own word on it."""
         if self.rows is None:
             raise InputError("the frames are two-dimensional. Give the [detector] rows to bin.")
-        levels = [each for each in (self.detector.saturation, saturation) if each is not None]
+        levels = [summed * n for n in (self.detector.saturation, saturation) if n is not None]
         return bin_rows(images, self.rows, min(levels, default=None))
 
     def axis_for(self, pixels: int, given: Floats | None) -> Floats:
@@ -116,7 +125,8 @@ class Setup:
 
 
 def assemble(config: Config) -> Setup:
-    setup = _without_ratios(config)
+    with noted_together():
+        setup = _without_ratios(config)
     taken = reserved_columns().union(*map(columns_of, setup.names))
     for ratio in config.ratio:
         with concerning(f"ratio {ratio.name!r}"):

@@ -27,6 +27,7 @@ from ramand.readers.paths import (
 )
 from ramand.spectra import Spectra
 from ramand.spectra.axis import blur
+from ramand.spectra.types import picked
 
 
 def reference_spectra(config: Config) -> Iterator[tuple[ComponentTable, Spectra]]:
@@ -71,10 +72,7 @@ def _entries(path: Path, options: Keywords) -> Iterator[tuple[str, Spectra]]:
             yield plain_name(file).stem, read_spectra(with_options(file, written), **options)
         return
     spectra = read_spectra(path, **options)
-    for row, counts in enumerate(spectra.counts):
-        name = spectra.names[row] if spectra.names else ""
-        exposure_s = None if spectra.exposure_s is None else spectra.exposure_s[row : row + 1]
-        yield (
-            name.strip() or f"{plain_name(path).stem} {row + 1}",
-            Spectra(counts[None], spectra.axis, exposure_s=exposure_s, corrected=spectra.corrected),
-        )
+    for row in range(len(spectra)):
+        name = spectra.names[row].strip() if spectra.names else ""
+        one = picked(replace(spectra, names=None), slice(row, row + 1))
+        yield name or f"{plain_name(path).stem} {row + 1}", one

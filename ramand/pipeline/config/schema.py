@@ -23,6 +23,7 @@ class FeedTable(Table):
     spectrum_key: str | None = None
     x_key: str | None = None
     y_key: str | None = None
+    z_key: str | None = None
     scan_timeout_s: Positive = 10.0
     max_lag_s: Positive = 1.0
     server_key: File | None = None
@@ -35,8 +36,12 @@ class FeedTable(Table):
             raise ValueError(
                 'format = "bluesky" and spectrum_key, its detector\'s field, go together'
             )
-        if self.format == "ramand" and (self.exposure_key or self.x_key or self.y_key):
-            raise ValueError("exposure_key, x_key and y_key are for the adzmq and bluesky formats")
+        if self.format == "ramand" and (
+            self.exposure_key or self.x_key or self.y_key or self.z_key
+        ):
+            raise ValueError(
+                "exposure_key, x_key, y_key and z_key are for the adzmq and bluesky formats"
+            )
         return self
 
 

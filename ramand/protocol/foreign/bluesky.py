@@ -138,7 +138,7 @@ class BlueskyDecoder(Decoder):
         if descriptor.get("name", "primary") != "primary":
             return _Stream(None, {})
         run = self._run(descriptor["run_start"])
-        wanted = run.keys.exposure, run.keys.x, run.keys.y
+        wanted = run.keys.exposure, run.keys.x, run.keys.y, run.keys.z
         devices = descriptor.get("configuration", {}).values()
         settings = {
             key: _setting(plain(value))

@@ -64,7 +64,7 @@ def placing(start: Body, keys: Keys) -> tuple[Keys, Plan | None]:
         _motor_of(keys.x, motors) == motors[1] or _motor_of(keys.y, motors) == motors[0]
     )
     x, y, *_ = *(fields[1::-1] if is_turned else fields), None, None
-    keys = Keys(keys.exposure, keys.x or x, keys.y or y)
+    keys = Keys(keys.exposure, keys.x or x, keys.y or y, keys.z)
     try:
         with np.errstate(all="raise"):
             (slow, fast), snake = _grid(start)

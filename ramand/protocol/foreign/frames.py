@@ -16,6 +16,7 @@ class Keys:
     exposure: str | None = None
     x: str | None = None
     y: str | None = None
+    z: str | None = None
 
 
 def foreign_frame(
@@ -29,7 +30,7 @@ def foreign_frame(
         known = ", ".join(map(describe, list(values)[:8])) or "nothing"
         return BadFrame(scan, seq, time, f"[feed] exposure_key is not among {known}")
     dtype, counts = on_the_wire(counts)
-    named = {"exposure_s": keys.exposure, "x": keys.x, "y": keys.y}
+    named = {"exposure_s": keys.exposure, "x": keys.x, "y": keys.y, "z": keys.z}
     body = {field: None if key is None else values.get(key) for field, key in named.items()}
     body |= {"scan": scan, "seq": seq, "time": time, "dtype": dtype, "data": counts.tobytes()}
     return frame_of(body | {"rows": len(counts) if counts.ndim == 2 else 1})

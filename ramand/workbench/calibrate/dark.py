@@ -12,7 +12,7 @@ from ramand.detector.correction import Detector
 from ramand.detector.masters import require_raw
 from ramand.detector.repeats import robust_rms, without_rays
 from ramand.detector.stored import Figure, StoredCalibration
-from ramand.spectra import Spectra
+from ramand.spectra.types import Spectra, per_readout
 from ramand.workbench.calibrate.frames import shared_axis, signal_of
 
 _LEAST_EXPOSURE_RATIO = 1.5
@@ -31,6 +31,7 @@ class DarkFit:
 
 
 def calibrate_dark(files: Sequence[Spectra], saturation: float | None = None) -> DarkFit:
+    files = [per_readout(each) for each in files]
     axis, exposure_s = shared_axis(files), _exposures(files)
     counts = np.concatenate([signal_of(each, Detector(saturation=saturation)) for each in files])
     # Exposures are reported with jitter, so repeats are those that agree to a few percent.

@@ -37,7 +37,7 @@ def signal_of(frames: Spectra, known: Detector) -> Floats:
             raise InputError("the file states no exposure to scale the dark to. Give --exposure-s.")
         exposure_s = np.ones(len(frames))
     correction = Correction(known, known.true_axis(frames.axis))
-    signal = correction.apply(frames.counts, exposure_s).signal
+    signal = correction.signal_of(frames, exposure_s)[0]
     if np.isfinite(signal).any(axis=0).sum() < _FEWEST_PIXELS:
         raise InputError("nearly every pixel is saturated or missing. Take these frames again.")
     return signal

@@ -14,7 +14,7 @@ from ramand.base.arrays import Floats, Indices, Mask
 from ramand.base.errors import InputError
 from ramand.detector.correction import Detector
 from ramand.detector.stored import Figure, StoredCalibration
-from ramand.spectra import Spectra
+from ramand.spectra.types import Spectra, as_sums
 from ramand.workbench.calibrate.frames import shared_axis, signal_of
 
 _MOST_VALUES = 1 << 20
@@ -39,7 +39,8 @@ class GainFit:
 
 def calibrate_gain(files: Sequence[Spectra], known: Detector) -> GainFit:
     """Spectra of one name are taken for repeats; without names, each and the next are tried."""
-    axis = shared_axis(files)
+    files = [as_sums(each) for each in files]
+    axis, summed = shared_axis(files), _readouts_in_each(files)
     # Dark and background electrons have shot noise like any others, so they stay in.
     known = replace(known, glows=())
     signal = np.concatenate([signal_of(each, known) for each in files])
@@ -83,13 +84,20 @@ def calibrate_gain(files: Sequence[Spectra], known: Detector) -> GainFit:
         )
     figures = {
         "gain_e_per_count": _figure(1 / lines[:, 1]),
-        "read_noise_e": _figure(np.sqrt(lines[:, 0].clip(0)) / lines[:, 1]),
+        "read_noise_e": _figure(np.sqrt(lines[:, 0].clip(0) / summed) / lines[:, 1]),
     }
     description = (
         f"Gain and read noise from {repeats.sum()} pairs of repeats, of {len(first)} tried."
     )
     stored = StoredCalibration("gain", description, axis, figures)
     return GainFit(stored, *_binned(level[used], residual[used] ** 2, median=False))
+
+
+def _readouts_in_each(files: Sequence[Spectra]) -> float:
+    counts = {n for each in files for n in (each.readouts.count if each.readouts else [1.0])}
+    if len(counts) > 1:
+        raise InputError("the spectra differ in their accumulations. Give spectra of one number.")
+    return float(counts.pop())
 
 
 def _pairs(files: Sequence[Spectra]) -> tuple[Indices, Indices]:

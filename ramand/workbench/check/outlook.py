@@ -9,7 +9,7 @@ from ramand.base.errors import InputError
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline
 from ramand.pipeline.result import Result
-from ramand.spectra import Spectra
+from ramand.spectra.types import Raw, Spectra
 from ramand.unmix.baseline import above_baseline
 from ramand.unmix.interface import make_basis
 from ramand.unmix.references import Library, covered
@@ -57,7 +57,7 @@ def trial(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> Trial | N
     """Results on the sample, else on blanks; None if there are neither."""
     kind, tally = "your spectra", Tally()
     if sample is not None:
-        counts, exposure_s, axis = sample.counts, sample.exposure_s, sample.axis
+        spectra = Raw.of(sample)
     else:
         try:
             series = DilutionSeries(setup)
@@ -65,8 +65,8 @@ def trial(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> Trial | N
             return None
         counts, seconds, axis = series.blanks()
         kind = "held-out backgrounds" if series.is_measured else "simulated blanks"
-        kind, exposure_s = f"{kind} of {seconds:g} s", np.full(len(counts), seconds)
+        kind, spectra = f"{kind} of {seconds:g} s", Raw(counts, np.full(len(counts), seconds), axis)
         setup, pipeline = series.setup, Pipeline(series.setup)
-    result = pipeline.process(counts, exposure_s, axis=axis)
-    tally.add(result.flags, counts, exposure_s, axis)
+    result = pipeline.process(spectra)
+    tally.add(result.flags, spectra)
     return Trial(result, kind, list(tally.lines(setup, pipeline)))

@@ -1,5 +1,6 @@
 """What `ramand check` prints."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -14,9 +15,11 @@ from ramand.base.errors import concerning
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import Config, load_config
 from ramand.pipeline.core import Pipeline, measure_drift
+from ramand.protocol.events import as_spectra
 from ramand.recording.sources import open_source
 from ramand.spectra import Spectra
 from ramand.spectra.axis import span
+from ramand.spectra.types import Raw
 from ramand.workbench.check.outlook import CONFUSABLE, Trial, likeness, trial
 
 _MOST_SPECTRA = 200
@@ -34,8 +37,7 @@ def first_spectra(source: Path, config: Config, exposure_s: float | None) -> Spe
         for block in scan.blocks:
             block = block.between(0, _MOST_SPECTRA)
             if block.axis is not None:
-                stated = None if block.exposures is None else np.array(block.exposures)
-                return Spectra(block.counts, block.axis, exposure_s=stated)
+                return replace(as_spectra([block], block.axis), counts=block.raw.counts)
     return None
 
 
@@ -54,9 +56,7 @@ def print_outlook(setup: Setup, sample: Spectra | None) -> None:
     chi2 = _median(outcome.result.chi2)
     click.echo(f"Limits are from {outcome.kind}, whose median chi-square is {chi2:.3g}.")
     click.echo("\n".join(outcome.flagged))
-    if sample is not None and (
-        shift := measure_drift(pipeline, sample.counts, sample.exposure_s, sample.axis)
-    ):
+    if sample is not None and (shift := measure_drift(pipeline, Raw.of(sample))):
         click.echo(
             f"Their axis lies {shift.cm1:+.2f} ± {shift.stderr_cm1:.2f} cm-1 from the references'."
         )

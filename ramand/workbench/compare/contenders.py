@@ -3,10 +3,10 @@
 import time
 from dataclasses import replace
 
-from ramand.base.arrays import Counts, Floats
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline
 from ramand.pipeline.result import Result
+from ramand.spectra.types import Raw
 from ramand.unmix.methods import SOLVERS
 
 
@@ -25,10 +25,11 @@ class Contender:
         self.microseconds = float("inf")
         """For a spectrum, in the fastest call so far."""
 
-    def process(self, counts: Counts, exposure_s: float | Floats | None, axis: Floats) -> Result:
+    def process(self, spectra: Raw) -> Result:
+        counts, axis = spectra.counts, spectra.axis
         self._pipeline.process(counts[:0], 1.0, axis=axis)  # lays out the axis, which is not timed
         began = time.perf_counter()
-        result = self._pipeline.process(counts, exposure_s, axis=axis)
+        result = self._pipeline.process(spectra)
         self.microseconds = min(
             self.microseconds, 1e6 * (time.perf_counter() - began) / len(counts)
         )

@@ -11,6 +11,7 @@ from ramand.base.errors import InputError
 from ramand.detector.correction import Correction
 from ramand.pipeline.assembly import Setup
 from ramand.spectra.axis import resample
+from ramand.spectra.types import Raw
 from ramand.unmix.references import Reference
 from ramand.workbench.compare.contenders import Contender
 
@@ -95,7 +96,8 @@ class DilutionSeries:
                         size=added.shape
                     )
                 counts = self._correction.restore(self._blanks + added, self._exposure_s)
-                result = contender.process(counts, self._exposure_s, self._axis)
+                exposures = np.full(len(counts), self._exposure_s)
+                result = contender.process(Raw(counts, exposures, self._axis))
                 estimates.append(result.concentration[:, k])
                 detected.append(result.detected[:, k].mean())
             errors = np.nanmean(abs(np.array(estimates[:-1]) / levels[:, None] - 1), axis=1)

@@ -9,7 +9,7 @@ from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.config.detector import DetectorTable
-from ramand.spectra import Spectra
+from ramand.spectra.types import Raw, Spectra
 from ramand.workbench.compare.contenders import Contender
 from ramand.workbench.train.fitting import train_regression
 from ramand.workbench.train.labels import Labels
@@ -37,7 +37,7 @@ class Score:
 
 
 def fitted_scores(contender: Contender, spectra: Spectra, labels: Labels) -> Iterator[Score]:
-    result = contender.process(spectra.counts, spectra.exposure_s, spectra.axis)
+    result = contender.process(Raw.of(spectra))
     if not set(labels.names) & set(result.names):
         raise InputError(
             f"the table's columns ({', '.join(labels.names)}) name no component of the config. "
@@ -68,7 +68,7 @@ def trained_scores(
     contender = Contender(
         replace(setup, references=(), regression=regression, ratios=()), "calibration"
     )
-    result = contender.process(spectra.counts, spectra.exposure_s, spectra.axis)
+    result = contender.process(Raw.of(spectra))
     for k, name in enumerate(labels.names):
         yield Score(
             f"{recipe.method}{' --normalise' * recipe.normalise}",

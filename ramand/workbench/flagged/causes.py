@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ramand.base.arrays import Counts, Floats
+from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
 from ramand.base.flags import Flag
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline, decompose
+from ramand.spectra.types import Raw
 from ramand.unmix.baseline import make_spline, without_spline
 from ramand.unmix.kernels.layout import MIDDLING
 from ramand.unmix.variation import ENOUGH_TO_VARY
@@ -37,14 +38,12 @@ class _Powers:
     components: dict[int, Floats]
 
 
-def causes(
-    setup: Setup, pipeline: Pipeline, counts: Counts, exposure_s: Floats | None, axis: Floats | None
-) -> Iterator[str]:
+def causes(setup: Setup, pipeline: Pipeline, spectra: Raw) -> Iterator[str]:
     """A setting is suggested only after it has been tried on these spectra."""
-    powers = _powers(pipeline, counts, exposure_s, axis)
+    powers = _powers(pipeline, spectra)
     best = 0.0
     for advice, changes in _remedies(setup, powers):
-        cleared = _share_cleared(setup, changes, counts, exposure_s, axis)
+        cleared = _share_cleared(setup, changes, spectra)
         if cleared >= max(0.5, best):
             yield f"{advice} in [analysis], which cleared {cleared:.0%} of a sample of them."
             best = cleared
@@ -68,17 +67,11 @@ def _remedies(setup: Setup, powers: _Powers) -> Iterator[tuple[str, dict[str, An
         yield f"One end of the range does not fit. Set range_cm1 = {kept}", {"range_cm1": kept}
 
 
-def _share_cleared(
-    setup: Setup,
-    changes: dict[str, Any],
-    counts: Counts,
-    exposure_s: Floats | None,
-    axis: Floats | None,
-) -> float:
+def _share_cleared(setup: Setup, changes: dict[str, Any], spectra: Raw) -> float:
     changed = replace(setup, analysis=setup.analysis.model_copy(update=changes))
     logging.disable(logging.WARNING)  # they have been given once
     try:
-        flags = Pipeline(changed).process(counts, exposure_s, axis=axis).flags
+        flags = Pipeline(changed).process(spectra).flags
     except InputError:
         return 0.0
     finally:
@@ -86,13 +79,10 @@ def _share_cleared(
     return float(np.mean(flags & (Flag.POOR_FIT | Flag.NO_DATA) == 0))
 
 
-def _powers(
-    pipeline: Pipeline, counts: Counts, exposure_s: Floats | None, axis: Floats | None
-) -> _Powers:
+def _powers(pipeline: Pipeline, spectra: Raw) -> _Powers:
     sums: dict[int | str, Floats] = {}
-    for row in range(len(counts)):
-        exposure = None if exposure_s is None else exposure_s[row]
-        parts = decompose(pipeline, counts[row : row + 1], exposure, axis)
+    for row in range(len(spectra.counts)):
+        parts = decompose(pipeline, spectra.row(row))
         assert parts.fit is not None
         curves = np.nan_to_num([parts.signal - parts.fit, *parts.components.values()])
         spline, weights = make_spline(parts.axis, parts.used), parts.used.astype(np.float64)

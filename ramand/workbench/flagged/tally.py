@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ramand.base.arrays import Counts, Flags, Floats
+from ramand.base.arrays import Flags
 from ramand.base.flags import Flag
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline
+from ramand.spectra.types import Raw
 from ramand.workbench.flagged.causes import causes
 
 # From this share up, a flag is more than bad luck.
@@ -31,25 +31,19 @@ class Tally:
     def __init__(self) -> None:
         self._total = 0
         self._flagged: Counter[Flag] = Counter()
-        self._examples: list[tuple[Counts, float]] = []
+        self._examples: list[Raw] = []
         self._stride, self._poor = 1, 0
-        self._layout: tuple[Floats | None, bool] = None, False
 
-    def add(
-        self, flags: Flags, counts: Counts, exposure_s: ArrayLike | None, axis: Floats | None
-    ) -> None:
+    def add(self, flags: Flags, spectra: Raw) -> None:
         self._total += len(flags)
         for flag in Flag:
             self._flagged[flag] += int(np.count_nonzero(flags & flag))
-        if not self._examples:
-            self._layout = axis, exposure_s is not None
-        elif counts.shape[1:] != self._examples[0][0].shape:
+        if self._examples and spectra.counts.shape[1:] != self._examples[0].counts.shape[1:]:
             return
-        exposures = np.broadcast_to(1.0 if exposure_s is None else exposure_s, len(flags))
         # The examples are spread evenly over a scan whose length is not known.
         for row in np.flatnonzero(flags & Flag.POOR_FIT).tolist():
             if self._poor % self._stride == 0:
-                self._examples.append((counts[row].copy(), float(exposures[row])))
+                self._examples.append(spectra.row(row))
             self._poor += 1
             if len(self._examples) == _MOST_EXAMPLES:
                 self._examples, self._stride = self._examples[::2], 2 * self._stride
@@ -65,8 +59,5 @@ class Tally:
             line = f"Flagged {flag.name}: {count:,} of {self._total:,} ({percent})."
             yield f"{line} {_ADVICE[flag]}" if share >= _COMMON and flag in _ADVICE else line
             if flag is Flag.POOR_FIT and share >= _COMMON and setup.references:
-                yield from (f"  {cause}" for cause in causes(setup, pipeline, *self._poor_fits()))
-
-    def _poor_fits(self) -> tuple[Counts, Floats | None, Floats | None]:
-        (counts, exposures), (axis, is_stated) = zip(*self._examples, strict=True), self._layout
-        return np.array(counts), np.array(exposures) if is_stated else None, axis
+                poor = Raw.joined(self._examples)
+                yield from (f"  {cause}" for cause in causes(setup, pipeline, poor))

@@ -61,8 +61,8 @@ def prepare(
             f"a model needs {_FEWEST_PIXELS}. Check the range and the detector's calibration."
         )
     correction = Correction(known, spectra.axis, wanted)
-    frames = correction.apply(spectra.counts, exposures)
-    rows = np.flatnonzero(frames.flags & Flag.NO_DATA == 0)
+    signal, flags = correction.signal_of(spectra, exposures)
+    rows = np.flatnonzero(flags & Flag.NO_DATA == 0)
     if not len(rows):
         raise InputError("every spectrum is blank or saturated. Check the file and [detector].")
     for flag, note in (
@@ -70,12 +70,12 @@ def prepare(
         (Flag.SATURATED, "have saturated pixels, which are filled in"),
         (Flag.DARK_MISMATCH, "have an exposure to which the dark cannot be scaled"),
     ):
-        if count := np.count_nonzero(frames.flags & flag):
+        if count := np.count_nonzero(flags & flag):
             log.warning("%d of the spectra %s", count, note)
 
     rising = slice(None, None, -1 if descends(spectra.axis) else 1)
     axis = spectra.axis[correction.window][rising].copy()
-    rates = np.ascontiguousarray((frames.signal / exposures[:, None])[rows, rising])
+    rates = np.ascontiguousarray((signal / exposures[:, None])[rows, rising])
     groups = np.unique(labels.groups[rows], return_inverse=True)[1]
     # Only replicates are compared, so nothing passes from one fold to another.
     for group in range(groups.max() + 1):

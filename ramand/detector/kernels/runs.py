@@ -1,0 +1,89 @@
+"""Runs of one value, which are not measurements: a converter's limit, or a program's filler.
+
+A true spectrum can be flat too, if it is faint or has no noise. But then it leaves the run gently,
+so only a run with an abrupt edge counts.
+"""
+
+import numpy as np
+
+from ramand.base.arrays import Counts, Floats
+from ramand.base.compiled import routine
+
+_SHORTEST_PLATEAU, _SHORTEST_FILLER = 4, 16
+# Two pixels are enough at the highest value of a converter with this many steps or more.
+_COARSEST_CONVERTER = 1024
+# In the smallest steps between neighbours. Under a lower peak, noise alone repeats values.
+_LOWEST_PLATEAU, _LEAST_DROP = 200, 5
+_BESIDE, _JUMP = 8, 10.0
+
+
+@routine
+def count_repeats(raw: Counts) -> int:
+    repeats, ahead = 0, raw[1:]
+    for i in range(len(ahead)):
+        repeats += raw[i] == ahead[i]
+    return repeats
+
+
+@routine
+def clipping_level(raw: Counts, summed: int) -> float:
+    """The frame's highest value, if it was cut off there; else infinity."""
+    top = raw[0]
+    for i in range(len(raw)):
+        top = max(top, raw[i]) if top == top else raw[i]
+    at_top = 0
+    for i in range(len(raw)):
+        at_top += raw[i] == top
+    if at_top < 2:
+        return np.inf
+    steps = np.float64(top) / summed + 1
+    if steps >= _COARSEST_CONVERTER and steps == 2.0 ** np.rint(np.log2(steps)):
+        return np.float64(top)
+    return np.float64(top) if at_top >= _SHORTEST_PLATEAU and _has_plateau(raw, top) else np.inf
+
+
+@routine
+def _has_plateau(raw: Counts, top: float) -> bool:
+    lowest, least_step, drop, run = np.float64(top), np.inf, 0.0, 0
+    for i in range(len(raw)):
+        value = np.float64(raw[i])
+        step = abs(value - np.float64(raw[max(i - 1, 0)]))
+        lowest = value if value < lowest else lowest
+        least_step = step if 0 < step < least_step else least_step
+        run = run + 1 if raw[i] == top else 0
+        if run >= _SHORTEST_PLATEAU:
+            for beside in (max(i - run - 1, 0), min(i + 2, len(raw) - 1)):
+                drop = max(drop, value - np.float64(raw[beside]))
+    return bool(drop > _LEAST_DROP * least_step and top - lowest > _LOWEST_PLATEAU * least_step)
+
+
+@routine
+def leave_out_fillers(raw: Counts, signal: Floats) -> int:
+    """Put NaN in `signal` under each long run that the spectrum jumps from. Returns how many."""
+    left_out, first, half = 0, 0, _SHORTEST_FILLER // 2
+    while first + half < len(raw):
+        stop = first + 1
+        if raw[first] == raw[first + half]:
+            while stop < len(raw) and raw[stop] == raw[first]:
+                stop += 1
+        if stop - first > half:
+            while first > 0 and raw[first - 1] == raw[first]:
+                first -= 1
+            is_long = stop - first >= _SHORTEST_FILLER
+            if is_long and (_jumps(raw, first, -1) or _jumps(raw, stop - 1, 1)):
+                for i in range(first, stop):
+                    left_out += signal[i] == signal[i]
+                    signal[i] = np.nan
+        first = (stop + half - 1) // half * half
+    return left_out
+
+
+@routine
+def _jumps(raw: Counts, edge: int, way: int) -> bool:
+    """Whether the step off a run's edge is far larger than the steps that follow it."""
+    if not 0 <= edge + way * (_BESIDE + 1) < len(raw):
+        return False
+    usual = 0.0
+    for i in range(edge + way, edge + way * (_BESIDE + 1), way):
+        usual += abs(np.float64(raw[i + way]) - np.float64(raw[i])) / _BESIDE
+    return bool(0 < _JUMP * usual < abs(np.float64(raw[edge + way]) - np.float64(raw[edge])))
