@@ -108,10 +108,12 @@ class Findings:
             taken = np.unique(columns)
             widest = np.diff(taken, append=taken[0] + grid.width).argmax()
             columns = np.where(columns <= taken[widest], columns + grid.width, columns)
-        x = grid.x0 + grid.dx * float(columns.mean())
+        x, y = grid.on_stage(
+            grid.x0 + grid.dx * float(columns.mean()), grid.y0 + grid.dy * float(rows.mean())
+        )
         return {
             "x": x % _FULL_TURN if grid.wraps else x,
-            "y": grid.y0 + grid.dy * float(rows.mean()),
+            "y": y,
             "size_x": grid.dx * int(np.ptp(columns) + 1),
             "size_y": grid.dy * int(np.ptp(rows) + 1),
         }

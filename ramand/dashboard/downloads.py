@@ -9,6 +9,7 @@ import numpy as np
 from ramand.base.arrays import Counts
 from ramand.base.text import spreadsheet_cell
 from ramand.dashboard.board import Board, ScanView
+from ramand.pipeline.result import spare_name
 
 _FINDING_KEYS = (
     *("id", "alert", "watch", "frames", "x", "y", "size_x", "size_y"),
@@ -21,14 +22,16 @@ def results_csv(board: Board, scan: ScanView) -> Iterator[bytes]:
     pages, names = list(scan.table.pages), list(scan.table.channels)
 
     def chunks() -> Iterator[bytes]:
+        late = [spare_name(key, names) for key in ("z", "time")]
         headings = (name + suffix for name in names for suffix in ("", "_stderr"))
-        yield _lines([["seq", "x", "y", *map(spreadsheet_cell, headings), "flags"]])
+        yield _lines([["seq", "x", "y", *map(spreadsheet_cell, headings), "flags", *late]])
         for page in pages:
             columns = [page.frames[key] for key in ("seq", "x", "y")]
             for name in names:
                 readings = board.readings(scan.table, page, name)
                 columns += [readings["value"], readings["stderr"]]
-            yield _lines(zip(*map(_cells, [*columns, page.frames["flags"]]), strict=True))
+            columns += [page.frames[key] for key in ("flags", "z", "time")]
+            yield _lines(zip(*map(_cells, columns), strict=True))
 
     return chunks()
 

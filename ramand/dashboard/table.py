@@ -13,7 +13,9 @@ from ramand.protocol.wire import Body
 MAX_BYTES = 256 << 20
 _PAGE_FRAMES, _PAGE_BYTES = 4096, 256 << 10
 
-_FRAME = np.dtype([("seq", "<i8"), ("time", "<f8"), ("x", "<f8"), ("y", "<f8"), ("flags", "<u2")])
+_FRAME = np.dtype(
+    [("seq", "<i8"), *((key, "<f8") for key in ("time", "x", "y", "z")), ("flags", "<u2")]
+)
 READING = np.dtype([("value", "<f4"), ("stderr", "<f4"), ("detected", "u1")])
 _ENTRY = np.dtype([("row", "<u4"), ("channel", "<u4"), ("reading", READING)])
 
@@ -75,7 +77,8 @@ class Table:
         """Take `results` messages of one model, in one step since each may hold a single frame."""
         frames = np.empty(sum(len(body["seq"]) for body in results), _FRAME)
         for key in _FRAME.names or ():
-            frames[key] = list(chain.from_iterable(body[key] for body in results))
+            parts = (body.get(key) or [None] * len(body["seq"]) for body in results)
+            frames[key] = list(chain.from_iterable(parts))
         page = Page(self.count, results[0]["model"], frames, self._entries(results, without_zeros))
         self.count, self.nbytes = page.stop, self.nbytes + page.nbytes
         if self.pages and _has_room(self.pages[-1], page):

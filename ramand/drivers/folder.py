@@ -15,7 +15,7 @@ from ramand.readers import open_spectra
 from ramand.readers.options import settle
 from ramand.readers.paths import is_collection, plain_name, split_options, with_options
 from ramand.spectra import Spectra, SpectraFile
-from ramand.spectra.geometry import describe_positions
+from ramand.spectra.geometry import geometry_of
 
 _POLL_S = 0.2
 
@@ -73,7 +73,7 @@ def _follow(arrivals: Arrivals, where: Path) -> Iterator[Path]:
 def _as_scan(stack: ExitStack, path: Path, exposure_s: float | None) -> Acquisition | None:
     with _or_reported(path):
         file = stack.enter_context(open_spectra(path))
-        geometry = describe_positions(file.x, file.y)
+        geometry = geometry_of(file)
         spectra = _read(file, path, exposure_s)
         return Acquisition(plain_name(path).stem, spectra, frames=file.count, geometry=geometry)
     return None

@@ -7,9 +7,9 @@ from pathlib import Path
 from ramand.base.errors import InputError
 from ramand.base.extras import require_extra
 from ramand.export.csv import write_csv
+from ramand.export.figure import write_figure
 from ramand.export.nexus import write_nexus
 from ramand.export.npz import write_npz
-from ramand.export.png import write_png
 from ramand.export.setup import write_setup
 from ramand.export.spool import spooled
 from ramand.export.table import Table
@@ -25,13 +25,19 @@ _OF_RESULTS: dict[str, Callable[[Path, Table], None]] = {
     ".nxs": write_nexus,
     ".tif": write_tiff,
     ".tiff": write_tiff,
-    ".png": write_png,
+    ".png": write_figure,
+    ".svg": write_figure,
+    ".pdf": write_figure,
 }
 _OF_RECORDINGS: dict[str, Callable[[Path, Recording], None]] = {
     ".npz": write_npz,
     ".zip": write_setup,
 }
-_NEEDS: dict[object, str] = {write_nexus: "h5py", write_tiff: "tifffile", write_png: "matplotlib"}
+_NEEDS: dict[object, str] = {
+    write_nexus: "h5py",
+    write_tiff: "tifffile",
+    write_figure: "matplotlib",
+}
 
 
 def check_output(path: Path, *, of_recording: bool) -> None:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ramand.base.arrays import Floats
+from ramand.base.arrays import Counts, Floats
 from ramand.protocol.events import Block
+from ramand.protocol.rows import Rows
 from ramand.recording.reader import Recording
 
-OPTIONAL_COLUMNS = ("time", "exposure_s", "x", "y")
+OPTIONAL_COLUMNS = ("time", "exposure_s", "x", "y", "z")
 
 
 @dataclass(eq=False)
@@ -23,7 +24,12 @@ class Stack:
     """Holds all their values exactly: no integer on the wire is too long for a float64."""
     count: int = 0
     stated: set[str] = field(default_factory=set)
-    """Those of `OPTIONAL_COLUMNS` that some frame has."""
+    """Those of `OPTIONAL_COLUMNS`, and `accumulations`, that some frame has."""
+
+
+def column(part: Block | Rows, key: str) -> Counts:
+    """(n,) with NaN for what a frame does not state."""
+    return np.broadcast_to(np.array(getattr(part, key), np.float64), len(part))
 
 
 def stack_key(block: Block) -> Hashable:
@@ -39,11 +45,8 @@ def stacks_of(recording: Recording) -> dict[Hashable, Stack]:
         stack = stacks.setdefault(stack_key(block), empty)
         stack.dtype = np.promote_types(stack.dtype, block.counts.dtype)
         stack.count += len(block)
-        stack.stated |= {
-            key
-            for key in OPTIONAL_COLUMNS
-            if np.isfinite(np.array(getattr(block, key), float)).any()
-        }
+        stack.stated |= {key for key in OPTIONAL_COLUMNS if np.isfinite(column(block, key)).any()}
+        stack.stated |= {"accumulations"} if block.accumulations > 1 else set()
     return dict(sorted(stacks.items(), key=lambda item: -item[1].count))
 
 

@@ -6,11 +6,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ramand.base.arrays import Floats
+from ramand.base.arrays import Floats, Indices
 from ramand.base.errors import InputError
 from ramand.export.table import Table
+from ramand.protocol.events import depths
+from ramand.protocol.rows import Rows
 from ramand.recording.reader import Recording
-from ramand.spectra.geometry import MAX_CELLS, Grid, describe_positions, grid_of
+from ramand.spectra.geometry import MAX_CELLS, Grid, describe_positions, grid_of, why_no_map
 
 log = logging.getLogger(__name__)
 
@@ -19,15 +21,15 @@ _CELLS_AT_ONCE = 1 << 24
 
 
 class Maps:
-    """Each is (height, width), NaN where there is no result. A cell shows its last frame."""
+    """Each is (depth, height, width), NaN where there is no result. A cell shows its last frame."""
 
     def __init__(self, table: Table, grid: Grid, first_seq: int = 0) -> None:
         self._table, self.grid, self._first_seq = table, grid, first_seq
-        self.flags = np.full((grid.height, grid.width), -1, np.int64)
+        self.flags = np.full((grid.depth, grid.height, grid.width), -1, np.int64)
         """-1 where there is no result."""
         outside = 0
         for rows, _ in table.blocks():
-            cells = grid.cells(np.array(rows.seq) - first_seq, rows.x, rows.y)
+            cells = self._cells(rows)
             self.flags.flat[cells[cells >= 0]] = rows.result.flags[cells >= 0]
             outside += int(np.count_nonzero(cells < 0))
         if outside:
@@ -45,10 +47,7 @@ class Maps:
     @classmethod
     def for_image(cls, table: Table) -> "Maps":
         """A scan with no grid is one row, in order of `seq`."""
-        if not table.count:
-            raise InputError("there are no results to map. Export the raw frames as .h5 or .npz.")
-        if not table.components:
-            raise InputError("no component was found, so there is no map. Write a .csv instead.")
+        require_results(table)
         if maps := cls.on_grid(table):
             return maps
         first, width = table.span.start, table.span.stop - table.span.start
@@ -66,21 +65,37 @@ class Maps:
         for first in range(0, len(wanted), at_once):
             yield from self._filled(field, wanted[first : first + at_once])
 
+    def _cells(self, rows: Rows) -> Indices:
+        return self.grid.voxels(np.array(rows.seq) - self._first_seq, rows.x, rows.y, rows.z)
+
     def _filled(self, field: str, wanted: Sequence[int]) -> Floats:
         maps = np.full((len(wanted), self.flags.size), np.nan)
         for rows, places in self._table.blocks():
-            cells = self.grid.cells(np.array(rows.seq) - self._first_seq, rows.x, rows.y)
+            cells = self._cells(rows)
             values = self._table.widened(getattr(rows.result, field), places)
             maps[:, cells[cells >= 0]] = values[cells >= 0][:, wanted].T
         return maps.reshape(-1, *self.flags.shape)
 
 
+def require_results(table: Table) -> None:
+    if not table.count:
+        raise InputError("there are no results to map. Export the raw frames as .h5 or .npz.")
+    if not table.components:
+        raise InputError("no component was found, so there is no map. Write a .csv instead.")
+
+
 def _grid_of_positions(recording: Recording) -> Grid | None:
     """Those of the raw frames, among which shedding leaves no holes."""
-    x, y = array("d"), array("d")
+    columns = [array("d") for _ in range(4)]
     for block in recording.frames():
         if None in block.x or None in block.y:
             return None
-        x.frombytes(np.array(block.x, np.float64).tobytes())
-        y.frombytes(np.array(block.y, np.float64).tobytes())
-    return grid_of(describe_positions(np.asarray(x), np.asarray(y)))
+        for column, values in zip(
+            columns, (block.x, block.y, depths(block), block.seq), strict=True
+        ):
+            column.frombytes(np.array(values, np.float64).tobytes())
+    x, y, z, seq = map(np.asarray, columns)
+    grid = grid_of(describe_positions(x, y, z, seq.astype(np.int64)))
+    if grid is None and (note := why_no_map(x, y)):
+        log.warning("%s", note)
+    return grid

@@ -13,7 +13,7 @@ import numpy as np
 
 from ramand.base.atomic import replacing
 from ramand.base.text import printable
-from ramand.export.frames import Stack, stack_key, stacks_of
+from ramand.export.frames import Stack, column, stack_key, stacks_of
 from ramand.export.maps import Maps
 from ramand.export.table import Table
 from ramand.recording.reader import Recording
@@ -21,7 +21,7 @@ from ramand.recording.reader import Recording
 if TYPE_CHECKING:
     from h5py import Dataset, Group
 
-_PER_FRAME = {"seq": "i8", "time": "f8", "x": "f8", "y": "f8"}
+_PER_FRAME = {"seq": "i8", "time": "f8", "x": "f8", "y": "f8", "z": "f8"}
 _PER_RESULT = {"flags": "u4", "chi2": "f8", "durbin_watson": "f8", "misfit": "f8"}
 _IN_COMPONENTS_UNIT = ("concentration", "stderr", "detection_limit")
 
@@ -51,7 +51,7 @@ def write_nexus(path: Path, table: Table) -> None:
 def _position_units(table: Table) -> dict[str, str]:
     geometry = table.start.geometry or {}
     unit = stated if isinstance(stated := geometry.get("unit"), str) else ""
-    return {"x": "degree" if geometry.get("kind") == "helical" else unit, "y": unit}
+    return {"x": "degree" if geometry.get("kind") == "helical" else unit, "y": unit, "z": unit}
 
 
 def _write_results(entry: "Group", table: Table, units: dict[str, str]) -> None:
@@ -71,7 +71,7 @@ def _write_results(entry: "Group", table: Table, units: dict[str, str]) -> None:
     group["concentration_errors"] = fields["stderr"]  # NeXus's name for it
     first, numbers = 0, {model: number for number, model in enumerate(table.models)}
     for rows, places in table.blocks():
-        values = {key: np.array(getattr(rows, key), dtype) for key, dtype in _PER_FRAME.items()}
+        values = {key: column(rows, key).astype(dtype) for key, dtype in _PER_FRAME.items()}
         values |= {key: getattr(rows.result, key) for key in _PER_RESULT}
         values |= {key: table.widened(getattr(rows.result, key), places) for key in wide}
         values["detected"] = (values["detected"] == 1).astype(np.uint8)
@@ -83,22 +83,25 @@ def _write_results(entry: "Group", table: Table, units: dict[str, str]) -> None:
 
 def _write_maps(entry: "Group", table: Table, maps: Maps) -> None:
     parent, grid = _group(entry, "maps", "NXprocess"), maps.grid
+    axes, layers = (["z", "y", "x"], slice(None)) if grid.depth > 1 else (["y", "x"], 0)
 
     def plottable(name: str, title: str, signal: str) -> "Group":
-        group = _group(parent, name, "NXdata", signal=signal, axes=["y", "x"])
-        group.attrs.update(y_indices=0, x_indices=1)
+        group = _group(parent, name, "NXdata", signal=signal, axes=axes)
+        group.attrs.update({f"{axis}_indices": place for place, axis in enumerate(axes)})
+        if grid.depth > 1:
+            _field(group, "z", grid.unit, data=grid.z).attrs["long_name"] = printable(grid.z_label)
         group["title"] = printable(title)
         _field(group, "x", grid.x_unit, data=grid.x).attrs["long_name"] = printable(grid.x_label)
         _field(group, "y", grid.y_unit, data=grid.y).attrs["long_name"] = printable(grid.y_label)
         return group
 
-    plottable("flags", "flags; -1 where there is no result", "flags")["flags"] = maps.flags
+    plottable("flags", "flags; -1 where there is no result", "flags")["flags"] = maps.flags[layers]
     pairs = zip(table.components, maps.of("concentration"), maps.of("stderr"), strict=True)
     for k, (component, values, errors) in enumerate(pairs):
         group = plottable(f"component_{k}", component.name, "concentration")
-        field = _field(group, "concentration", component.unit, data=values)
+        field = _field(group, "concentration", component.unit, data=values[layers])
         field.attrs["long_name"] = component.label
-        _field(group, "concentration_errors", component.unit, data=errors)
+        _field(group, "concentration_errors", component.unit, data=errors[layers])
     if table.components:
         entry.attrs["default"], parent.attrs["default"] = "maps", "component_0"
 
@@ -112,8 +115,9 @@ def _write_frames(instrument: "Group", recording: Recording, units: dict[str, st
     for block in recording.frames():
         key = stack_key(block)
         rows = slice(written[key], written[key] + len(block))
-        for column, field in detectors[key].items():
-            field[rows] = np.asarray(getattr(block, column), field.dtype)
+        for name, field in detectors[key].items():
+            values = block.counts if name == "counts" else column(block, name)
+            field[rows] = np.asarray(values, field.dtype)
         written[key] = rows.stop
 
 

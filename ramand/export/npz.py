@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from ramand.base.atomic import replacing
 from ramand.base.errors import InputError
-from ramand.export.frames import Stack, stacks_of
+from ramand.export.frames import Stack, column, stacks_of
 from ramand.recording.reader import Recording
 
 
@@ -33,7 +33,7 @@ def write_npz(path: Path, recording: Recording) -> None:
             for block in recording.frames():
                 stream.write(block.counts.astype(stack.dtype, copy=False).tobytes())
                 for key, spool in spools.items():
-                    spool.write(np.array(getattr(block, key), dtypes[key]).tobytes())
+                    spool.write(column(block, key).astype(dtypes[key]).tobytes())
         with _array(archive, "wavenumber", stack.axis.dtype, stack.pixels) as stream:
             stream.write(stack.axis.tobytes())
         for key, spool in spools.items():

@@ -1,11 +1,13 @@
 """Maps as an ImageJ stack: a channel a component."""
 
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ramand.base.arrays import Singles
 from ramand.base.atomic import replacing
 from ramand.export.maps import Maps
 from ramand.export.table import Table
@@ -19,23 +21,33 @@ def write_tiff(path: Path, table: Table) -> None:
 
     maps = Maps.for_image(table)
     grid, labels = maps.grid, [each.label for each in table.components]
-    metadata: dict[str, Any] = {"axes": "CYXS", "mode": "grayscale", "Labels": labels}
+    metadata: dict[str, Any] = {"axes": "ZCYXS", "mode": "grayscale", "Labels": labels * grid.depth}
     resolution = None
     if grid.y_unit and all(1 / _MAX_STEP < step < _MAX_STEP for step in (grid.dx, grid.dy)):
         resolution = 1 / grid.dx, 1 / grid.dy
         metadata |= {"unit": _escaped(grid.x_unit), "yunit": _escaped(grid.y_unit)}
         metadata |= {"xorigin": 0.5 - grid.x0 / grid.dx, "yorigin": 0.5 - grid.y0 / grid.dy}
+    if grid.depth > 1:
+        metadata |= {"spacing": abs(grid.dz), "zorigin": -grid.z0 / grid.dz}
+    stacks = (each.astype(np.float32) for each in maps.of("concentration"))
+    # ImageJ wants all the channels of a layer together.
+    planes = (each[0] for each in stacks) if grid.depth == 1 else _by_layer(stacks)
     with replacing(path) as partial, np.errstate(over="ignore"):
         tifffile.imwrite(
             partial,
-            (each.astype(np.float32) for each in maps.of("concentration")),
+            planes,
             # Without the axis of samples, a map one cell wide would be written on its side.
-            shape=(len(labels), grid.height, grid.width, 1),
+            shape=(grid.depth, len(labels), grid.height, grid.width, 1),
             dtype=np.float32,
             imagej=True,
             resolution=resolution,
             metadata=metadata,
         )
+
+
+def _by_layer(stacks: Iterable[Singles]) -> Iterator[Singles]:
+    for layer in zip(*stacks, strict=True):
+        yield from layer
 
 
 def _escaped(unit: str) -> str:

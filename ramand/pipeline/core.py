@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Hashable, Iterator
-from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -21,7 +20,7 @@ from ramand.pipeline.layout import Layout
 from ramand.pipeline.result import Result
 from ramand.spectra import Spectra
 from ramand.spectra.axis import as_axis
-from ramand.spectra.exposure import MAX_ACCUMULATIONS, Readouts
+from ramand.spectra.exposure import Readouts, summed_as_stated
 from ramand.spectra.types import Raw
 from ramand.unmix.drift import Shift
 from ramand.unmix.interface import Decomposition
@@ -253,12 +252,12 @@ def measure_drift(pipeline: Pipeline, spectra: Raw) -> Shift | None:
     return None if layout.drift is None else layout.drift.measure(next(parts))
 
 
-def _summing(accumulations: ArrayLike, count: int) -> Readouts:
-    with suppress(TypeError, ValueError):
+def _summing(accumulations: ArrayLike, count: int) -> Readouts | None:
+    try:
         summed = np.broadcast_to(np.asarray(accumulations, np.float64), count)
-        if ((summed >= 1) & (summed <= MAX_ACCUMULATIONS) & (summed == summed.round())).all():
-            return Readouts.summing(summed, count)
-    raise InputError(f"accumulations must be a whole number from 1, or {count}: one a spectrum.")
+    except (TypeError, ValueError):
+        raise InputError(f"accumulations must be one number, or {count}: one a spectrum.") from None
+    return summed_as_stated(summed)
 
 
 def _as_counts(counts: ArrayLike) -> Counts:

@@ -5,14 +5,19 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ramand.base.arrays import Counts, Floats
 from ramand.base.errors import InputError
 from ramand.readers.paths import plain_name
-from ramand.spectra.axis import span
-from ramand.spectra.types import SpectraFile
+from ramand.spectra.axis import resample, span
+from ramand.spectra.exposure import Readouts
+from ramand.spectra.types import SpectraFile, as_readings, joined_if_stated
+
+# A calibration moves an axis this far from day to day. More is another setting.
+_MOST_PIXELS_APART, _MOST_RANGE_APART = 5, 0.005
 
 
 @contextmanager
@@ -23,16 +28,22 @@ def open_collection(
     files: list[SpectraFile] = []
     names: list[str] = []
     dtypes: set[np.dtype[np.generic]] = set()
+    notes: dict[str, None] = {}
     with tempfile.TemporaryFile() as store:
         for path in paths:
             with open_one(path) as file:
+                axis = (files[0] if files else file).axis
                 if files:
                     _require_alike(paths[0], files[0], path, file)
+                is_moved = not _is_same(file.axis, axis)
                 for block in file.blocks():
-                    dtypes.add(block.counts.dtype)
-                    store.write(block.counts.astype(np.float64, order="C").data)
+                    counts = _onto(block.counts, file.axis, axis) if is_moved else block.counts
+                    dtypes.add(counts.dtype)
+                    store.write(counts.astype(np.float64, order="C").data)
+            notes |= dict.fromkeys(file.notes)
+            if is_moved:
+                notes[f"its axes differ a little, and are resampled to {paths[0].name}'s"] = None
             # Without its reader and its own axis, which would hold the file's data in memory.
-            axis = (files[0] if files else file).axis
             files.append(replace(file, axis=axis, read=lambda _: iter(())))
             stem = plain_name(path).stem
             names += [stem] if file.count == 1 else (f"{stem} {n + 1}" for n in range(file.count))
@@ -45,13 +56,17 @@ def open_collection(
                 # An integer type tells where the detector saturates.
                 yield block.astype(np.result_type(*dtypes))
 
+        columns: dict[str, Any] = {
+            key: joined_if_stated([getattr(file, key) for file in files])
+            for key in ("x", "y", "z", "time", "exposure_s")
+        }
         yield replace(
             first,
+            **columns,
             count=len(names),
             read=read,
-            x=_joined([file.x for file in files]),
-            y=_joined([file.y for file in files]),
-            exposure_s=_joined([file.exposure_s for file in files]),
+            notes=tuple(notes),
+            readouts=Readouts.joined((file.readouts, file.count) for file in files),
             names=tuple(names),
             laser_nm=first.laser_nm if len({file.laser_nm for file in files}) == 1 else None,
             format=f"{len(files)} files: {', '.join(dict.fromkeys(f.format for f in files))}",
@@ -60,9 +75,10 @@ def open_collection(
 
 def _require_alike(first_path: Path, first: SpectraFile, path: Path, file: SpectraFile) -> None:
     remedy = "Name files of one kind with a pattern, such as 'run1_*.txt'."
-    # An axis that went through float32 or a text file is still the same axis.
-    slack = 0.02 * abs(np.diff(first.axis)).min()
-    if len(file.axis) != len(first.axis) or abs(file.axis - first.axis).max() > slack:
+    ends = np.array([[each.axis.min(), each.axis.max()] for each in (first, file)])
+    slack = _MOST_PIXELS_APART * np.ptp(first.axis) / len(first.axis)
+    is_apart = np.ptp(ends, axis=0).max() > min(slack, _MOST_RANGE_APART * np.ptp(first.axis))
+    if is_apart or abs(len(file.axis) - len(first.axis)) > 2 * _MOST_PIXELS_APART:
         raise InputError(
             f"{path.name} has {len(file.axis)} pixels from {span(file.axis)}, which is not the "
             f"axis of {first_path.name}: {len(first.axis)} from {span(first.axis)}. {remedy}"
@@ -77,6 +93,17 @@ def _require_alike(first_path: Path, first: SpectraFile, path: Path, file: Spect
         )
 
 
-def _joined(parts: list[Floats | None]) -> Floats | None:
-    stated = [part for part in parts if part is not None]
-    return np.concatenate(stated) if len(stated) == len(parts) else None
+def _is_same(axis: Floats, other: Floats) -> bool:
+    """An axis that went through float32 or a text file is still the same axis."""
+    slack = 0.02 * abs(np.diff(other)).min()
+    return len(axis) == len(other) and bool(abs(axis - other).max() <= slack)
+
+
+def _onto(counts: Counts, axis: Floats, other: Floats) -> Floats:
+    """Within a pixel of an end, the end's value stands; further out, values are missing."""
+    reach = np.ptp(axis) / (len(axis) - 1)
+    inside = other.clip(axis.min(), axis.max())
+    readings, onto = as_readings(counts), np.where(abs(inside - other) <= reach, inside, other)
+    is_saturated = np.isposinf(readings)
+    moved = resample(np.where(is_saturated, np.nan, readings), axis, onto)
+    return np.where(resample(is_saturated.astype(np.float64), axis, onto) > 0, np.inf, moved)

@@ -11,13 +11,13 @@ from typing import Unpack
 from ramand.base.arrays import Counts
 from ramand.base.errors import InputError, concerning
 from ramand.readers.collection import open_collection
-from ramand.readers.formats import reader_for
+from ramand.readers.formats import reader_for, unused
 from ramand.readers.notes import say
-from ramand.readers.options import Keywords, Options, settle
+from ramand.readers.options import Keywords, Options, choose, settle
 from ramand.readers.paths import is_collection, require_files, split_options
 from ramand.readers.units import in_cm1
 from ramand.spectra.exposure import Readouts
-from ramand.spectra.types import Spectra, SpectraFile
+from ramand.spectra.types import Spectra, SpectraFile, in_blocks, picked
 
 
 @contextmanager
@@ -53,16 +53,32 @@ def read_spectra(path: str | os.PathLike[str], **options: Unpack[Keywords]) -> S
 def _open_file(path: Path, options: Options) -> Iterator[SpectraFile]:
     with ExitStack() as stack:
         with concerning(path):
-            file = stack.enter_context(reader_for(path)(path, options))
+            reader = reader_for(path)
+            file = stack.enter_context(reader(path, options)).noting(*unused(reader, options))
             if file.count < 1 or len(file.axis) < 2:
                 raise InputError("it holds no spectrum. Save or export it again.")
-            file = _as_told(in_cm1(file, options), options)
+            file = _as_told(in_cm1(_picked(file, options), options), options)
 
         def read(size: int) -> Iterator[Counts]:
             with concerning(path):
                 yield from file.read(size)
 
         yield replace(file, read=read)
+
+
+def _picked(file: SpectraFile, options: Options) -> SpectraFile:
+    """Where a file has no columns, `column` is one spectrum's name or number."""
+    if options.column is None or file.is_picked:
+        return file
+    names = [name.lower() for name in file.names or ()]
+    wanted = options.column.lower()
+    row = names.index(wanted) if wanted in names else choose(range(file.count), "spectra", options)
+    for block in file.blocks():
+        if row < len(block):
+            break
+        row -= len(block)
+    one = vars(picked(block, slice(row, row + 1))).copy()
+    return replace(file, count=1, read=in_blocks(one.pop("counts")), **one)
 
 
 def _as_told(file: SpectraFile, options: Options) -> SpectraFile:

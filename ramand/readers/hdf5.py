@@ -13,7 +13,7 @@ from ramand.base.extras import require_extra
 from ramand.readers.options import Options, choose
 from ramand.readers.vendors.damage import reporting_damage
 from ramand.spectra.axis import require_length
-from ramand.spectra.exposure import exposures
+from ramand.spectra.exposure import exposures, summed_as_stated
 from ramand.spectra.types import SpectraFile, in_blocks
 
 
@@ -38,15 +38,16 @@ def _describe(instrument: Any, options: Options) -> SpectraFile:
             "writes from a recording, or save the spectra as .npz."
         )
     names.sort(key=lambda name: (len(name), name))
-    detector = instrument[choose(names, "stacks of frames", options)]
+    detector = instrument[choose(names, "stacks of frames", options) if names[1:] else names[0]]
     count, pixels = detector["data"].shape
-    axis, x, y, exposure_s = (
+    axis, x, y, z, time, exposure_s, accumulations = (
         np.array(detector[key], np.float64) if key in detector else None
-        for key in ("wavenumber", "x", "y", "exposure_s")
+        for key in ("wavenumber", "x", "y", "z", "time", "exposure_s", "accumulations")
     )
     if axis is not None:
         require_length(axis, pixels)
-    if any(each is not None and each.shape != (count,) for each in (x, y, exposure_s)):
+    columns = x, y, z, time, exposure_s, accumulations
+    if any(each is not None and each.shape != (count,) for each in columns):
         raise ValueError("it has not one position and exposure for each frame")
 
     def read(size: int) -> Iterator[Counts]:
@@ -63,4 +64,8 @@ def _describe(instrument: Any, options: Options) -> SpectraFile:
         axis_unit="pixel" if axis is None else "cm-1",
         position_unit="" if y is None else str(detector["y"].attrs.get("units", "")),
         format="NeXus HDF5",
+        z=z,
+        time=time,
+        readouts=summed_as_stated(accumulations),
+        is_picked=len(names) > 1,
     )

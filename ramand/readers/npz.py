@@ -16,14 +16,19 @@ from numpy.lib import format as npy
 
 from ramand.base.arrays import Counts, Floats
 from ramand.base.errors import InputError
+from ramand.readers.arrays import beside_its_axis
 from ramand.readers.frames import binned
+from ramand.readers.limits import require_modest_expansion
 from ramand.readers.options import Options
-from ramand.spectra.axis import as_axis, is_monotonic, require_length
+from ramand.spectra.axis import as_axis, require_length
+from ramand.spectra.exposure import summed_as_stated
 from ramand.spectra.stitching import could_be_axis
 from ramand.spectra.types import SpectraFile, in_blocks
 
 _COUNTS_KEYS = ("counts", "intensity")
 _AXIS_UNITS = {"wavenumber": "cm-1", "wavelength": "nm"}
+# Archives may hold anything under these names, which at first meant nothing.
+_ONCE_FREE = ("z", "time", "accumulations")
 _Opener = Callable[[], IO[bytes]]
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, tokenize.TokenError)
 
@@ -42,40 +47,12 @@ def open_npz(path: Path, options: Options) -> Iterator[SpectraFile]:
 def open_npy(path: Path, options: Options) -> Iterator[SpectraFile]:
     """Counts alone; or a table whose first row or column is the axis."""
     with _reporting_damage():
-        file = _counts(lambda: path.open("rb"), "the array", options)
+        file, height = _counts(lambda: path.open("rb"), "the array")
+        file = binned(file, height, options) if height else file
         if options.axis != "pixel":
             table = np.load(path, mmap_mode="r", allow_pickle=False)
-            file = _beside_its_axis(table, options) or file
+            file = beside_its_axis(table, options) or file
     yield file
-
-
-def _beside_its_axis(table: Counts, options: Options) -> SpectraFile | None:
-    if table.ndim != 2 or min(table.shape) < 2:
-        return None
-    ways = {"rows": table, "columns": table.T}
-    # A short run of counts can rise or fall steadily by chance; a long one cannot.
-    likely = [
-        name
-        for name, way in ways.items()
-        if name == options.layout
-        or (options.layout is None and len(way[0]) > 16 and is_monotonic(way[0].astype(float)))
-    ]
-    if len(likely) > 1:
-        raise InputError(
-            "either the first row or the first column could be the axis. "
-            "Add #layout=rows or #layout=columns to the path."
-        )
-    if not likely:
-        return None
-    way, remark = ways[likely[0]], f"the first {likely[0][:-1]} is the axis"
-    return SpectraFile(
-        len(way) - 1,
-        as_axis(way[0]),
-        in_blocks(way[1:]),
-        axis_unit="",
-        format="NumPy array",
-        remarks=(remark,),
-    )
 
 
 @contextmanager
@@ -99,32 +76,36 @@ def _describe(archive: zipfile.ZipFile, options: Options) -> SpectraFile:
             f"it holds {', '.join(keys) or 'nothing'}. Save the spectra as `counts` (n, pixels) "
             "and their axis as `wavenumber`."
         )
-    file = _counts(partial(archive.open, f"{counts_key}.npy"), f"`{counts_key}`", options)
+    file, height = _counts(partial(archive.open, f"{counts_key}.npy"), f"`{counts_key}`")
     if axis_key is not None and options.axis != "pixel":
         axis = _load(archive, axis_key)
         is_stitched = axis.dtype.kind in "uif" and axis.ndim == 1 and could_be_axis(axis)
         axis = axis.astype(np.float64) if is_stitched else as_axis(axis)
         require_length(axis, len(file.axis))
         file = replace(file, axis=axis, axis_unit=_AXIS_UNITS[axis_key])
-    x, y, exposure_s, laser_nm = (
+    x, y, z, time, exposure_s, laser_nm, accumulations = (
         _per_spectrum(archive, key, file.count) if key in keys else None
-        for key in ("x", "y", "exposure_s", "laser_nm")
+        for key in ("x", "y", "z", "time", "exposure_s", "laser_nm", "accumulations")
     )
     is_one_laser = laser_nm is not None and (laser_nm == laser_nm[0]).all()
-    return replace(
+    file = replace(
         file,
         x=x,
         y=y,
+        z=z,
+        time=time,
+        readouts=summed_as_stated(accumulations),
         exposure_s=exposure_s,
         names=_names(archive, file.count) if "name" in keys else None,
         laser_nm=float(laser_nm[0]) if laser_nm is not None and is_one_laser else None,
         corrected="corrected" in keys and _load(archive, "corrected").ravel().tolist() == [True],
         format="NumPy archive",
     )
+    return binned(file, height, options) if height else file
 
 
-def _counts(opener: _Opener, name: str, options: Options) -> SpectraFile:
-    """An array alone, on an axis of pixel numbers."""
+def _counts(opener: _Opener, name: str) -> tuple[SpectraFile, int]:
+    """An array alone, on an axis of pixel numbers; and the height of its frames, if it has any."""
     with opener() as stream:
         shape, _, dtype = _header(stream)
     if dtype.kind not in "uif" or len(shape) not in (1, 2, 3) or 0 in shape:
@@ -132,11 +113,11 @@ def _counts(opener: _Opener, name: str, options: Options) -> SpectraFile:
             f"{name} is {dtype} of shape {shape}. Save real numbers of shape (n, pixels), or "
             "frames of shape (n, rows, pixels)."
         )
-    read: Callable[[int], Iterator[Counts]] = partial(_blocks, opener)
-    if len(shape) == 3:
-        read = binned(read, shape, options)
     count, pixels = shape[0] if len(shape) > 1 else 1, np.arange(shape[-1], dtype=np.float64)
-    return SpectraFile(count, pixels, read, axis_unit="pixel", format="NumPy array")
+    file = SpectraFile(
+        count, pixels, partial(_blocks, opener), axis_unit="pixel", format="NumPy array"
+    )
+    return file, shape[1] if len(shape) == 3 else 0
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[np.generic]]:
@@ -145,13 +126,17 @@ def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[np.gener
 
 
 def _load(archive: zipfile.ZipFile, key: str) -> Counts:
+    packed = sum(each.compress_size for each in archive.infolist())
+    require_modest_expansion(packed, archive.getinfo(f"{key}.npy").file_size)
     with archive.open(f"{key}.npy") as stream:
         return npy.read_array(stream, allow_pickle=False)
 
 
-def _per_spectrum(archive: zipfile.ZipFile, key: str, count: int) -> Floats:
+def _per_spectrum(archive: zipfile.ZipFile, key: str, count: int) -> Floats | None:
     values = _load(archive, key).ravel()
     if values.dtype.kind not in "uif" or len(values) not in (1, count):
+        if key in _ONCE_FREE:
+            return None
         raise InputError(
             f"`{key}` has {len(values)} values of {values.dtype} for {count} spectra. "
             "Save one number, or one a spectrum."

@@ -91,6 +91,14 @@ def _encoding(value: str) -> str:
     return codecs.lookup(value).name
 
 
+def _layout(value: Any) -> str:
+    text = str(value).lower()
+    is_order = re.fullmatch("[xyzt]+", text) and len(set(text)) == len(text)
+    if not (is_order or text in ("columns", "rows")):
+        raise ValueError
+    return text
+
+
 def _accumulations(value: Any) -> int:
     return int(_number(lambda n: n.is_integer() and 1 <= n <= MAX_ACCUMULATIONS)(value))
 
@@ -110,7 +118,7 @@ _PARSERS: dict[str, tuple[Callable[[Any], Any], str]] = {
         _one_of("cm-1", "nm", "pixel", "um", "angstrom", "absolute", ev="eV"),
         "cm-1, nm, pixel, um, angstrom, eV or absolute",
     ),
-    "layout": (_one_of("columns", "rows", "xy", "yx"), "columns, rows, xy or yx"),
+    "layout": (_layout, "columns, rows, or the order of x, y, z and t, such as yx"),
     "decimal": (_one_of(point=".", comma=","), "point or comma"),
     "encoding": (_encoding, "an encoding, such as cp1251 or shift_jis"),
     "column": (str, "a heading, or a number counted from 1"),

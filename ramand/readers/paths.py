@@ -8,10 +8,15 @@ from pathlib import Path
 from ramand.base.errors import InputError
 
 TEXT = (".csv", ".tsv", ".txt", ".dat", ".asc", ".prn")
-JCAMP = (".jdx", ".dx", ".jcamp")
+JCAMP = (".jdx", ".dx", ".jcamp", ".jcm")
 COMPRESSED = (".gz", ".xz", ".bz2")
 HDF5 = (".h5", ".hdf5", ".nxs")
-_SUFFIXES = (*TEXT, *JCAMP, *HDF5, ".npz", ".npy", ".xlsx", ".xml", ".wdf", ".spc", ".sif", ".spe")
+_SUFFIXES = (
+    *(*TEXT, *JCAMP, *HDF5, ".npz", ".npy", ".xlsx", ".mat", ".xml", ".l6s", ".l6m"),
+    *(".wdf", ".spc", ".sif", ".spe", ".wip", ".wid"),
+)
+_WITEC_PARTS = ("Header", "X-Axis", "Y-Axis")
+_WITEC_PART = re.compile(rf"(.*)({'|'.join(_WITEC_PARTS)})(\)?\.txt)")
 _PAPERWORK = re.compile(r"[.]|~\$|(readme|licen[cs]e)\b", re.IGNORECASE)
 
 
@@ -52,7 +57,17 @@ def files_named(path: str | os.PathLike[str]) -> list[Path]:
         root = next(parent for parent in path.parents if parent.is_dir())
         matches = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207 - skips hidden files
         found = [root / each for each in matches]
-    return sorted((each for each in found if each.is_file()), key=_counting_order)
+    # Of the three files of a WITec export, one stands for all.
+    files = {(witec_parts(each) or [each])[-1] for each in found if each.is_file()}
+    return sorted(files, key=_counting_order)
+
+
+def witec_parts(path: Path) -> list[Path]:
+    """The header, the axis and the counts, if the file is one of such a set."""
+    if not (match := _WITEC_PART.fullmatch(path.name)):
+        return []
+    parts = [path.with_name(f"{match[1]}{part}{match[3]}") for part in _WITEC_PARTS]
+    return parts if all(part.is_file() for part in parts) else []
 
 
 def require_files(path: str | os.PathLike[str]) -> list[Path]:
@@ -64,8 +79,20 @@ def require_files(path: str | os.PathLike[str]) -> list[Path]:
 
 
 def _may_hold_spectra(path: Path) -> bool:
-    is_known = path.suffix.lower() in COMPRESSED or path.suffix.lower() in _SUFFIXES
+    is_known = path.suffix.lower() in (*COMPRESSED, *_SUFFIXES) or _is_numbered_opus(path)
     return is_known and not _PAPERWORK.match(path.name)
+
+
+def is_opus(head: bytes) -> bool:
+    return head.startswith(b"\n\n\xfe\xfe")
+
+
+def _is_numbered_opus(path: Path) -> bool:
+    """OPUS numbers its files in the suffix."""
+    if not (path.suffix[1:].isdecimal() and path.is_file()):
+        return False
+    with path.open("rb") as stream:
+        return is_opus(stream.read(4))
 
 
 def _counting_order(path: Path) -> tuple[list[str | int], str]:

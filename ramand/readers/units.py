@@ -1,5 +1,6 @@
 """Putting a file's axis in cm-1 of Raman shift, or refusing it."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -26,11 +27,38 @@ _OF_THE_LIGHT: dict[str, tuple[str, Callable[[Floats], Floats]]] = {
 _HIGHEST_SHIFT_CM1 = 5000.0
 # Photons' energies in eV and wavelengths in µm lie below this.
 _NARROWEST_CM1 = 7.0
+_OTHER_KINDS = {
+    r"\bnmr\b": "an NMR spectrum",
+    r"\bmass\b": "a mass spectrum",
+    r"chromatogra": "a chromatogram",
+    r"interferogram": "an interferogram",
+    r"x-ray|diffraction": "an X-ray pattern",
+    r"ion mobility": "an ion mobility spectrum",
+}
+_ABSORPTION = r"infrared|absorbance|transmittance|transmission|reflectance|kubelka"
 
 
 def not_raman(what: str) -> InputError:
     """`what` has its article, as in "a mass spectrum"."""
     return InputError(f"it holds {what}, not a Raman spectrum. Give the file of the spectra.")
+
+
+def refuse_other_kinds(kind: str) -> None:
+    for pattern, what in _OTHER_KINDS.items():
+        if re.search(pattern, kind.lower()):
+            raise not_raman(what)
+
+
+def as_kind(file: SpectraFile, kind: str) -> SpectraFile:
+    """`kind` is the file's own words for its data.
+
+    Programs made for absorption write their usual words on Raman spectra too, and its spectra
+    unmix as well, so those are only noted.
+    """
+    refuse_other_kinds(kind := kind.lower())
+    if "raman" not in kind and (match := re.search(_ABSORPTION, kind)):
+        return file.noting(f"it is labelled {match[0]!r}, so it may not be a Raman spectrum")
+    return file
 
 
 def in_cm1(file: SpectraFile, options: Options) -> SpectraFile:

@@ -11,9 +11,10 @@ from ramand.pipeline.config.inputs import reading_options, refuse_second_subtrac
 from ramand.protocol.events import Block, blocks_of
 from ramand.protocol.feed import Start
 from ramand.readers import open_spectra
+from ramand.readers.notes import say
 from ramand.readers.paths import plain_name
 from ramand.recording.opening import fail_if_partial, is_recording, open_recording
-from ramand.spectra.geometry import describe_positions
+from ramand.spectra.geometry import geometry_of, why_no_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,8 @@ def open_source(
         if file.corrected:
             with concerning(path):
                 refuse_second_subtraction(detector)
-        geometry = describe_positions(file.x, file.y)
-        if geometry is not None and file.position_unit:
-            geometry["unit"] = file.position_unit
+        if (geometry := geometry_of(file)) is None and (note := why_no_map(file.x, file.y)):
+            say(path, [note])
         start = Start(plain_name(path).stem, file.axis, geometry, file.count)
         blocks = blocks_of(start, file.blocks(exposure_s=exposure_s))
         is_stated = exposure_s is not None or file.exposure_s is not None

@@ -17,6 +17,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.errors import InputError
 
 Combination = Literal["summed", "averaged", "per_second"]
 COMBINATIONS = get_args(Combination)
@@ -71,7 +72,11 @@ def account(
     """`exposure_s` and `readouts`, from the length and the number of the readouts."""
     each = exposures(each_s, spectra)
     # Vendors write 0 for a single readout, too.
-    number = np.broadcast_to(np.fmax(accumulations, 1), spectra).astype(np.float64)
+    number = (
+        np.broadcast_to(np.fmax(accumulations, 1), spectra)
+        .clip(max=MAX_ACCUMULATIONS)
+        .astype(np.float64)
+    )
     if counts == "per_second":
         return np.ones(spectra), None if each is None else Readouts(number, 1 / (number * each))
     if (number == 1).all():
@@ -79,3 +84,12 @@ def account(
     if counts == "averaged":
         return each, Readouts(number, 1 / number)
     return None if each is None else each * number, Readouts.summing(number, spectra)
+
+
+def summed_as_stated(accumulations: Floats | None) -> Readouts | None:
+    if accumulations is None or (accumulations == 1).all():
+        return None
+    is_sound = (accumulations >= 1) & (accumulations <= MAX_ACCUMULATIONS)
+    if not (is_sound & (accumulations == accumulations.round())).all():
+        raise InputError("accumulations must be a whole number from 1, or one for each spectrum.")
+    return Readouts.summing(accumulations, len(accumulations))

@@ -94,6 +94,8 @@ class SpectraFile:
     z: Floats | None = None
     time: Floats | None = None
     readouts: Readouts | None = None
+    is_picked: bool = False
+    """Whether its reader has used the option `column`."""
 
     def exposed(
         self,

@@ -15,7 +15,7 @@ from ramand.base.text import printable
 from ramand.readers import open_spectra
 from ramand.readers.notes import noted_together
 from ramand.recording.opening import is_recording
-from ramand.spectra.geometry import describe_positions, grid_of
+from ramand.spectra.geometry import geometry_of, grid_of, why_no_map
 from ramand.spectra.geometry.grid import Grid
 from ramand.spectra.types import SpectraFile
 from ramand.workbench.outputs import refuse_to_overwrite
@@ -61,8 +61,7 @@ class Survey:
                 first += len(block)
             mean = total / present
         missing = file.count * len(mean) - int(present.sum())
-        geometry = describe_positions(file.x, file.y)
-        grid = grid_of(geometry and geometry | {"unit": file.position_unit})
+        grid = grid_of(geometry_of(file))
         return cls(file, mean, np.concatenate(brightness), examples, (low, high), missing, grid)
 
     @property
@@ -79,18 +78,32 @@ class Survey:
         yield "Counts", counts + f"; {self.missing} missing" * bool(self.missing)
         yield "Dark", "already subtracted" if file.corrected else "not said to be subtracted"
         yield "Exposure", _range(file.exposure_s, "s")
+        if file.readouts is not None:
+            combination = file.readouts.combination.replace("_", " ")
+            yield "Readouts", f"{_range(file.readouts.count)}, {combination}"
         yield "Laser", "not stated" if file.laser_nm is None else f"{file.laser_nm:.6g} nm"
         if file.x is not None and file.y is not None:
             x, y = (_range(each, file.position_unit) for each in (file.x, file.y))
-            shape = (
-                f"a map {self.grid.width} wide and {self.grid.height} high; " if self.grid else ""
-            )
-            yield "Positions", f"{shape}x {x}, y {y}"
+            yield "Positions", f"{self._shape}x {x}, y {y}"
+        if file.z is not None:
+            yield "Depth", _range(file.z, file.position_unit)
+        if file.time is not None and file.count > 1:
+            yield "Time", _range(file.time - np.nanmin(file.time), "s")
         if names := list(dict.fromkeys(file.names or ())):
             yield "Names", ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
         yield from (("Note", remark) for remark in (*file.remarks, *file.notes))
+        if self.grid is None and (note := why_no_map(file.x, file.y)):
+            yield "Note", note
         if np.isfinite(self.mean).any():
             yield "Mean", self._sparkline()
+
+    @property
+    def _shape(self) -> str:
+        if (grid := self.grid) is None:
+            return ""
+        layers = f", in {grid.depth} layers" * (grid.depth > 1)
+        turned = f", turned by {grid.angle:.3g}°" * bool(grid.angle)
+        return f"a map {grid.width} wide and {grid.height} high{layers}{turned}; "
 
     def _sparkline(self) -> str:
         known = self.mean[np.isfinite(self.mean)]

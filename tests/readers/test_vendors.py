@@ -180,9 +180,18 @@ def test_horiba_maps_and_xml():
     assert_allclose(grid.axis, single.axis, atol=1)  # one setting of the grating, in nm and cm-1
 
 
-def test_a_proprietary_file_is_refused_with_the_export_that_works():
-    with pytest.raises(InputError, match=r"proprietary.*LabSpec.*text"):
-        read_spectra(sample("horiba/*.l6s"))
+@pytest.mark.parametrize(
+    ("name", "head", "advice"),
+    [
+        ("a.ngc", b"\0\1", "LabSpec.*text"),
+        ("a.SPA", b"Spectral Data File\0", r"OMNIC.*\.csv"),
+        ("renamed.txt", b"PEPE2D\0", "PerkinElmer.*JCAMP"),
+    ],
+)
+def test_a_proprietary_file_is_refused_with_the_export_that_works(tmp_path, name, head, advice):
+    (tmp_path / name).write_bytes(head)
+    with pytest.raises(InputError, match=f"proprietary.*{advice}"):
+        read_spectra(tmp_path / name)
 
 
 def test_a_compressed_series():
@@ -241,7 +250,16 @@ def test_a_map_is_placed_as_the_stage_moved(tmp_path, name, write):
 
 @pytest.mark.parametrize(
     "pattern",
-    ["*/6x6.wdf", "bwtek/*.spc", "*/*.sif", "*/*.SPE", "*/*y2.xml", "*/tan*.jdx", "*/*.gz"],
+    [
+        "*/6x6.wdf",
+        "bwtek/*.spc",
+        "*/*.sif",
+        "*/*.SPE",
+        "*/*y2.xml",
+        "*/tan*.jdx",
+        "*/*.gz",
+        "*/*.l6s",
+    ],
 )
 @pytest.mark.parametrize("damage", ["cut", "zeroed", "empty"])
 def test_a_damaged_file_is_refused(tmp_path, pattern, damage):

@@ -5,6 +5,7 @@ import pytest
 
 from ramand import Flag, InputError
 from ramand.pipeline.core import decompose
+from ramand.spectra.types import Raw
 from ramand.unmix.kernels.layout import STIFFNESSES
 from tests.support import oracles
 from tests.support.configs import (
@@ -81,7 +82,7 @@ def test_it_bridges_a_saturated_stretch_and_is_drawn_with_the_fit(rng):
     counts = shot_and_read_noise(SHAPES.sum(axis=0) + FLUORESCENCE, rng)
     detector = UNIT_GAIN | {"saturation": 19_000}
     pipeline = make_pipeline(named(SHAPES), detector=detector, analysis=FLEXIBLE)
-    result, parts = pipeline.process(counts), decompose(pipeline, counts, None, AXIS)
+    result, parts = pipeline.process(counts), decompose(pipeline, Raw(counts, None, AXIS))
     assert result.flags[0] == Flag.SATURATED
     assert (abs(result.concentration - 1) < 4 * result.stderr).all()
     assert np.std((parts.signal - parts.fit)[parts.used]) < 150

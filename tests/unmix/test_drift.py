@@ -3,6 +3,7 @@ import pytest
 
 from ramand import Pipeline
 from ramand.pipeline.core import measure_drift
+from ramand.spectra.types import Raw
 from tests.support.configs import AXIS, UNIT_GAIN, band, make_pipeline, shot_and_read_noise
 from tests.support.processes import frame, rig
 
@@ -24,14 +25,14 @@ def drifted(shift, rng, count):
 @pytest.mark.parametrize("way", [1, -1])
 def test_drift_is_measured_in_either_axis_order(rng, shift, way):
     pipeline = make_pipeline(spectra(0), detector=UNIT_GAIN)
-    found = measure_drift(pipeline, drifted(shift, rng, 8)[:, ::way], 1, AXIS[::way])
+    found = measure_drift(pipeline, Raw(drifted(shift, rng, 8)[:, ::way], 1, AXIS[::way]))
     assert found.pixels == pytest.approx(shift, abs=0.03)
     assert found.cm1 == pytest.approx(shift * STEP_CM1, abs=0.1)
     assert 0 < found.stderr_cm1 < 0.05
 
 
 def test_blank_frames_give_no_reading():
-    assert measure_drift(make_pipeline(spectra(0)), np.zeros((3, 512)), 1, None) is None
+    assert measure_drift(make_pipeline(spectra(0)), Raw(np.zeros((3, 512)), 1, None)) is None
 
 
 def test_a_pixel_of_drift_corrected_adds_little_to_the_simulators_error(simulated):

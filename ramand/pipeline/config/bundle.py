@@ -9,7 +9,13 @@ import tomli_w
 
 from ramand.base.tables import Table
 from ramand.pipeline.config.schema import Config
-from ramand.readers.paths import files_named, is_collection, split_options, with_options
+from ramand.readers.paths import (
+    files_named,
+    is_collection,
+    split_options,
+    witec_parts,
+    with_options,
+)
 
 # How the daemon is connected says nothing of how it analyses, and may name secret keys.
 WIRING = ("feed", "publish", "control", "record", "security", "metrics")
@@ -26,7 +32,9 @@ def bundle(config: Config) -> bytes:
             if path not in stored:
                 stored[path], members = _members(path, f"files/{len(stored)}")
                 for member, file in members.items():
-                    archive.writestr(zipfile.ZipInfo(member), file.read_bytes())
+                    for part in witec_parts(file) or [file]:
+                        name = member.removesuffix(file.name) + part.name
+                        archive.writestr(zipfile.ZipInfo(name), part.read_bytes())
             return with_options(Path(stored[path]), written).as_posix()
 
         def plain(value: Any) -> Any:

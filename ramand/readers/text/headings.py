@@ -16,12 +16,35 @@ _UNITS = {
     ),
     "pixel": re.compile(r"(pixels?( ?(#|number|no\.?))?|channel|index|seq|id|no\.?|#)$", re.I),
 }
-_STAGES = {
-    "processed": re.compile(r"processed|dark.?subtracted( #\d+)?", re.IGNORECASE),
-    "raw": re.compile(r"raw( data.*)?", re.IGNORECASE),
-    "dark": re.compile(r"dark", re.IGNORECASE),
-    "reference": re.compile(r"reference", re.IGNORECASE),
+_OF_THE_LIGHT = {
+    "absolute": re.compile(
+        r"(1/cm|cm\W{0,3}[1¹]|wave ?number)\W*abs|abs\w*\W*(wave ?n|1/cm|cm)", re.I
+    ),
+    "eV": re.compile(r"^ev$|[(\[/] ?ev[)\]]?$", re.IGNORECASE),
+    "um": re.compile(r"^micromet|^(wave ?length|lambda)\W*([uµμ]m|micro)", re.IGNORECASE),
+    "angstrom": re.compile(r"^(å|ang\w*)$|^(wave ?length|lambda)\W*(å|a\b|ang)", re.IGNORECASE),
 }
+_STAGES = {
+    "processed": r"processed( data)?|dark.?(subtracted|corrected)( #\d+)?|.* corrected for dark",
+    "raw": r"raw( data.*)?|scope( data)?",
+    "dark": r"dark( data.*| spectrum)?|background data",
+    "reference": r"reference( data.*| spectrum)?",
+}
+# Alone, these are as likely to be the names of samples.
+_STAGES_AMONG_OTHERS = {
+    **dict.fromkeys(("sample", "s"), "raw"),
+    **dict.fromkeys(("background", "d"), "dark"),
+    **dict.fromkeys(("corrected", "p"), "processed"),
+    **dict.fromkeys(("reflectance", "absorbance", "transmittance", "transmission"), "ratio"),
+    "r": "reference",
+}
+_JAZ = {"d", "r", "s", "p"}
+_QUANTITIES = {
+    **{name: name for name in ("x", "y", "z", "exposure_s")},
+    **dict.fromkeys(("depth", "focus"), "z"),
+    **dict.fromkeys(("time", "t", "time_s", "timestamp", "elapsed", "elapsed time"), "time"),
+}
+_TIME_UNITS = {"ms": 1e-3, "msec": 1e-3, "min": 60.0, "mn": 60.0, "h": 3600.0}
 
 
 @dataclass(frozen=True)
@@ -36,11 +59,13 @@ class Columns:
 
 
 def axis_unit(heading: str) -> str:
-    """cm-1, nm or pixel; empty for what is not an axis."""
+    """As `in_cm1` names it; empty for what is not an axis."""
     heading = heading.removeprefix("#").strip() or heading
     # A unit says more than a name: some programs write `Wavelength (cm-1)`, or `Wavenumber (nm)`.
     if re.search(r"[(\[]nm[)\]]", heading):
         return "nm"
+    if unit := next((name for name, each in _OF_THE_LIGHT.items() if each.search(heading)), ""):
+        return unit
     if _UNITS["cm-1"].search(heading):
         return "cm-1"
     if _UNITS["nm"].search(heading):
@@ -50,14 +75,41 @@ def axis_unit(heading: str) -> str:
 
 def stage(heading: str) -> str:
     """Which step of one measurement a vendor's column holds, if any."""
-    return next((name for name, pattern in _STAGES.items() if pattern.fullmatch(heading)), "")
+    words = _words(heading)
+    return next((name for name, pattern in _STAGES.items() if re.fullmatch(pattern, words)), "")
+
+
+def stages_of(heading: list[str]) -> list[str]:
+    stages, words = [stage(name) for name in heading], [_words(name) for name in heading]
+    if set(stages) <= {"", "reference"} and not set(words) >= _JAZ:
+        return stages
+    return [
+        each or _STAGES_AMONG_OTHERS.get(word, "") for each, word in zip(stages, words, strict=True)
+    ]
+
+
+def quantity(heading: str) -> str:
+    """x, y, z, time or exposure_s, as `#X (µm)` is x; else empty."""
+    return _QUANTITIES.get(re.split(r"[(\[/]", heading.lstrip("# "))[0].strip().lower(), "")
+
+
+def unit_in(heading: str) -> str:
+    match = re.search(r"[(\[/] ?([^()\[\]/]*?) ?[)\]]?$", heading)
+    return match[1] if match else ""
+
+
+def seconds_in(unit: str) -> float:
+    return _TIME_UNITS.get(unit.lower(), 1.0)
+
+
+def _words(heading: str) -> str:
+    return heading.lower().replace("_", " ").strip()
 
 
 def assign_columns(heading: list[str], wanted_unit: str | None) -> Columns:
     units = [axis_unit(name) for name in heading]
-    unit = next((each for each in (wanted_unit, "cm-1", "nm") if each in units), units[0])
-    if unit == "pixel":
-        unit = next((each for each in ("cm-1", "nm") if each in units), unit)
+    wanted = (None if wanted_unit == "pixel" else wanted_unit, "cm-1", "nm", *_OF_THE_LIGHT)
+    unit = next((each for each in wanted if each in units), "pixel" * ("pixel" in units[:1]))
     axes = [column for column, each in enumerate(units) if each == unit] if unit else [0]
     # Beside a Raman shift, a wavenumber is the absolute one.
     axes = [column for column in axes if _RAMAN_SHIFT.search(heading[column])] or axes
@@ -74,7 +126,7 @@ def assign_columns(heading: list[str], wanted_unit: str | None) -> Columns:
 
 def choose_columns(heading: list[str], columns: list[int], wanted: str | None) -> list[int]:
     """The spectra among the columns that are not axes."""
-    stages = {column: stage(heading[column]) for column in columns}
+    stages = stages_of(heading)
     if wanted is not None:
         named = [c for c in columns if wanted.lower() in (heading[c].lower(), stages[c])]
         if not named and wanted.isdecimal() and 0 < int(wanted) <= len(heading):
@@ -83,10 +135,16 @@ def choose_columns(heading: list[str], columns: list[int], wanted: str | None) -
             known = dict.fromkeys(heading[c] or str(c + 1) for c in columns[:12])
             raise InputError(f"it has no column {wanted!r}. Give one of {', '.join(known)}.")
         return named
-    if len(kinds := set(stages.values()) - {""}) < 2:
+    if len(kinds := {stages[column] for column in columns} - {""}) < 2:
         return columns
     if "processed" in kinds:
         return [column for column in columns if stages[column] == "processed"]
+    if "ratio" in kinds:
+        ratio = heading[stages.index("ratio")]
+        raise InputError(
+            f"it holds {ratio.lower()}, not a Raman spectrum. If its counts are of one, pick them "
+            "with #column=raw after the path."
+        )
     names = dict.fromkeys(heading[column] for column in columns if stages[column])
     raise InputError(
         f"the columns {', '.join(names)} are stages of one measurement, not separate spectra. "

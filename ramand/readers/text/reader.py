@@ -9,14 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ramand.base.errors import InputError
 from ramand.readers.options import Options
-from ramand.readers.text.headings import stage
+from ramand.readers.settings import ENLIGHTEN, Settings
 from ramand.readers.text.layouts import find_spectra
-from ramand.readers.text.preamble import Preamble, read_preamble
 from ramand.readers.text.spill import spill
 from ramand.readers.text.table import sniff
 from ramand.readers.text.workbook import open_lines
-from ramand.spectra.exposure import exposures
 from ramand.spectra.types import SpectraFile
 
 _WITEC_CELL = re.compile(r".*\((\d+)/(\d+)\)")
@@ -29,25 +28,15 @@ def open_text(path: Path, options: Options) -> Iterator[SpectraFile]:
             dialect, width = sniff(lines, options.decimal, 1 if options.axis == "pixel" else 2)
             lines.seek(0)
             table = spill(lines, dialect, width, store)
-        preamble = read_preamble(table.notes, dialect.delimiter)
-        yield _placed_by_name(_with_preamble(find_spectra(table, options), preamble))
-
-
-def _with_preamble(file: SpectraFile, preamble: Preamble) -> SpectraFile:
-    times = preamble.exposure_s
-    if file.exposure_s is None and (len(set(times)) == 1 or len(times) == file.count):
-        stated = np.array(times) if len(times) == file.count else times[0]
-        file = replace(file, exposure_s=exposures(stated, file.count))
-    # A preamble tells what was done to the result, and a raw column is from before that.
-    is_result = not file.names or stage(file.names[0]) in ("", "processed")
-    return replace(
-        file,
-        names=tuple(preamble.titles) if len(preamble.titles) == file.count else file.names,
-        laser_nm=preamble.laser_nm,
-        corrected=file.corrected or (preamble.corrected and is_result),
-        axis_unit=file.axis_unit or preamble.axis_unit,
-        format=f"{preamble.program} table" if preamble.program else "table",
-    )
+        settings = Settings.of(table.notes, dialect.delimiter)
+        settings.refuse_other_data()
+        if settings.program == ENLIGHTEN and table.heading[:1] == ["Line Number"]:
+            raise InputError(
+                "ENLIGHTEN's rows mix spectra with their settings and stages. Turn off "
+                "row-ordered saving there, or use its Export button."
+            )
+        file = _placed_by_name(find_spectra(table, settings, options))
+        yield replace(file, format=f"{settings.program} table".strip())
 
 
 def _placed_by_name(file: SpectraFile) -> SpectraFile:

@@ -9,16 +9,20 @@ import numpy as np
 
 from ramand.base.arrays import Floats, Indices
 from ramand.base.errors import InputError
+from ramand.readers.encoding import whole_lines
+from ramand.readers.settings import is_setting
 from ramand.readers.text.headings import axis_unit
-from ramand.readers.text.preamble import is_setting
 from ramand.readers.text.table import Dialect, Row, rows
 
 # In place of a number: a spreadsheet's error, a missing value, or a number with a word stuck on.
 DAMAGED = re.compile(r"^#[A-Z/0]+[!?]?$|^(nan|n/?a)$|\d[.,]\d+$", re.IGNORECASE)
-_COUNTS_UNIT = re.compile(r"[(\[]?((ccd )?(cts|cnt|counts?)(/s)?|a\.? ?u\.?|arb.*|-|)[)\]]?", re.I)
+_COUNTS_UNIT = re.compile(
+    r"[(\[]?((ccd )?(cts|cnt|counts?)(/s)?|a\.? ?u\.?|arb.*|%|-|)[)\]]?", re.I
+)
 _CHARACTERS_AT_ONCE = 1 << 16
 _MOST_NOTES = 10_000
 _MOST_SETTINGS = 200
+_MOST_LABELS = 8
 _NEXT_SECTION = "[SpectrumHeader]"  # WITec TrueMatch
 
 
@@ -37,6 +41,8 @@ class Table:
     count: int = 0
     words: dict[int, tuple[int, str]] = field(default_factory=dict)
     """For each column, the line and the cell of its first text below the first row."""
+    texts: dict[int, dict[int, str]] = field(default_factory=dict)
+    """By column and row, the text in the few columns at either side."""
     sections: list[int] = field(default_factory=lambda: [0])
     """The rows at which a table begins."""
 
@@ -58,6 +64,10 @@ class Table:
         self.count += len(values)
 
     def append_row(self, row: Row) -> None:
+        sides = {*range(_MOST_LABELS), *range(self.width - _MOST_LABELS, self.width)}
+        for column in sides if None in row.values else ():
+            if 0 <= column < len(row.values) and row.values[column] is None:
+                self.texts.setdefault(column, {})[self.count] = row.cells[column]
         self.append(np.array([row.values + [None] * (self.width - len(row.cells))], np.float64))
 
     def note(self, line: str) -> None:
@@ -134,13 +144,13 @@ def _begin(lines: IO[str], dialect: Dialect, width: int, store: IO[bytes]) -> Ta
     lines.seek(0)
     notes: list[str] = []
     heading: list[str] = []
-    for number, line in enumerate(iter(lines.readline, ""), start=1):
+    for number, line in enumerate(whole_lines(lines), start=1):
         for row in rows([line], dialect, number):
             if number > settings_end and _is_first(row, width):
                 is_axis_named = any(axis_unit(cell) == "cm-1" for cell in heading)
                 width = max(width, len(row.cells), len(heading) * is_axis_named)
                 return Table(store, dialect, width, heading, row, notes)
-            notes.append(line.strip())
+            notes += [line.strip()] * (len(notes) < _MOST_NOTES)
             if not is_setting(line) and (len(row.cells) >= width - 1 or len(heading) < width - 1):
                 heading = _next_heading(heading, row.cells, width)
     raise InputError("found no table of numbers. Give every row the same number of cells.")
@@ -172,7 +182,11 @@ def _next_heading(last: list[str], cells: list[str], width: int) -> list[str]:
     if len(last) == width >= len(cells) and is_units and (width > 2 or axis_unit(last[0])):
         units = cells + [""] * (width - len(cells))
         return [
-            f"{name} ({unit.strip('()[]')})" if axis_unit(unit) in ("cm-1", "nm") else name
+            f"{name} ({_spelled(unit)})" if axis_unit(unit) not in ("", "pixel") else name
             for name, unit in zip(last, units, strict=True)
         ]
     return cells
+
+
+def _spelled(unit: str) -> str:
+    return "nm" if axis_unit(unit) == "nm" else unit.strip("()[]")

@@ -4,6 +4,7 @@ import csv
 import re
 import tempfile
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any, TextIO
 from ramand.base.errors import InputError
 from ramand.base.extras import require_extra
 from ramand.readers.encoding import open_decoded
+from ramand.readers.limits import require_modest_expansion
 from ramand.readers.options import Options
 from ramand.readers.vendors.damage import reporting_damage
 
@@ -32,6 +34,9 @@ def open_lines(path: Path, options: Options) -> Iterator[TextIO]:
 
     with tempfile.TemporaryFile("w+", encoding="utf-8") as text:
         with path.open("rb") as stream, reporting_damage(".xlsx"), warnings.catch_warnings():
+            with zipfile.ZipFile(stream) as archive:
+                unpacked = sum(each.file_size for each in archive.infolist())
+            require_modest_expansion(path.stat().st_size, unpacked)
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles that it cannot keep
             with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
                 rows = _sheet(book, options.sheet).iter_rows()

@@ -12,9 +12,9 @@ from ramand.base.errors import InputError
 from ramand.base.extras import require_extra
 from ramand.readers.frames import binned
 from ramand.readers.options import Options
+from ramand.readers.units import as_kind
 from ramand.readers.vendors.damage import reporting_damage
 from ramand.spectra.axis import suits_laser
-from ramand.spectra.exposure import exposures
 from ramand.spectra.types import SpectraFile, in_blocks
 
 
@@ -27,18 +27,20 @@ def open_sif(path: Path, options: Options) -> Iterator[SpectraFile]:
     with path.open("rb") as stream, reporting_damage("Andor .sif"):
         frames, info = sif_parser.np_open(stream, lazy="memmap")
         axis, unit, laser_nm = _axis(info, frames.shape[2], options)
-        exposure_s = info["ExposureTime"] * max(info["AccumulatedCycles"], 1)
+        each_s, summed = info["ExposureTime"], info["AccumulatedCycles"]
         kind = info.get("DataType", b"").lower()
-    yield SpectraFile(
+        time = info["ExperimentTime"] + info["StackCycleTime"] * np.arange(len(frames))
+    file = SpectraFile(
         len(frames),
         axis,
-        binned(in_blocks(frames), frames.shape, options),
-        exposure_s=exposures(exposure_s, len(frames)),
+        in_blocks(frames),
         laser_nm=laser_nm,
         corrected=b"bg" in kind or b"background" in kind,
         axis_unit=unit,
         format="Andor SIF",
-    )
+        time=time.astype(np.float64),
+    ).exposed(each_s, summed, "per_second" if b"per second" in kind else "summed")
+    yield binned(as_kind(file, kind.decode("latin-1")), frames.shape[1], options)
 
 
 def _axis(info: dict[str, Any], width: int, options: Options) -> tuple[Floats, str, float | None]:
@@ -55,7 +57,7 @@ def _axis(info: dict[str, Any], width: int, options: Options) -> tuple[Floats, s
         )
     axis = np.polynomial.polynomial.polyval(pixels, np.array(coefficients, np.float64))
     if b"raman" not in label:
-        # Solis writes a laser whether or not one was ever entered.
+        # Solis writes a laser whether or not one was ever entered, and a polynomial in nm.
         return axis, "nm", None
     laser_nm = float(info["RamanExWavelength"])
     return axis, "nm" if suits_laser(axis, laser_nm) else "cm-1", laser_nm

@@ -1,21 +1,37 @@
 """Galactic (Thermo GRAMS) .spc."""
 
 import logging
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ramand.base.errors import InputError
 from ramand.base.extras import require_extra
 from ramand.readers.options import Options
+from ramand.readers.settings import Settings
+from ramand.readers.units import as_kind
 from ramand.readers.vendors.damage import reporting_damage
-from ramand.spectra.exposure import exposures
 from ramand.spectra.types import SpectraFile, in_blocks
 
-_AXIS_UNITS = {"XARB": "", "XWAVEN": "cm-1", "XRAMANS": "cm-1", "XNMETR": "nm", "XDIODE": "pixel"}
+_AXIS_UNITS = {
+    **{"XARB": "", "XWAVEN": "cm-1", "XRAMANS": "cm-1", "XNMETR": "nm", "XUMETR": "um"},
+    **{"XEV": "eV", "XDIODE": "pixel", "XCHANL": "pixel", "XPOINT": "pixel"},
+}
+_SECONDS = {"XUSEC": 1e-6, "XMSEC": 1e-3, "XSECS": 1.0, "XMINUTS": 60.0, "XHOURS": 3600.0}
+_LENGTHS = {"XNMETR": "nm", "XUMETR": "µm", "XMMETR": "mm", "XCM": "cm"}
+_OTHER_AXES = {
+    **dict.fromkeys(_SECONDS, "a chromatogram or another trace in time"),
+    **{"XMUNITS": "a mass spectrum", "XPPM": "an NMR spectrum", "XDEGRS": "an X-ray pattern"},
+}
+_KINDS = {
+    **dict.fromkeys(("SPCGC", "SPCCGM", "SPCHPLC"), "a chromatogram"),
+    **{"SPCXRY": "an X-ray pattern", "SPCMS": "a mass spectrum", "SPCNMR": "an NMR spectrum"},
+    **{"YIGRAM": "an interferogram", "YABSRB": "absorbance", "YTRANS": "transmittance"},
+    **{"YREFLEC": "reflectance", "YLOGDR": "reflectance", "YKMONK": "Kubelka-Munk units"},
+}
 _VERSION = b"\x4b"
 
 
@@ -46,24 +62,44 @@ def open_spc(path: Path, options: Options) -> Iterator[SpectraFile]:
         else:
             axis = np.linspace(header.ffirst, header.flast, header.fnpts)
         counts = np.array([each.yarray for each in document.subs])
-        log = {str(key): str(value) for key, value in document.log_book.txt_as_dict().items()}
+        log = bytes(document.log_book.txt).decode("latin-1") if header.flogoff else ""
+        places = _places(document)
     if (kind := str(header.fxtype)) not in _AXIS_UNITS and options.axis is None:
-        raise InputError(f"its axis is of type {kind}. If that is wrong, add #axis=cm-1.")
-    # The log is free text. These are WiRE's entries.
-    time_ms, accumulations, laser_nm = (
-        float(match[1]) if (match := re.match(pattern, log.get(key, ""))) else None
-        for key, pattern in (
-            ("Exposure_time", r"Time: (\d+)"),
-            ("Accumulations", r"Accumulations: (\d+)"),
-            ("Laser", r"Laser: (\d+\.?\d*) ?nm"),
+        what = _KINDS.get(str(header.fexper)) or _OTHER_AXES.get(kind, f"data over {kind}")
+        raise InputError(
+            f"it holds {what}, not a Raman spectrum. If that is wrong, add #axis=cm-1 to the path."
         )
-    )
-    yield SpectraFile(
+    file = SpectraFile(
         len(counts),
         np.array(axis, np.float64),
         in_blocks(counts),
-        exposure_s=exposures(time_ms and time_ms * (accumulations or 1) / 1000, len(counts)),
-        laser_nm=laser_nm,
         axis_unit=_AXIS_UNITS.get(kind, ""),
         format="Galactic SPC",
+        **places,
     )
+    if kind != "XRAMANS" and options.axis is None:
+        file = as_kind(
+            file, " ".join(_KINDS.get(str(n), "") for n in (header.fexper, header.fytype))
+        )
+    yield Settings.of(log.splitlines()).applied_to(file)
+
+
+def _places(document: Any) -> dict[str, Any]:
+    """Several spectra lie along the format's z, and in its planes along w."""
+    header, count = document.main_header, len(document.subs)
+    planes = header.fwplanes if header.fwplanes > 1 and count % header.fwplanes == 0 else 1
+    first = document.subs[0].header
+    along = np.array([each.header.subfirst for each in document.subs], np.float64)
+    if not (header.ftflgs.TORDRD or header.ftflgs.TRANDM):
+        step = header.fzinc or first.subnext - first.subfirst
+        along = first.subfirst + step * (np.arange(count) % (count // planes))
+    if count < 2 or not np.ptp(along) > 0:
+        return {}
+    if planes > 1:
+        down = np.array([each.header.subwlevel for each in document.subs], np.float64)
+        if header.fwinc:
+            down = first.subwlevel + header.fwinc * (np.arange(count) // (count // planes))
+        return {"x": along, "y": down, "position_unit": _LENGTHS.get(str(header.fztype), "")}
+    if (kind := str(header.fztype)) in _SECONDS:
+        return {"time": along * _SECONDS[kind]}
+    return {"z": along, "position_unit": _LENGTHS[kind]} if kind in _LENGTHS else {}

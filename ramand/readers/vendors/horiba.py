@@ -1,78 +1,73 @@
-"""Horiba LabSpec's XML export: a tree of numbered entries, and a matrix with a row a spectrum."""
+"""Horiba LabSpec 6: its .l6s and .l6m, and its XML export."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ramand.base.arrays import Floats
+from ramand.base.arrays import Counts
 from ramand.base.errors import InputError
 from ramand.readers.options import Options
+from ramand.readers.settings import LABSPEC, Settings
 from ramand.readers.text.headings import axis_unit
+from ramand.readers.text.labels import labelled
+from ramand.readers.units import not_raman
 from ramand.readers.vendors.damage import reporting_damage
-from ramand.spectra.exposure import exposures
+from ramand.readers.vendors.horiba_tree import Entry, from_binary, from_xml
 from ramand.spectra.types import SpectraFile, in_blocks
 
-_AXES, _KIND, _UNIT, _VALUES = "0x7B697861", "0x6D707974", "0x7C696E75", "0x7D6CD4DB"
-_NAME, _SHOWN, _EXACT = "0x6D6D616E", "0x7D6C61DB", "0x8736F70"
+_AXES, _KIND, _UNIT, _VALUES = 0x7B697861, 0x6D707974, 0x7C696E75, 0x7D6CD4DB
+_NAME, _SHOWN, _EXACT = 0x6D6D616E, 0x7D6C61DB, 0x8736F70
+_SETTINGS = ("Acq. time (s)", "Accumulations", "Laser (nm)", "Dark correction")
 
 
 @contextmanager
-def open_labspec(path: Path, options: Options) -> Iterator[SpectraFile]:
+def open_labspec_xml(path: Path, options: Options) -> Iterator[SpectraFile]:
     with reporting_damage("LabSpec XML"):
         rows = []
         with path.open("rb") as stream:
             for _, element in ElementTree.iterparse(stream):
                 if element.tag == "LSX_Row":
-                    rows.append(_numbers(element.text))
+                    rows.append(np.array((element.text or "").split(), np.float64))
                     element.clear()
-        if (axes := element.find(f".//*[@ID='{_AXES}']")) is None or not rows:
+        if (tree := element.find("LSX_Tree")) is None or not rows:
             raise InputError("this XML is not Horiba LabSpec's. Export the spectra as text.")
-        file = _describe(element, axes, np.array(rows), options)
-    yield file
+        file = _describe(from_xml(tree), np.array(rows), options)
+    yield replace(file, format="Horiba LabSpec XML")
 
 
-def _entry(parent: Element, key: str) -> str:
-    return (parent.findtext(f"*[@ID='{key}']") or "").strip()
+@contextmanager
+def open_labspec_binary(path: Path, options: Options) -> Iterator[SpectraFile]:
+    with reporting_damage("LabSpec 6"):
+        file = _describe(from_binary(path.read_bytes()), None, options)
+    yield replace(file, format="Horiba LabSpec 6")
 
 
-def _numbers(text: str | None) -> Floats:
-    return np.array((text or "").split(), np.float64)
-
-
-def _describe(root: Element, axes: Element, counts: Floats, options: Options) -> SpectraFile:
-    intensity, spectral, *others = axes
-    axis, stated = _numbers(_entry(spectral, _VALUES)), _entry(spectral, _UNIT)
+def _describe(root: Entry, counts: Counts | None, options: Options) -> SpectraFile:
+    intensity, spectral, *others = next(e for e in root.walk() if e.number == _AXES).children
+    if spectral.get(_KIND) != "Spectr":
+        raise not_raman("a camera's picture or a map of one value")
+    axis, stated = np.array(spectral.get(_VALUES), np.float64), spectral.get(_UNIT)
     if not (unit := axis_unit(stated)) and options.axis is None:
         raise InputError(f"its axis is in {stated}. Export it in 1/cm or nm.")
-    # The first of the other axes changes fastest.
-    steps = {_entry(each, _KIND): _numbers(_entry(each, _VALUES)) for each in reversed(others)}
-    steps = {kind: values for kind, values in steps.items() if len(values)}
-    places = dict(zip(steps, np.meshgrid(*steps.values(), indexing="ij"), strict=True))
-    if counts.shape[1] != len(axis) or any(each.size != len(counts) for each in places.values()):
+    counts = intensity.get(_VALUES).reshape(-1, len(axis)) if counts is None else counts
+    # The first of the other axes changes fastest. A turned map's are XA and YA.
+    others = [each for each in reversed(others) if len(each.get(_VALUES))]
+    steps = (np.array(each.get(_VALUES), np.float64) for each in others)
+    if counts.shape != (np.prod([len(each.get(_VALUES)) for each in others]), len(axis)):
         raise ValueError("its matrix does not have the size of its axes")
-    x, y = (places[kind].ravel() if kind in places else None for kind in "XY")
-    if (x is None) != (y is None):  # a line along one of the stage's axes
-        x, y = (np.zeros(len(counts)) if each is None else each for each in (x, y))
-    settings = {
-        _entry(each, _NAME): _entry(each, _EXACT) or _entry(each, _SHOWN)
-        for each in root.iterfind(f".//*[@ID='{_NAME}']/..")
-    }
-    is_rate = _entry(intensity, _UNIT).endswith("/sec")
-    return SpectraFile(
-        len(counts),
-        axis,
-        in_blocks(counts),
-        x,
-        y,
-        exposures(1.0 if is_rate else float(settings.get("Acq. time (s)") or 0), len(counts)),
-        laser_nm=float(settings.get("Laser (nm)") or 0),
-        corrected=settings.get("Dark correction", "Off") != "Off",
-        axis_unit=unit,
-        position_unit=next((_entry(e, _UNIT) for e in others if _entry(e, _KIND) in "XY"), ""),
-        format="Horiba LabSpec XML",
-        remarks=("the values are counts a second, so the exposure is 1 s",) * is_rate,
+    file = labelled(
+        SpectraFile(len(counts), axis, in_blocks(counts), axis_unit=unit),
+        [f"{each.get(_KIND).removesuffix('A')} ({each.get(_UNIT)})" for each in others],
+        [each.ravel() for each in np.meshgrid(*steps, indexing="ij")],
     )
+    lines = [
+        f"{each.get(_NAME)}={each.get(_EXACT) or each.get(_SHOWN)}"
+        for each in root.walk()
+        if isinstance(each.get(_NAME), str) and each.get(_NAME) in _SETTINGS
+    ]
+    lines.append(f"AxisUnit[0]={intensity.get(_UNIT)}")
+    return Settings.of(lines, program=LABSPEC).applied_to(file)

@@ -8,16 +8,18 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ramand.base.arrays import Counts, Floats
+from ramand.base.arrays import Counts
 from ramand.base.errors import InputError
 from ramand.base.extras import require_extra
 from ramand.readers.options import Options
 from ramand.readers.vendors.damage import reporting_damage
-from ramand.spectra.exposure import exposures
 from ramand.spectra.types import SpectraFile
 
 _BLOCK = struct.Struct("<4sIQ")
-_AXIS_UNITS = {"RamanShift": "cm-1", "Nanometre": "nm", "Pixels": "pixel"}
+_AXIS_UNITS = {
+    **{"RamanShift": "cm-1", "ElectronVolt": "eV"},
+    **{"Nanometre": "nm", "Micron": "um", "Pixels": "pixel"},
+}
 _POSITION_UNITS = {"Micron": "µm", "Millimetres": "mm"}
 
 
@@ -67,10 +69,11 @@ def _describe(
     if axis.units.name not in _AXIS_UNITS and options.axis is None:
         raise InputError(f"its axis is in {axis.units.name}. Save it in Raman shift or nm.")
     origins = document.origins if b"ORGN" in blocks else {}
-    across, down = origins.get(WdfDataType.Spatial_X), origins.get(WdfDataType.Spatial_Y)
-
-    def positions(origin: Any) -> Floats | None:
-        return None if origin is None else np.array(origin[:count], np.float64)
+    stage = [origins.get(WdfDataType[f"Spatial_{name}"]) for name in "XYZ"]
+    x, y, z = (None if each is None else np.array(each[:count], np.float64) for each in stage)
+    across = next((each for each in stage if each is not None), None)
+    if (x is None) != (y is None):  # a line along one of the stage's axes
+        x, y = (np.zeros(count) if each is None else each for each in (x, y))
 
     def read(size: int) -> Iterator[Counts]:
         # The library would make a Python float of every value.
@@ -79,33 +82,35 @@ def _describe(
             values = np.frombuffer(stream.read(4 * pixels * min(size, count - first)), "<f4")
             yield values.reshape(-1, pixels).astype(np.float32)
 
-    remarks = []
-    if count < header.nspectra:
-        remarks.append(f"the scan was interrupted after {count} of {header.nspectra} spectra")
-    if header.naccum > 1:
-        remarks.append(f"the exposure is the sum of {header.naccum} accumulations")
-    each_s = _exposure_s(document) if b"WXDM" in blocks else None
-    return SpectraFile(
+    clock = origins.get(WdfDataType.Time)
+    scan = _scan_settings(document) if b"WXDM" in blocks else {}
+    # To find cosmic rays WiRE takes two more readouts, which it counts here and does not add.
+    summed = scan.get("Accumulations", header.naccum) if header.naccum > 1 else 1
+    file = SpectraFile(
         count,
         np.array(axis, np.float64),
         read,
-        positions(across),
-        positions(down),
-        exposures(each_s and each_s * max(header.naccum, 1), count),
+        x,
+        y,
         laser_nm=1e7 / header.laser_wavenumber if header.laser_wavenumber > 0 else None,
         axis_unit=_AXIS_UNITS.get(axis.units.name, ""),
         position_unit="" if across is None else _POSITION_UNITS.get(across.dataunit.name, ""),
         format="Renishaw WDF",
-        remarks=tuple(remarks),
-    )
+        z=z,
+        time=None if clock is None else np.array([each.timestamp() for each in clock[:count]]),
+    ).exposed(scan.get("Exposure Time", 0) / 1000, summed)
+    if count < header.nspectra:
+        return file.noting(f"the scan was interrupted after {count} of {header.nspectra} spectra")
+    return file
 
 
-def _exposure_s(document: Any) -> float | None:
+def _scan_settings(document: Any) -> dict[str, float]:
     from wdf import WdfBlockId
 
     value = document.get_section_properties(WdfBlockId.MEASUREMENT, -1)
-    for key in ("NamedItems", "Scan", "Exposure Time"):
+    for key in ("NamedItems", "Scan"):
         if value is None or key not in value.items:
-            return None
+            return {}
         value = value.items[key].value
-    return float(value) / 1000
+    keys = "Exposure Time", "Accumulations"
+    return {key: float(value.items[key].value) for key in keys if key in value.items}

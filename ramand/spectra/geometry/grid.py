@@ -1,5 +1,6 @@
 """A sender's geometry as a grid of cells."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -44,6 +45,14 @@ class Grid:
     by_column: bool = False
     leftward: bool = False
     upward: bool = False
+    by_order: bool = False
+    """The four numbers are true lengths, but only `seq` places a frame."""
+    angle: float = 0.0
+    """Degrees from the stage's x to the map's, toward the stage's y."""
+    depth: int = 1
+    """A volume is this many maps, at z0 + layer * dz."""
+    z0: float = 0.0
+    dz: float = 1.0
 
     @property
     def wraps(self) -> bool:
@@ -61,6 +70,11 @@ class Grid:
         return self.y0 + self.dy * np.arange(self.height, dtype=np.float64)
 
     @property
+    def z(self) -> Floats:
+        """(depth,)"""
+        return self.z0 + self.dz * np.arange(self.depth, dtype=np.float64)
+
+    @property
     def x_unit(self) -> str:
         return "degree" if self.wraps else self.y_unit
 
@@ -70,12 +84,36 @@ class Grid:
 
     @property
     def x_label(self) -> str:
-        return _label("angle" if self.wraps else "x" if self.by_position else "column", self.x_unit)
+        name = "angle" if self.wraps else "x" if self.by_position else "column"
+        return _label(name + f", turned {self.angle:.3g}°" * bool(self.angle), self.x_unit)
 
     @property
     def y_label(self) -> str:
         name = "pull-back" if self.wraps else "y" if self.by_position else "row"
         return _label(name, self.y_unit)
+
+    @property
+    def z_label(self) -> str:
+        return _label("z", self.unit)
+
+    def on_stage(self, x: float, y: float) -> tuple[float, float]:
+        """The stage's position at a point of the map."""
+        cos, sin = math.cos(math.radians(self.angle)), math.sin(math.radians(self.angle))
+        return x * cos - y * sin, x * sin + y * cos
+
+    def layers(self, seq: ArrayLike, z: Positions = None) -> Indices:
+        """(n,) each frame's layer, or -1 if it is outside the volume."""
+        layer = np.asarray(seq, np.float64) // (self.width * self.height) * (self.depth > 1)
+        if z is not None and self.depth > 1:
+            with np.errstate(over="ignore", invalid="ignore"):
+                by_z = np.rint((np.asarray(z, np.float64) - self.z0) / self.dz)
+            layer = np.where(np.isnan(by_z), layer, by_z)
+        return np.where((layer >= 0) & (layer < self.depth), layer, -1).astype(np.int64)
+
+    def voxels(self, seq: ArrayLike, x: Positions, y: Positions, z: Positions) -> Indices:
+        """(n,) each frame's flat index in (depth, height, width), or -1."""
+        cells, layers = self.cells(seq, x, y), self.layers(seq, z)
+        return np.where((cells < 0) | (layers < 0), -1, layers * self.width * self.height + cells)
 
     def cells(self, seq: ArrayLike, x: Positions = None, y: Positions = None) -> Indices:
         """(n,) each frame's flat index, or -1 if it is off the map.
@@ -85,7 +123,7 @@ class Grid:
         # A position may be anything finite; one that overflows compares as outside.
         with np.errstate(over="ignore", invalid="ignore"):
             column, row = self._by_seq(np.asarray(seq, np.float64))
-            if self.by_position and x is not None and y is not None:
+            if self.by_position and not self.by_order and x is not None and y is not None:
                 x, y = np.asarray(x, np.float64), np.asarray(y, np.float64)
                 across, down = np.rint((x - self.x0) / self.dx), (y - self.y0) / self.dy
                 if self.wraps:
@@ -98,7 +136,7 @@ class Grid:
 
     def _by_seq(self, seq: Floats) -> tuple[Floats, Floats]:
         length = self.height if self.by_column else self.width
-        line, along = np.divmod(seq, length)
+        line, along = np.divmod(seq % (self.width * self.height) if self.depth > 1 else seq, length)
         if self.snake:
             along = np.where(line % 2, length - 1 - along, along)
         column, row = (line, along) if self.by_column else (along, line)
@@ -128,13 +166,18 @@ def grid_of(geometry: object) -> Grid | None:
                 return None
     except ValueError:
         return None
-    return grid if grid.width * grid.height <= MAX_CELLS else None
+    return grid if grid.width * grid.height * grid.depth <= MAX_CELLS else None
 
 
 def _raster(geometry: dict[str, Any]) -> Grid:
     width, height = _count(geometry.get("width")), _count(geometry.get("height"))
     snake, by_column = _switch(geometry.get("snake")), _switch(geometry.get("by_column"))
     grid = Grid("raster", width, height, _unit(geometry), snake=snake, by_column=by_column)
+    if geometry.get("depth") is not None:
+        z0, dz = _number(geometry.get("z0", 0.0)), _number(geometry.get("dz", 1.0))
+        if abs(dz) < 1 / _MAX_LENGTH:
+            raise ValueError("the step is too small")
+        grid = replace(grid, depth=_count(geometry["depth"]), z0=z0, dz=dz)
     placement = [geometry.get(key) for key in ("x0", "y0", "dx", "dy")]
     if None in placement:
         return grid
@@ -143,6 +186,7 @@ def _raster(geometry: dict[str, Any]) -> Grid:
     dx, dy = dx or (width == 1) * (abs(dy) or 1.0), dy or (height == 1) * (abs(dx) or 1.0)
     if min(abs(dx), abs(dy)) < 1 / _MAX_LENGTH or max(abs(x0 / dx), abs(y0 / dy)) > _MAX_OFFSET:
         raise ValueError("the step is too small")
+    angle = _number(geometry.get("angle") or 0.0)
     return replace(
         grid,
         x0=min(x0, x0 + dx * (width - 1)),
@@ -152,6 +196,8 @@ def _raster(geometry: dict[str, Any]) -> Grid:
         by_position=True,
         leftward=dx < 0,
         upward=dy < 0,
+        by_order=_switch(geometry.get("by_order")) or bool(angle),
+        angle=angle,
     )
 
 

@@ -13,7 +13,7 @@ from ramand.base.arrays import Floats, Indices
 from ramand.base.errors import InputError, concerning
 from ramand.base.text import has_controls
 from ramand.pipeline.config.schema import columns_of, reserved_columns
-from ramand.readers.encoding import garbled_line
+from ramand.readers.encoding import garbled_line, whole_lines
 from ramand.readers.options import settle
 from ramand.readers.paths import split_options
 from ramand.readers.text.workbook import is_workbook, open_lines
@@ -55,7 +55,7 @@ def read_labels(path: str | os.PathLike[str], count: int) -> Labels:
     with concerning(path):
         options = settle({}, written)
         with open_lines(path, options) as stream:
-            lines = list(stream)
+            lines = list(whole_lines(stream))
             if not options.encoding and (line := garbled_line(lines, stream.encoding)):
                 raise InputError(
                     f"line {line} is in an unknown encoding. Save the file as UTF-8, or name its "

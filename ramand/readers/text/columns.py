@@ -1,0 +1,134 @@
+"""Spectra in columns, beside their axis."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from ramand.base.arrays import Floats
+from ramand.base.errors import InputError
+from ramand.readers.options import Options, choose
+from ramand.readers.text.headings import assign_columns, axis_unit, choose_columns, stages_of
+from ramand.readers.text.spill import Table
+from ramand.spectra.axis import is_monotonic
+from ramand.spectra.stitching import could_be_axis
+from ramand.spectra.types import SpectraFile, in_blocks
+
+
+def in_columns(table: Table, options: Options) -> tuple[SpectraFile, bool]:
+    """Also whether they are a measurement's result, and not an earlier stage of it."""
+    # A heading such as `wavenumber, 1, 2, 3` is mostly numbers, and so became the first row.
+    numbered = table.first.values[0] is None
+    body = slice(int(numbered), None)
+    heading, loose = table.first.cells if numbered else table.heading, ""
+    if len(heading) != table.width:
+        # Spaces inside headings, or a missing one, still leave the unit to be seen.
+        heading, loose = [""] * table.width, axis_unit(" ".join(heading))
+    if not numbered:
+        for column, value in enumerate(table.first.values):
+            if value is None:
+                table.words[column] = (table.first.line, table.first.cells[column])
+    found = assign_columns(heading, options.axis)
+    axis = table.take(body, found.axis)
+    remarks = ["the spectra are in columns"]
+    if axis_unit(heading[0]) == "pixel" and len(known := np.flatnonzero(axis == axis)):
+        # B&W Tek and ENLIGHTEN list every pixel, and give a shift only to those in use.
+        if left_out := len(axis) - (known[-1] + 1 - known[0]):
+            remarks.append(f"{left_out} pixels at the ends have no Raman shift and are left out")
+        body = slice(body.start + known[0], body.start + known[-1] + 1)
+        axis = table.take(body, found.axis)
+    if not all(np.array_equal(table.take(body, each), axis) for each in found.repeats):
+        raise InputError("several columns are headed as axes. Give all the spectra one axis.")
+    columns = _spectra_among(table, body, found.others, axis)
+    if options.axis == "pixel" and not found.unit and (table.width == 1 or is_counts(axis)):
+        if table.width > len(axis) and options.layout is None:
+            raise InputError("it has no axis. Add #layout=rows or #layout=columns to the path.")
+        columns = choose_columns(heading, [found.axis, *found.others], options.column)
+    else:
+        columns = choose_columns(heading, columns, options.column)
+    if options.axis != "pixel":
+        table.require_numbers([found.axis])
+        _require_axis(axis, found.axis)
+    if not columns:
+        raise InputError("it has an axis but no spectrum. Put a column of counts beside the axis.")
+    table.require_numbers(columns)
+    if not any(heading) and table.width > 2 and options.axis is None:
+        _refuse_second_axis(axis, table.take(body, 1))
+
+    def read(size: int) -> Iterator[Floats]:
+        for first in range(0, len(columns), size):
+            yield table.take(body, np.array(columns[first : first + size])).T.copy()
+
+    names = tuple(heading[column] for column in columns)
+    stages = stages_of(heading)
+    if len(columns) < len(found.others) and stages[columns[0]]:
+        remarks.append(f"the column {names[0]!r} is read; #column picks another")
+    return SpectraFile(
+        len(columns),
+        axis,
+        read,
+        names=names if all(names) else None,
+        corrected=_is_subtracted(table, body, heading, columns[0]),
+        axis_unit=found.unit or loose,
+        remarks=tuple(remarks),
+        is_picked=True,
+    ), stages[columns[0]] in ("", "processed")
+
+
+def _spectra_among(table: Table, body: slice, columns: list[int], axis: Floats) -> list[int]:
+    """Without columns of remarks, empty ones, and the axis over again."""
+    top = table.take(slice(body.start, body.start + 1), slice(None))[0]
+    doubtful = [column for column in columns if np.isnan(top[column]) or top[column] == axis[0]]
+    spare = set()
+    for column in doubtful:
+        values = table.take(body, column)
+        is_remarks = np.isnan(values).all() and column in table.words
+        if is_remarks or (len(axis) > 8 and np.array_equal(values, axis)):
+            spare.add(column)
+    return [column for column in columns if column not in spare] or columns
+
+
+def is_counts(values: Floats) -> bool:
+    """Whether they wander, as even an axis with a few bad values does not."""
+    steps = np.diff(values)
+    return bool(max(np.sum(steps > 0), np.sum(steps < 0)) < 0.8 * len(steps))
+
+
+def _require_axis(axis: Floats, column: int) -> None:
+    if not could_be_axis(axis):
+        raise InputError(
+            f"column {column + 1} should be the axis, but it has gaps or does not steadily "
+            "rise or fall. Head the column of Raman shifts `wavenumber`, and give each value once."
+        )
+
+
+def _refuse_second_axis(first: Floats, second: Floats) -> None:
+    is_counter = first[0] in (0, 1) and (np.diff(first) == 1).all()
+    if is_counter and len(second) > 8 and is_monotonic(second):
+        raise InputError(
+            "the first column counts pixels and the second looks like an axis. "
+            "Head the column of Raman shifts `wavenumber`."
+        )
+
+
+def _is_subtracted(table: Table, body: slice, heading: list[str], column: int) -> bool:
+    if (stages := stages_of(heading))[column] != "processed":
+        return False
+    if re.search("subtracted|dark", heading[column].lower()):
+        return True
+    if "raw" in stages:  # smoothing moves values both ways; only a subtraction lowers them all
+        raw = table.take(body, stages.index("raw"))
+        return bool(np.mean(table.take(body, column) < raw) > 0.9)
+    return "dark" in stages and bool((table.take(body, stages.index("dark")) > 0).any())
+
+
+def in_sections(table: Table, options: Options) -> SpectraFile:
+    """A table of two columns for each spectrum."""
+    table.require_numbers([0, 1])
+    ends = pairwise([*table.sections, table.count])
+    parts = [table.take(slice(*each), slice(2)) for each in ends]
+    if options.column or not all(np.array_equal(part[:, 0], parts[0][:, 0]) for part in parts):
+        parts = [choose(parts, "spectra on different axes", options)]
+    counts = np.array([part[:, 1] for part in parts])
+    return SpectraFile(len(parts), parts[0][:, 0], in_blocks(counts), axis_unit="", is_picked=True)

@@ -1,0 +1,65 @@
+"""Spectra end to end, a row a pixel, as WiRE exports maps and series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ramand.base.arrays import Floats
+from ramand.base.errors import InputError
+from ramand.readers.options import Options
+from ramand.readers.settings import Settings
+from ramand.readers.text.headings import axis_unit
+from ramand.readers.text.labels import labelled, labelled_by_order
+from ramand.readers.text.spill import Table
+from ramand.spectra.stitching import could_be_axis
+from ramand.spectra.types import SpectraFile
+
+_MOST_PIXELS = 1 << 17
+_ROWS_AT_ONCE = 1 << 17
+
+
+def period(table: Table) -> int:
+    """The pixels of a spectrum, if each row is a position, a shift and a count; else 0."""
+    if not 3 <= table.width <= 6 or table.count < 4 or None in table.first.values:
+        return 0
+    top = table.take(slice(_MOST_PIXELS), slice(-1))
+    moves = np.flatnonzero((top[:, :-1] != top[0, :-1]).any(axis=1))
+    again = np.flatnonzero(top[1:, -1] == top[0, -1]) + 1
+    pixels = int(min([*moves[:1], *again[:1], len(top)]))
+    is_whole = pixels == table.count or pixels in again
+    return pixels if pixels > 1 and is_whole and could_be_axis(top[:pixels, -1]) else 0
+
+
+def end_to_end(table: Table, pixels: int, settings: Settings, options: Options) -> SpectraFile:
+    table.require_numbers(list(range(table.width)))
+    count, spare = divmod(table.count, pixels)
+    axis, step = table.take(slice(pixels), -2), max(_ROWS_AT_ONCE // pixels, 1) * pixels
+    places = []
+    for first in range(0, count * pixels, step):
+        block = table.take(slice(first, min(first + step, count * pixels)), slice(-1))
+        block = block.reshape(-1, pixels, table.width - 1)
+        is_sound = (block[:, :, -1] == axis).all(1) & (block == block[:, :1])[..., :-1].all((1, 2))
+        if not is_sound.all():
+            raise InputError(
+                f"spectrum {first // pixels + is_sound.argmin() + 1} has not one position and the "
+                f"{pixels} shifts of the first. Export it again."
+            )
+        places.append(block[:, 0, :-1].copy())
+    if spare:
+        raise InputError(f"the last spectrum has {spare} of {pixels} values. Export it again.")
+    place = np.concatenate(places)
+
+    def read(size: int) -> Iterator[Floats]:
+        for first in range(0, table.count, size * pixels):
+            yield table.take(slice(first, first + size * pixels), -1).reshape(-1, pixels)
+
+    remarks = ("the spectra are end to end, a row a pixel",)
+    if len(table.heading) == table.width:
+        file = SpectraFile(
+            count, axis, read, axis_unit=axis_unit(table.heading[-2]), remarks=remarks
+        )
+        return labelled(file, table.heading[:-2], list(place.T))
+    # WiRE scans along x first, and has written the two columns in both orders.
+    usual = "xy" if count == 1 or place[0, 0] != place[1, 0] else "yx"
+    file = SpectraFile(count, axis, read, axis_unit="", remarks=remarks)
+    return labelled_by_order(file, list(place.T), usual, settings, options)
