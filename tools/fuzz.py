@@ -1,8 +1,9 @@
-"""Coverage-guided fuzzing of what parses a peer's bytes: python -m tools.fuzz [TARGET ...]
+"""Coverage-guided fuzzing of what parses others' bytes: python -m tools.fuzz [TARGET ...]
 
 An input is a conversation: messages for a feed's decoder, with the scan tracker behind it, or for
 the control parser, or the bytes of a ZeroMQ connection. Any exception but `MalformedError` is a
-failure, and so is a frame that the tracker skips or counts twice.
+failure, and so is a frame that the tracker skips or counts twice. For `text` it is a file, which
+must be read or refused with `InputError`. A process that passes 1 GB fails.
 """
 
 import json
@@ -19,7 +20,8 @@ import click
 import msgpack
 import numpy as np
 
-with atheris.instrument_imports(include=["ramand.protocol", "ramand.spectra.geometry"]):
+with atheris.instrument_imports(include=["ramand.protocol", "ramand.readers", "ramand.spectra"]):
+    from ramand.base.errors import InputError
     from ramand.protocol.control import COMMANDS, parse_request
     from ramand.protocol.decoders import NativeDecoder
     from ramand.protocol.events import Block, Closed, Found, Gap, Retaken
@@ -31,7 +33,9 @@ with atheris.instrument_imports(include=["ramand.protocol", "ramand.spectra.geom
     from ramand.protocol.scans import MAX_OPEN_SCANS, ScanTracker
     from ramand.protocol.wire import MalformedError, pack
     from ramand.protocol.zmtp import Connection
-    from ramand.spectra.geometry import grid_of
+    from ramand.readers import read_spectra
+    from ramand.readers.notes import noted_together
+    from ramand.spectra.geometry import describe_positions, grid_of
 
 # Separators survive a mutation that changes a length, as prefixes would not. msgpack has no 0xc1.
 _NEXT_MESSAGE, _NEXT_PART = b"\xc1M", b"\xc1P"
@@ -52,6 +56,17 @@ def _zmtp(messages):
                 connection.add(piece)
             while connection.has_more:
                 connection.take([], 2)
+
+
+def _text(messages):
+    with tempfile.TemporaryDirectory() as folder, noted_together(is_silent=True):
+        (path := Path(folder, "a.txt")).write_bytes(messages[0][0])
+        with suppress(InputError):
+            spectra = read_spectra(path, laser_nm=785 if len(messages) > 1 else None)
+            assert spectra.counts.shape[1:] == spectra.axis.shape
+            for values in (spectra.x, spectra.y, spectra.z, spectra.time, spectra.exposure_s):
+                assert values is None or values.shape == (len(spectra),)
+            grid_of(describe_positions(spectra.x, spectra.y, spectra.z))
 
 
 def _control(messages):
@@ -207,11 +222,29 @@ def _zmtp_seeds():
     ]
 
 
+def _text_seeds():
+    axis, counts = "\t".join(map(str, range(400, 410))), "\t".join("5938271604")
+    columns = "".join(f"{800 + n},{n % 3}.5,7,{n}\n" for n in range(10))
+    texts = [
+        f"#Acq. time (s)=3\n#Accumulations=2\n#AxisType[2]=X\n\t{axis}\n1\t{counts}\n2\t{counts}\n",
+        f"\t\t{axis}\n" + "".join(f"{n // 3}\t{n % 3}\t{counts}\n" for n in range(9)),
+        f'{axis}\tx\tname\n{counts}\t1\t"a\nb"\n',
+        f">>>>>Begin\n{axis}\n2024-01-01 10:00:00\t{counts}\n",
+        f"Scans to average: 2\nWave,Raw,Dark,Processed\n[nm],[cts],[cts],[%]\n{columns}End\n",
+        "#X\t#Z\t#Wave\t#Intensity\n" + "".join(f"0\t{n // 3}\t{n % 3}\t{n},5\n" for n in range(9)),
+        "".join(f"{n};{n}\n" for n in (1, 2, 3, 4, 5, 4, 5, 6, 7, 8)),
+        "##JCAMP-DX=5\n##TITLE=a\n##FIRSTX=1\n##LASTX=7\n##XYDATA=(X++(Y..Y))\n1 A0JU%T\n6 A3k\n",
+        "##JCAMP-DX=5\n##TITLE=dark spectrum\n##XYPOINTS=(XY..XY)\n800,5, 1,0\n801,5, 2,0\n",
+    ]
+    return [[[text.encode()], [b""]] for text in texts]
+
+
 TARGETS = {
     "ramand": (lambda messages: _feed(NativeDecoder(), messages), _native_seeds),
     "adzmq": (lambda messages: _feed(AdzmqDecoder(Keys("T", "X")), messages), _adzmq_seeds),
     "bluesky": (lambda messages: _feed(BlueskyDecoder(Keys("T"), "r"), messages), _bluesky_seeds),
     "control": (_control, _control_seeds),
+    "text": (_text, _text_seeds),
     "zmtp": (_zmtp, _zmtp_seeds),
 }
 
@@ -234,7 +267,7 @@ def main(targets, seconds, seed, replay, corpus):
             exercise(target, data)
     elif corpus:
         options = {"max_total_time": seconds, "seed": seed, "max_len": _LONGEST_INPUT}
-        options |= {"timeout": 25, "print_final_stats": 1}
+        options |= {"timeout": 25, "rss_limit_mb": 1024, "print_final_stats": 1}
         flags = [f"-{key}={value}" for key, value in options.items()]
         atheris.Setup([sys.argv[0], corpus, *flags], lambda data: exercise(targets[0], data))
         atheris.Fuzz()

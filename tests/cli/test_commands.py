@@ -68,7 +68,7 @@ def test_analyze_needs_no_more_memory_for_a_larger_file(tmp_path):
 
 def test_a_failed_analysis_leaves_the_old_output(tmp_path):
     config, output = write_config(tmp_path, named(SHAPES)), tmp_path / "out.csv"
-    np.savez(tmp_path / "in.npz", counts=SHAPES, wavenumber=AXIS + 5000)
+    np.savez(tmp_path / "in.npz", counts=SHAPES, wavenumber=AXIS + 2000)
     output.write_text("earlier results")
     assert "in.npz: component 'c0' covers" in refusal(
         "analyze", config, tmp_path / "in.npz", "-o", output

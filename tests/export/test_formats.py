@@ -77,7 +77,7 @@ def stack_in(path):
 def test_a_csv_has_the_columns_of_the_results(tmp_path):
     block, rows = part(0, 2, ("a", "b"))
     table = table_in(exported(record(tmp_path, (block, rows), shed(part(2, 2))), ".csv"))
-    assert list(table) == list(rows.columns())
+    assert list(table) == [*rows.columns(), "z", "time"]
     assert (table["seq"], table["x"], table["b"]) == (["0", "1"], ["", ""], ["100.0", "101.0"])
 
 
@@ -131,7 +131,7 @@ def test_a_scan_with_no_grid_is_a_row(tmp_path):
     recording = record(tmp_path, part(50, 2), part(53, 1), geometry={"kind": "freehand"})
     np.testing.assert_array_equal(stack_in(exported(recording, ".tif"))[0], [[[50, 51, NAN, 53]]])
     with pytest.raises(InputError, match="too many for one row"):
-        exported(record(tmp_path, part(0, 1), part(2**40, 1)), ".png")
+        exported(record(tmp_path, part(0, 1), part(2**40, 1)), ".tif")
 
 
 def test_names_and_units_stay_text(tmp_path):
@@ -188,7 +188,8 @@ def test_raw_frames_make_a_spectra_file(tmp_path):
 
 def test_an_empty_recording_gives_a_heading_or_a_message(tmp_path):
     recording = record(tmp_path, geometry=SNAKE)
-    assert exported(recording, ".csv").read_text() == "seq,x,y,flags,chi2,durbin_watson,misfit\n"
+    heading = "seq,x,y,flags,chi2,durbin_watson,misfit,z,time\n"
+    assert exported(recording, ".csv").read_text() == heading
     with h5py.File(exported(recording, ".h5")) as file:
         assert len(file["entry/results/seq"]) == 0
     for suffix in (".tif", ".png", ".npz", ".zip"):

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ramand.spectra.geometry import describe_positions, grid_of
+from ramand.spectra.geometry import describe_positions, grid_of, why_no_map
 
 HELIX = {"kind": "helical", "per_turn": 12, "turns": 5, "pitch": 2.0, "unit": "mm"}
 
@@ -134,3 +134,34 @@ def test_other_positions_are_no_raster(rng):
         rng.uniform(size=(2, 200)),
     ]:
         assert describe_positions(x, y) is None
+
+
+@given(
+    size=st.tuples(st.integers(6, 30), st.integers(5, 20)),
+    angle=st.sampled_from([0, 7, -30]),
+    jitter=st.sampled_from([0, 0.2]),
+    lag=st.sampled_from([0, 0.2, 0.7]),
+    snake=st.booleans(),
+    by_column=st.booleans(),
+)
+def test_a_turned_jittered_or_lagging_map_is_still_a_map(
+    size, angle, jitter, lag, snake, by_column
+):
+    line, place = np.divmod(np.arange(size[0] * size[1]), size[0])
+    back = line % 2 * snake
+    place = np.where(back, size[0] - 1 - place, place)
+    points = place + lag * (2 * back - 1) + 1j * line
+    points = points + jitter * np.random.default_rng(0).normal(size=(len(line), 2)) @ [1, 1j]
+    points = 2.5 * (1j * points.conj() if by_column else points) * np.exp(1j * np.radians(angle))
+    grid = grid_of(describe_positions(points.real + 40, points.imag - 9))
+    rows, columns = (place, line) if by_column else (line, place)
+    cells = grid.cells(np.arange(len(line)), points.real + 40, points.imag - 9)
+    assert (grid.width, grid.height) == (columns.max() + 1, rows.max() + 1)
+    assert cells.tolist() == (rows * grid.width + columns).tolist()
+
+
+def test_scattered_positions_are_said_to_be_no_map():
+    x, y = np.random.default_rng(0).uniform(size=(2, 200))
+    assert describe_positions(x, y) is None
+    assert "no grid" in why_no_map(x, y)
+    assert why_no_map(x, 2 * x) is None

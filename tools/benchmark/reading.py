@@ -8,13 +8,26 @@ from pathlib import Path
 import numpy as np
 
 from ramand.recording.sources import open_source
+from tests.support import vendor_files
 from tests.support.wire_maps import write_text, write_wdf
 from tools.report import table
 
 _PIXELS, _WIDTH, _ROUNDS = 1024, 50, 5
+
+
+def _write_opus(path, counts, axis, x, y):
+    vendor_files.write_opus(path, counts.ravel(), axis[[0, -1]].repeat(counts.size // 2))
+
+
 _FORMATS = {
     "Renishaw .wdf": (".wdf", write_wdf, 5000),
     "Renishaw text": (".txt", write_text, 500),
+    "WITec .wip": (".wip", vendor_files.write_wip, 5000),
+    "WITec text": ("_Y-Axis.txt", vendor_files.write_witec_text, 500),
+    "LabSpec .l6m": (".l6m", vendor_files.write_l6m, 5000),
+    "MATLAB .mat": (".mat", vendor_files.write_mat, 5000),
+    "MATLAB 7.3": (".mat", vendor_files.write_mat_7_3, 5000),
+    "OPUS, as one spectrum": (".0", _write_opus, 500),
 }
 
 
