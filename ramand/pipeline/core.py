@@ -88,11 +88,15 @@ class Pipeline:
         Raises:
             InputError: the arguments do not suit each other or the config.
         """
-        layout, parts = self._corrected(counts, exposure_s, axis, accumulations)
-        fits = [layout.fit(frames) for frames in parts]
-        arrays = fits[0]
-        if len(fits) > 1:
-            arrays = {key: np.concatenate([fit[key] for fit in fits]) for key in arrays}
+        layout, count, parts = self._corrected(counts, exposure_s, axis, accumulations)
+        fits = map(layout.fit, parts)
+        arrays = next(fits)
+        if (done := len(arrays["flags"])) < count:
+            arrays = {key: _with_room(values, count) for key, values in arrays.items()}
+        for fit in fits:
+            rows = slice(done, done := done + len(fit["flags"]))
+            for key, values in fit.items():
+                arrays[key][rows] = values
         return Result(self._names, self._units, ratio_names=self._ratio_names, **arrays)
 
     def for_scan(self) -> "Pipeline":
@@ -116,7 +120,7 @@ class Pipeline:
         The arguments are those of `process`. The spectra that come back are corrected, for an
         exposure of 1 s, and cover the fitted range. Each takes some tens of milliseconds.
         """
-        layout, parts = self._corrected(counts, exposure_s, axis, accumulations, at_once=1)
+        layout, _, parts = self._corrected(counts, exposure_s, axis, accumulations, at_once=1)
         unknown = []
         for frame in (each for each in parts if len(each.signal)):
             if (method := layout.reweighting_for(frame)) is None:
@@ -146,7 +150,7 @@ class Pipeline:
         axis: ArrayLike | None = None,
         accumulations: ArrayLike | None = None,
         at_once: int | None = None,
-    ) -> tuple[Layout, Iterator[Frames]]:
+    ) -> tuple[Layout, int, Iterator[Frames]]:
         """There is a part even for no spectra."""
         readouts = None
         if isinstance(counts, Spectra | Raw):
@@ -161,14 +165,18 @@ class Pipeline:
         if raw.ndim == 3:
             raw = self._setup.binned(raw, summed=int(readouts.count.min()) if readouts else 1)
         layout, exposures = self._layout(raw.shape[1], axis), self._exposures(exposure_s, len(raw))
-        step = at_once or max(_VALUES_AT_ONCE // raw.shape[1], 1)
+        step = at_once or max(_VALUES_AT_ONCE // max(raw.shape[1], len(self._names) // 4), 1)
         parts = (slice(first, first + step) for first in range(0, max(len(raw), 1), step))
-        return layout, (
-            frames
-            for rows in parts
-            for frames in layout.correction.runs(
-                raw[rows], exposures[rows], readouts and readouts[rows]
-            )
+        return (
+            layout,
+            len(raw),
+            (
+                frames
+                for rows in parts
+                for frames in layout.correction.runs(
+                    raw[rows], exposures[rows], readouts and readouts[rows]
+                )
+            ),
         )
 
     def _exposures(self, exposure_s: ArrayLike | None, count: int) -> Floats:
@@ -240,7 +248,7 @@ def as_it_stands(pipeline: Pipeline) -> Pipeline:
 
 def decompose(pipeline: Pipeline, spectrum: Raw) -> Decomposition:
     """What the fit of one spectrum is made of. Not a method, since it is not public."""
-    layout, (frames,) = pipeline._corrected(spectrum)
+    layout, _, (frames,) = pipeline._corrected(spectrum)
     if (method := layout.reweighting_for(frames)) is not None:
         return method.decompose(frames, layout.axis)
     return Decomposition(layout.axis, frames.signal[0], np.isfinite(frames.signal[0]))
@@ -248,8 +256,20 @@ def decompose(pipeline: Pipeline, spectrum: Raw) -> Decomposition:
 
 def measure_drift(pipeline: Pipeline, spectra: Raw) -> Shift | None:
     """How far some spectra lie from the references, if they can tell."""
-    layout, parts = pipeline._corrected(spectra, at_once=len(spectra.counts))
+    layout, _, parts = pipeline._corrected(spectra, at_once=len(spectra.counts))
     return None if layout.drift is None else layout.drift.measure(next(parts))
+
+
+def rank(pipeline: Pipeline, spectrum: Raw, count: int) -> list[tuple[int, float]]:
+    """The library's references that best explain one spectrum alone, with their scores."""
+    layout, _, (frames,) = pipeline._corrected(spectrum)
+    return [] if layout.search is None else layout.search.ranking(frames, count)
+
+
+def _with_room(values: Counts, count: int) -> Counts:
+    room = np.empty((count, *values.shape[1:]), values.dtype)
+    room[: len(values)] = values
+    return room
 
 
 def _summing(accumulations: ArrayLike, count: int) -> Readouts | None:

@@ -1,7 +1,7 @@
 """A setup laid out for the pixels of one axis."""
 
 from copy import copy
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from ramand.base.arrays import Floats
 from ramand.detector.correction import Correction, Frames
@@ -11,26 +11,35 @@ from ramand.unmix.interface import Method
 from ramand.unmix.learning.learner import Learner, prepare_to_learn
 from ramand.unmix.methods import make_method
 from ramand.unmix.ratios import ratios
-from ramand.unmix.references import Library, covered, warn_of_binning
+from ramand.unmix.references import Library, warn_of_binning
 from ramand.unmix.regression import Predictor
 from ramand.unmix.reweighting import Reweighting
+
+if TYPE_CHECKING:
+    from ramand.unmix.search.method import Search
 
 
 class Layout:
     """The correction and the method, laid out for one axis."""
 
     def __init__(self, setup: Setup, axis: Floats) -> None:
-        settings, wanted, self._pairs = setup.analysis, setup.wanted(axis), setup.pairs
-        if setup.regression is None:
-            wanted = covered(setup.references, axis, wanted)
-        warn_of_binning(setup.known_axes, axis)
+        settings, self._pairs = setup.analysis, setup.pairs
+        wanted = setup.fitted(axis)
+        warn_of_binning(setup.own_axes, axis)
         self.correction = Correction(setup.detector, axis, wanted)
         self.axis, usable = axis[self.correction.window], wanted[self.correction.window]
         self.key, self._settings = axis.tobytes(), settings
         self._learner: Learner | None = None
         self.method: Method
         self.drift: Drift | None = None
-        if setup.regression is None:
+        self.search: Search | None = None
+        if setup.searches:
+            from ramand.unmix.search import method  # SciPy is slow to import
+
+            self.method = self.search = method.Search(
+                setup.references, self.axis, usable, self._pairs, settings
+            )
+        elif setup.regression is None:
             self._library = Library.on(setup.references, self.axis, usable, self._pairs)
             self.method = make_method(self._library, settings)
         else:
@@ -53,8 +62,10 @@ class Layout:
         twin._learner = None
         return twin
 
-    def reweighting_for(self, frame: Frames) -> Reweighting | None:
+    def reweighting_for(self, frame: Frames) -> "Reweighting | Search | None":
         """What would fit one spectrum, if the method has references."""
+        if self.search is not None:
+            return self.search
         if self.drift is not None and self._settings.correct_drift:
             return self.drift.method_for(frame)
         return self.method if isinstance(self.method, Reweighting) else None

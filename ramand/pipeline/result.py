@@ -89,3 +89,8 @@ def spare_name(column: str, taken: Container[str]) -> str:
     while column in taken:
         column += "_"
     return column
+
+
+def most_frames(components: int) -> int:
+    """So many at once keep the results of a large library within some tens of megabytes."""
+    return max((1 << 20) // max(components, 1), 1)

@@ -26,6 +26,7 @@ class Source:
     states_exposure: bool
     corrected: bool = False
     """Whether the file says that its dark has been subtracted."""
+    names: tuple[str, ...] | None = None
 
 
 @contextmanager
@@ -60,4 +61,4 @@ def open_source(
         start = Start(plain_name(path).stem, file.axis, geometry, file.count)
         blocks = blocks_of(start, file.blocks(exposure_s=exposure_s))
         is_stated = exposure_s is not None or file.exposure_s is not None
-        yield Source(path, start, file.count, blocks, is_stated, file.corrected)
+        yield Source(path, start, file.count, blocks, is_stated, file.corrected, file.names)

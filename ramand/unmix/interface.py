@@ -9,7 +9,7 @@ import numpy as np
 from ramand.base.arrays import Flags, Floats, Indices, Mask
 from ramand.detector.correction import Frames
 from ramand.detector.kernels.memory import aligned_rows
-from ramand.unmix.baseline import make_spline, polynomials
+from ramand.unmix.baseline import polynomials
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
@@ -79,7 +79,7 @@ def make_basis(library: Library, settings: Settings, others: Floats | None = Non
     """The baseline, the components' mean spectra, and a method's own further rows."""
     free = polynomials(library.axis, library.usable, settings.baseline_order)
     rows = np.vstack([free, library.means, *([] if others is None else [others])])
-    spline = make_spline(library.axis, library.usable), settings.baseline == "flexible"
+    spline = library.spline, settings.baseline == "flexible"
     return with_rows(Basis(rows, len(free), len(library.means), rows, library.pairs, *spline), rows)
 
 

@@ -5,7 +5,7 @@ from ramand.unmix.glrt import Glrt
 from ramand.unmix.held_out import try_held_out
 from ramand.unmix.hla import Hla
 from ramand.unmix.hlp import Hlp
-from ramand.unmix.interface import Method, Solver
+from ramand.unmix.interface import Solver
 from ramand.unmix.nnls import Nnls
 from ramand.unmix.references import Library
 from ramand.unmix.reweighting import Reweighting
@@ -22,7 +22,7 @@ SOLVERS: dict[str, type[Solver]] = {
 }
 
 
-def make_method(library: Library, settings: Settings) -> Method:
+def make_method(library: Library, settings: Settings) -> Reweighting:
     kind = SOLVERS[settings.method]
     # A method that selects would hide the small errors that tell of the large ones.
     plain = Nnls if kind.selects else kind

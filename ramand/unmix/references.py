@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ramand.base.arrays import Floats, Indices, Mask
 from ramand.base.errors import InputError
 from ramand.detector.repeats import average
 from ramand.spectra.axis import resample, span
+from ramand.unmix.baseline import make_spline
+from ramand.unmix.kernels.layout import Spline
 
 log = logging.getLogger(__name__)
 
@@ -31,9 +34,15 @@ class Reference:
     exposure_s: float = 1.0
     concentration: float = 1.0
     """Like `exposure_s`, of the measurement that the spectra were scaled from."""
+    origin: Literal["component", "library", "elsewhere"] = "component"
+    """A library that is corrected already may be from another instrument."""
+
+    @property
+    def mean(self) -> Floats:
+        return self.spectra[0] if len(self.spectra) == 1 else average(self.spectra)
 
     def mean_on(self, axis: Floats) -> Floats:
-        return resample(average(self.spectra), self.axis, axis)
+        return resample(self.mean, self.axis, axis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +56,7 @@ class Library:
     """(components, pixels)"""
     pairs: Indices
     """(r, 2) the numerator and denominator of each ratio."""
+    spline: Spline
 
     @classmethod
     def on(
@@ -54,7 +64,7 @@ class Library:
     ) -> "Library":
         means = np.where(usable, [reference.mean_on(axis) for reference in references], 0)
         _require_distinct([reference.name for reference in references], means)
-        return cls(references, axis, usable, means, pairs)
+        return cls(references, axis, usable, means, pairs, make_spline(axis, usable))
 
     @property
     def is_analyte(self) -> Mask:
@@ -83,6 +93,19 @@ def covered(references: Sequence[Reference], axis: Floats, wanted: Mask) -> Mask
             "fitting only the overlap with the references, %s, of the spectra's %s",
             span(axis[remaining]),
             span(axis[wanted]),
+        )
+    return remaining
+
+
+def reached(references: Sequence[Reference], axis: Floats, wanted: Mask) -> Mask:
+    """The wanted pixels within the span of a library, whose references each have their own."""
+    ends = np.array([each.axis[[0, -1]] for each in references])
+    slack = 1e-3 * abs(axis[1] - axis[0])
+    remaining: Mask = wanted & (axis >= ends.min() - slack) & (axis <= ends.max() + slack)
+    if remaining.sum() < _FEWEST_COMPARED:
+        raise InputError(
+            f"the library covers {span(ends)}, which leaves too little of the spectra's "
+            f"{span(axis[wanted])}. Give references that overlap the spectra, in cm-1."
         )
     return remaining
 

@@ -90,7 +90,7 @@ class Reweighting:
             fit += rest - without_spline(basis.spline, weights, rest, batch.stiffness[0])
         return Decomposition(axis, signal, weights > 0, fit, components)
 
-    def unknown(self, frames: Frames) -> Floats:
+    def unknown(self, frames: Frames, references: Floats | None = None) -> Floats:
         """What the references cannot account for in the first spectrum, in counts a second."""
         from ramand.unmix.unknown import extract  # SciPy is slow to import, and rarely needed
 
@@ -102,7 +102,8 @@ class Reweighting:
             weights = np.fmin(weights, 1 / frames.noise.of(signal, exposure_s))
         basis = self.basis
         baseline = spline_rows(basis.spline) if basis.is_flexible else basis.rows[: basis.free]
-        return extract(baseline, basis.rows[basis.free :], signal, weights) / exposure_s
+        references = basis.rows[basis.free :] if references is None else references
+        return extract(baseline, references, signal, weights) / exposure_s
 
     def converge(self, frames: Frames) -> Batch:
         fixed = self.basis, self._policy, frames.noise

@@ -12,6 +12,7 @@ from ramand.export.unknowns import UnknownFolder
 from ramand.pipeline.assembly import assemble
 from ramand.pipeline.config import load_config
 from ramand.pipeline.core import Pipeline, as_it_stands
+from ramand.pipeline.result import most_frames
 from ramand.protocol.rows import Rows
 from ramand.recording.sources import Source, open_source
 from ramand.workbench.flagged.tally import Tally
@@ -46,7 +47,9 @@ def analyze_file(
 def analysed(
     pipeline: Pipeline, source: Source, unknowns: UnknownFolder | None, tally: Tally
 ) -> Iterator[Rows]:
-    for block in source.blocks:
+    most = most_frames(len(pipeline.names))
+    parts = (each.between(n, n + most) for each in source.blocks for n in range(0, len(each), most))
+    for block in parts:
         with concerning(source.path):
             result = pipeline.process(raw := block.raw)
         tally.add(result.flags, raw)

@@ -95,10 +95,10 @@ SLOW_LAYOUT = """
 import time, ramand, runpy
 process, seen = ramand.Pipeline.process, set()
 
-def slowly(self, counts, *arguments, axis=None):
-    if len(axis) == 500 and not seen:
+def slowly(self, counts, *arguments, **keys):
+    if len(keys.get("axis", getattr(counts, "axis", ()))) == 500 and not seen:
         seen.add(time.sleep(1.5))
-    return process(self, counts, *arguments, axis=axis)
+    return process(self, counts, *arguments, **keys)
 
 ramand.Pipeline.process = slowly
 runpy.run_module("ramand", run_name="__main__")

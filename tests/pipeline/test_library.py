@@ -1,13 +1,17 @@
 """Libraries of many references, offline and live."""
 
 import json
+import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from ramand import Flag, InputError, Pipeline, read_spectra
-from tests.support import datasets
+from ramand.readers.library import read_library
+from tests.support import datasets, substances, trials
 from tests.support.configs import (
     AXIS,
     UNIT_GAIN,
@@ -43,6 +47,111 @@ def test_a_folder_of_measured_exports(tmp_path):
     result = pipeline.process(2 * urea.counts, urea.exposure_s, axis=urea.axis)
     assert len(pipeline.names) == 80
     assert [pipeline.names[k] for k in np.flatnonzero(result.detected)] == ["urea"]
+
+
+def test_other_laboratories_spectra_are_named_or_unknown(tmp_path):
+    pipeline = substances.searching(tmp_path)
+    members = [
+        substances.named(pipeline, *rest) == ({n}, False) for n, *rest in substances.members()
+    ]
+    strangers = [substances.named(pipeline, *rest) for _, *rest in substances.strangers()]
+    assert np.mean(members) >= 0.9
+    assert np.mean([each == (set(), True) for each in strangers]) >= 0.9
+    pairs = [
+        (
+            minor in (found := substances.named(pipeline, counts, substances.AXIS)[0]),
+            found - {major, minor},
+        )
+        for major, minor, counts in substances.sums(substances.members(), 0.1, 60, power=2)
+    ]
+    assert np.mean([is_found for is_found, _ in pairs]) >= 0.8
+    assert np.mean([bool(wrong) for _, wrong in pairs]) <= 0.1
+
+
+@pytest.mark.parametrize(("size", "least"), [(14, 0.99), (67, 0.98)])
+def test_wus_tables_hold_with_a_library(tmp_path, rng, size, least):
+    references = trials.library(size)
+    np.savez(tmp_path / "library.npz", counts=list(references.values()), wavenumber=trials.AXIS)
+    config = write_config(tmp_path, {}, **TABLES | {"detector": trials.DETECTOR})
+    truth, counts = trials.few_present(references, rng, 200)
+    result = Pipeline.from_config(config).process(counts)
+    assert trials.f1(result.detected, truth) >= least
+    assert (
+        np.sqrt(np.mean(((result.concentration - 3000 * truth) / result.stderr)[truth > 0] ** 2))
+        < 1.3
+    )
+
+
+def test_own_references_stay_quantitative_beside_a_library_from_elsewhere(tmp_path, counts, rng):
+    own = 2000 * banded_spectra(2, seed=7)
+    pipeline = Pipeline.from_config(write_config(tmp_path, {"a": own[0], "b": own[1]}, **TABLES))
+    foreign = np.roll(gaussian_filter1d(SHAPES[9], 2), 1) * np.linspace(1.4, 0.6, 512)
+    glow = np.linspace(900, 100, 512)
+    frames = shot_and_read_noise([0.7, 0.3] @ own + glow + [[0], [1]] * foreign, rng)
+    result = pipeline.process(frames)
+    assert [np.flatnonzero(row).tolist() for row in result.detected] == [[0, 1], [0, 1, 11]]
+    assert result.concentration[:, :2] == pytest.approx(np.array([[0.7, 0.3]] * 2), abs=0.02)
+    assert not result.flags.any()
+    assert np.isfinite(result.detection_limit).all()
+    alone = pipeline.process(frames[1])
+    assert alone.concentration[0] == pytest.approx(result.concentration[1])
+
+
+def test_blank_noise_and_a_ray_name_nothing(tmp_path, counts, rng):
+    pipeline = Pipeline.from_config(write_config(tmp_path, {}, **TABLES))
+    noise = shot_and_read_noise(np.full(512, 500.0), rng)
+    moved = shot_and_read_noise(np.roll(SHAPES[9], 2), rng)
+    moved[np.argmin(gaussian_filter1d(SHAPES[9], 9))] += 9000
+    result = pipeline.process([np.zeros(512), noise, moved])
+    assert result.flags.tolist() == [Flag.NO_DATA, 0, Flag.SPIKE]
+    assert [np.flatnonzero(row).tolist() for row in result.detected] == [[], [], [9]]
+    assert np.isnan(result.concentration[0]).all()
+
+
+@pytest.fixture
+def published(tmp_path, monkeypatch):
+    """A folder in which each file has its own range, one is a copy and one is damaged."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    (folder := tmp_path / "published").mkdir()
+    for k in range(30):
+        table = (
+            np.c_[AXIS, SHAPES[k]][: 256 + 8 * k]
+            if k % 2
+            else np.c_[AXIS, SHAPES[k]][258 - 8 * k :]
+        )
+        np.savetxt(folder / f"s{k}.txt", table, header="wavenumber counts")
+    shutil.copy(folder / "s29.txt", folder / "=twin.txt")
+    (folder / "broken.txt").write_text("1,2\n2,oops\n3,4\n")
+    return folder
+
+
+def test_identify(tmp_path, published, rng):
+    signal = [SHAPES[29], SHAPES[28] + 0.6 * SHAPES[27], SHAPES[300], SHAPES[2]]
+    counts = shot_and_read_noise(np.roll(signal, 1, axis=1) + 300, rng)
+    np.savez(tmp_path / "in.npz", counts=counts, wavenumber=AXIS, name=list("abcd"))
+    outputs = "-o", tmp_path / "out.csv", "--plot", tmp_path / "out.svg"
+    done = run("identify", published, tmp_path / "in.npz", *outputs)
+    assert "broken.txt: line 2" in done.stderr
+    assert "in: c: not in the library" in done.stdout
+    table = pd.read_csv(tmp_path / "out.csv")
+    verdicts = table.groupby("spectrum").verdict.first().tolist()
+    assert verdicts[1:] == ["s28 + s27", "not in the library", "s2"]
+    assert {verdicts[0], *table.match[table.alternative == 1]} == {"s29", "'=twin"}
+    assert "s27" in (tmp_path / "out.svg").read_text()
+
+
+def test_a_folder_is_read_once_until_it_changes(published, monkeypatch, caplog):
+    first = read_library(published, {})
+    with monkeypatch.context() as patch:
+        patch.setattr("ramand.readers.library.open_spectra", None)
+        for (name, spectra), again in zip(first, read_library(published, {}), strict=True):
+            assert (name, spectra.counts.tolist()) == (again[0], again[1].counts.tolist())
+    assert caplog.text.count("broken.txt") == 2
+    (published / "broken.txt").write_text("1,2\n2,5\n3,4\n")
+    assert len(read_library(published, {})) == len(first) + 1
+    for cached in (published.parent / "cache").rglob("libraries/*"):
+        cached.write_bytes(cached.read_bytes()[:-9] + bytes(9))
+    assert read_library(published, {})[-1][1].counts.tolist() == first[-1][1].counts.tolist()
 
 
 def test_names_are_made_distinct_and_an_empty_folder_is_refused(tmp_path):

@@ -5,6 +5,7 @@ from tools.benchmark import (
     learning,
     reading,
     scaling,
+    search,
     solvers,
     stream,
 )
@@ -17,6 +18,6 @@ command(
         *(stream.throughput, stream.latency, stream.idle, stream.length, stream.soak),
         *(learning.learning, learning.learning_soak),
         *(endurance.recording, endurance.endurance),
-        *(dashboard.dashboard, reading.reading, install.install),
+        *(dashboard.dashboard, search.search, reading.reading, install.install),
     ],
 )()

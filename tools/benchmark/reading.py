@@ -1,5 +1,6 @@
 """How the time and memory of reading a map grow with its size."""
 
+import ctypes
 import tempfile
 import time
 import tracemalloc
@@ -7,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ramand.readers.notes import noted_together
 from ramand.recording.sources import open_source
 from tests.support import vendor_files
 from tests.support.wire_maps import write_text, write_wdf
 from tools.report import table
 
 _PIXELS, _WIDTH, _ROUNDS = 1024, 50, 5
+_M_MMAP_THRESHOLD = -3
 
 
 def _write_opus(path, counts, axis, x, y):
@@ -33,8 +36,10 @@ _FORMATS = {
 
 def reading():
     """Simulated maps of 1024 pixels, opened, placed and read in blocks; the best of 5."""
+    # Otherwise glibc would reuse the small file's memory, and fetch only the large one's afresh.
+    ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 1 << 17)
     rows = []
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, noted_together(is_silent=True):
         for name, (suffix, write, fewest) in _FORMATS.items():
             path, small_s = Path(folder) / f"map{suffix}", None
             for count in (fewest, 10 * fewest):

@@ -1,6 +1,7 @@
 """Everything that a config describes, together."""
 
 import difflib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from ramand.pipeline.config.schema import (
 from ramand.readers.notes import noted_together
 from ramand.spectra.axis import require_length, span
 from ramand.spectra.binning import RowRanges, bin_rows
-from ramand.unmix.references import Reference
+from ramand.unmix.references import Reference, covered, reached
 from ramand.unmix.regression import Regression, load_regression
 from ramand.unmix.settings import Settings
 
@@ -74,6 +75,18 @@ class Setup:
         )
 
     @property
+    def own_axes(self) -> list[Floats]:
+        """Those that are taken to be of this instrument."""
+        if not self.searches:
+            return self.known_axes
+        return [each.axis for each in self.references if each.origin != "elsewhere"]
+
+    @property
+    def searches(self) -> bool:
+        """Whether it has a library to search, and not only references to fit."""
+        return self.analysis.method == "sparse" and self.references[-1].origin != "component"
+
+    @property
     def likely_axis(self) -> Floats:
         """The one that frames will most likely be on."""
         maps = (
@@ -95,6 +108,14 @@ class Setup:
                 "Check [analysis] range_cm1 and the detector's calibration."
             )
         return wanted
+
+    def fitted(self, axis: Floats) -> Mask:
+        """The wanted pixels that the references cover."""
+        wanted, listed = self.wanted(axis), self.references
+        if not self.searches:
+            return covered(listed, axis, wanted) if listed else wanted
+        own = [each for each in listed if each.origin == "component"]
+        return reached(listed[len(own) :], axis, covered(own, axis, wanted))
 
     def refuse_second_subtraction(self) -> None:
         """Call for spectra that say that their dark has been subtracted."""
@@ -157,24 +178,36 @@ def _without_ratios(config: Config) -> Setup:
 
     if not config.component and config.library is None:
         raise InputError("no [[component]] is given. Add one for each reference, or a [library].")
-    files = [
-        (component, spectra, stated_exposures(spectra, component.exposure_s))
-        for component, spectra in reference_spectra(config)
-    ]
-    stated = np.concatenate([np.empty(0), *(each for *_, each in files if each is not None)])
+    components, listed = reference_spectra(config)
+    files = [(*each, stated_exposures(each[1], each[0].exposure_s)) for each in components + listed]
+    is_foreign = bool(listed) and listed[0][0].corrected is True
+    # Another instrument's exposures say nothing of this one's, unless there is nothing else.
+    is_lenient = is_foreign and config.analysis.method == "sparse"
+    stated = _stated(files[: len(components)] if is_lenient and components else files)
     usual_s = float(stated[0]) if len(stated) else 1.0
     agree = bool(np.allclose(stated, usual_s, rtol=1e-3, atol=0))
+    if is_lenient and not components and not agree:
+        usual_s, agree = 1.0, True
 
     detector = assemble_detector(config.detector, usual_s)
     references = []
-    for component, spectra, exposure_s in files:
+    for place, (component, spectra, exposure_s) in enumerate(files):
+        is_listed = place >= len(components)
         with concerning(f"component {component.name!r}"):
-            if exposure_s is None and not agree:
+            if exposure_s is None and not agree and not (is_listed and is_lenient):
                 raise InputError("the references' exposures differ, so give its exposure_s too.")
             exposure_s = np.full(len(spectra), usual_s) if exposure_s is None else exposure_s
             calibrated = replace(spectra, axis=detector.true_axis(spectra.axis))
-            references.append(make_reference(component, calibrated, exposure_s, detector))
-    shared_s, is_stated = usual_s if agree else None, bool(len(stated))
+            reference = make_reference(component, calibrated, exposure_s, detector)
+        if is_listed:
+            reference = replace(reference, origin="elsewhere" if is_foreign else "library")
+        references.append(reference)
+    shared_s = usual_s if agree else None
+    is_stated = bool(len(stated)) or (is_lenient and not components)
     return Setup(
         tuple(references), config.analysis, detector, axis, shared_s, states_exposure=is_stated
     )
+
+
+def _stated(files: Sequence[tuple[object, object, Floats | None]]) -> Floats:
+    return np.concatenate([np.empty(0), *(each for *_, each in files if each is not None)])

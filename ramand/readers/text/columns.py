@@ -21,6 +21,8 @@ def in_columns(table: Table, options: Options) -> tuple[SpectraFile, bool]:
     # A heading such as `wavenumber, 1, 2, 3` is mostly numbers, and so became the first row.
     numbered = table.first.values[0] is None
     body = slice(int(numbered), None)
+    if numbered and table.count == 1:
+        raise InputError("it has headings and no numbers below them. Export it again.")
     heading, loose = table.first.cells if numbered else table.heading, ""
     if len(heading) != table.width:
         # Spaces inside headings, or a missing one, still leave the unit to be seen.

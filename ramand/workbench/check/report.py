@@ -43,8 +43,17 @@ def first_spectra(source: Path, config: Config, exposure_s: float | None) -> Spe
 
 def print_outlook(setup: Setup, sample: Spectra | None) -> None:
     pipeline = Pipeline(setup)
-    outcome = trial(setup, pipeline, sample) if sample is not None or setup.references else None
-    if setup.references:
+    outcome = (
+        trial(setup, pipeline, sample)
+        if sample is not None or (setup.references and not setup.searches)
+        else None
+    )
+    if setup.searches:
+        axis = setup.likely_axis if sample is None else sample.axis
+        click.echo(
+            f"Searching {len(setup.names):,} references in {span(axis[setup.fitted(axis)])}."
+        )
+    elif setup.references:
         _print_references(
             setup,
             setup.likely_axis if sample is None else setup.axis_for(len(sample.axis), sample.axis),

@@ -58,6 +58,11 @@ class Tally:
             percent = f"{share:.0%}" if share >= 0.01 else "under 1%"
             line = f"Flagged {flag.name}: {count:,} of {self._total:,} ({percent})."
             yield f"{line} {_ADVICE[flag]}" if share >= _COMMON and flag in _ADVICE else line
-            if flag is Flag.POOR_FIT and share >= _COMMON and setup.references:
+            if (
+                flag is Flag.POOR_FIT
+                and share >= _COMMON
+                and setup.references
+                and not setup.searches
+            ):
                 poor = Raw.joined(self._examples)
                 yield from (f"  {cause}" for cause in causes(setup, pipeline, poor))

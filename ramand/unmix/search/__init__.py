@@ -1,0 +1,1 @@
+"""Searching a library that may be large, and may come from other instruments."""
