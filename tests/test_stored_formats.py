@@ -11,7 +11,7 @@ import pytest
 
 from ramand import InputError, Pipeline, read_spectra
 from ramand.daemon.keeper import Keeper
-from ramand.daemon.models import Model
+from ramand.pipeline.model import Model
 from ramand.recording.opening import open_recording
 from tests.support.configs import band, make_pipeline, write_config
 from tests.support.damage import flipped, zeroed

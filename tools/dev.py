@@ -1,6 +1,7 @@
 """Run a task in an environment that this script makes: python3 tools/dev.py TASK [OPTIONS]
 
-Tasks: demo, test, lint, benchmark, experiments, faults, fuzz. Options go to the task; try --help.
+Tasks: demo, test, lint, benchmark, experiments, faults, fuzz, wine.
+Options go to the task; try --help.
 """
 
 import hashlib
@@ -23,6 +24,7 @@ TASKS = {
     "experiments": (".[dev]", [["python", "-m", "tools.experiments"]]),
     "faults": (".[dev]", [["python", "-m", "tools.faults"]]),
     "fuzz": (".[fuzz]", [["python", "-m", "tools.fuzz"]]),
+    "wine": (".[dev]", [["pytest", "tools/wine"]]),
     "lint": (
         ".[dev]",
         [["ruff", "check"], ["ruff", "format", "--check"], ["lint-imports"], ["mypy"]],

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ramand.base.errors import InputError
+from ramand.base.system import flush_to_disk, rename_over
 
 
 @contextmanager
@@ -17,9 +18,8 @@ def replacing(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".{os.getpid()}.partial{path.suffix}")
     try:
         yield partial
-        with partial.open("rb+") as written:  # or a power cut could leave the name, and no bytes
-            os.fsync(written.fileno())
-        partial.replace(path)
+        flush_to_disk(partial)  # or a power cut could leave the name, and no bytes
+        rename_over(partial, path)
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror or error}. "

@@ -10,17 +10,24 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from ramand.base import shortcuts
+
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which vectorises them. NaN and infinity keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def _source_digest() -> str:
     package = Path(__file__).parent.parent
-    sources = [Path(__file__), package / "base/flags.py", *sorted(package.glob("*/kernels/*.py"))]
+    sources = [Path(__file__), Path(shortcuts.__file__), *sorted(package.glob("*/kernels/*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
@@ -43,14 +50,12 @@ def routine(function: Function) -> Function:
 
     It cannot allocate arrays, and in return pays for no reference counting on them.
     """
-    options = {
-        "forceinline": True,
-        "_nrt": False,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-        **_OPTIONS,
-    }
-    return cast(Function, numba.njit(**options)(function))
+    options = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
+    if not shortcuts.IS_POSSIBLE or numba.config.DISABLE_JIT:
+        return cast(Function, numba.njit(**options)(function))
+    dispatcher = numba.njit(pipeline_class=shortcuts.RoutineCompiler, **options)(function)
+    shortcuts.once_for_all_constants(dispatcher)
+    return cast(Function, dispatcher)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -7,20 +7,38 @@ class Flag(IntFlag):
     """Bits of a result's `flags`; 0 is clean. The values are part of the wire protocol."""
 
     SPIKE = 1
-    """A cosmic ray was left out of the fit."""
     MASKED = 2
-    """Pixels that were not finite, or were newly dead, were left out of the fit."""
     SATURATED = 4
-    """Saturated pixels were left out of the fit."""
     POOR_FIT = 8
-    """Something that matters is missing from the fit: a substance, or a baseline."""
     NOT_CONVERGED = 16
-    """The solver stopped early: the answer is feasible but may not be the best."""
     NO_DATA = 32
-    """The frame was blank or had too few usable pixels: concentrations are NaN."""
     DARK_MISMATCH = 64
-    """The dark or background could not be scaled to this frame's exposure."""
     UNKNOWN = 128
-    """The spectrum holds a substance that the library lacks."""
     UNLIKE_TRAINING = 256
-    """The spectrum is unlike those that the calibration model was trained on."""
+    BEYOND_STANDARDS = 512
+
+
+MEANINGS = {
+    Flag.SPIKE: "A cosmic ray was left out.",
+    Flag.MASKED: "Missing or dead pixels were left out.",
+    Flag.SATURATED: "Saturated pixels were left out.",
+    Flag.POOR_FIT: "A reference is missing, or unlike its substance in the sample.",
+    Flag.NOT_CONVERGED: "The solver stopped early.",
+    Flag.NO_DATA: "There is no result.",
+    Flag.DARK_MISMATCH: "The dark or background is of another exposure.",
+    Flag.UNKNOWN: "The spectrum holds a substance that the library lacks.",
+    Flag.UNLIKE_TRAINING: "The spectrum is unlike those that the model was trained on.",
+    Flag.BEYOND_STANDARDS: "A concentration lies outside those of the standards.",
+}
+
+ADVICE = {
+    Flag.MASKED: "If the same pixels are always lost, list them in [detector] bad_pixels.",
+    Flag.SATURATED: "Shorten the exposure, or lower the laser's power.",
+    Flag.POOR_FIT: "`ramand discover` refines references and finds missing ones.",
+    Flag.NOT_CONVERGED: "Raise [analysis] max_iterations, or remove references that are alike.",
+    Flag.NO_DATA: "They are constant, or nearly all saturated or missing.",
+    Flag.DARK_MISMATCH: "Give [detector] a bias, or a dark of this exposure.",
+    Flag.UNKNOWN: "`ramand analyze --save-unknown FOLDER` saves what the library lacks.",
+    Flag.UNLIKE_TRAINING: "Train the model on spectra like these too.",
+    Flag.BEYOND_STANDARDS: "Add standards that span these concentrations.",
+}

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from ramand.base.errors import InputError, UnavailableError
+from ramand.base.system import tolerate_any_console
 from ramand.base.text import printable
 from ramand.cli import (
     acquire,
@@ -18,12 +19,14 @@ from ramand.cli import (
     ctl,
     dashboard,
     demo,
+    discover,
     export,
     identify,
     init,
     inspect,
     keygen,
     mqtt,
+    open,
     replay,
     run,
     simulate,
@@ -42,6 +45,7 @@ class _Unavailable(click.ClickException):
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        tolerate_any_console()
         try:
             return super().invoke(ctx)
         except UnavailableError as error:
@@ -58,6 +62,7 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     commands=[
+        open.open_,
         demo.demo,
         init.init,
         check.check,
@@ -67,6 +72,7 @@ class _Commands(click.Group):
         ctl.ctl,
         inspect.inspect,
         identify.identify,
+        discover.discover,
         analyze.analyze,
         export.export,
         compare.compare,
@@ -86,4 +92,7 @@ class _Commands(click.Group):
 )
 @click.version_option(package_name="ramand")
 def main() -> None:
-    """Unmix Raman spectra while the scan is running. Start with `ramand demo`."""
+    """Unmix Raman spectra while the scan is running.
+
+    Start with `ramand open FILE`, or with `ramand demo`.
+    """

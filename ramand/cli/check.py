@@ -11,7 +11,12 @@ from ramand.cli import options
 @click.argument("config", type=options.PATH)
 @click.argument("source", metavar="[SPECTRA]", type=options.PATH, required=False)
 @options.exposure
-def check(config: Path, source: Path | None, exposure_s: float | None) -> None:
+@click.option(
+    "--plot",
+    type=options.PATH,
+    help="Where to draw the standards' curves.  [default: beside CONFIG]",
+)
+def check(config: Path, source: Path | None, exposure_s: float | None, plot: Path | None) -> None:
     """Say what a config can and cannot measure, before any scan.
 
     With a file of typical SPECTRA, also how well they fit and whether their axis has drifted.
@@ -20,4 +25,4 @@ def check(config: Path, source: Path | None, exposure_s: float | None) -> None:
     from ramand.workbench.check.report import check_config
 
     log_as_notes()
-    check_config(config, source, exposure_s)
+    check_config(config, source, exposure_s, plot)

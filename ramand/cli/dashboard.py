@@ -1,5 +1,6 @@
 """`ramand dashboard`"""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -22,23 +23,38 @@ from ramand.cli import options
     show_envvar=True,
     help="What a browser must give.  [default: none on loopback, else a random one]",
 )
+@click.option("--browser", is_flag=True, help="Open it in this machine's browser.")
 @options.credentials
+@options.library
 def dashboard(
-    endpoint: str, control: str | None, host: str, port: int, token: str | None, **keys: Any
+    endpoint: str,
+    control: str | None,
+    host: str,
+    port: int,
+    token: str | None,
+    browser: bool,
+    library: Path | None,
+    **keys: Any,
 ) -> None:
     """Show a daemon's results in a browser.
 
     ENDPOINT is the daemon's [publish] bind, by default tcp://127.0.0.1:5556.
     """
-    import asyncio
     from contextlib import closing
 
+    from ramand.base.system import run_loop, show_in_browser
     from ramand.cli.logs import log_as_notes
     from ramand.dashboard.admission import Admission
     from ramand.dashboard.link import Link
     from ramand.dashboard.service import serve
 
     log_as_notes()
+
+    def ready(address: str) -> None:
+        click.echo(f"Dashboard: {address}")
+        if browser:
+            show_in_browser(address)
+
     admission = Admission.for_host(host.strip("[]"), token)
     with closing(Link(endpoint, control, **keys)) as link:
-        asyncio.run(serve(link, admission, port, lambda url: click.echo(f"Dashboard: {url}")))
+        run_loop(serve(link, admission, port, ready, library=library))

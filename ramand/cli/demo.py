@@ -7,9 +7,7 @@ from ramand.cli import options
 
 @click.command()
 @options.scene
-@click.option(
-    "--port", type=click.IntRange(0, 65535), default=0, help="The dashboard's; 0 for any free one."
-)
+@options.dashboard_port
 @click.option("--headless", is_flag=True, help="Open no browser and show no live readout.")
 @options.frames
 @options.seed

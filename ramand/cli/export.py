@@ -17,7 +17,8 @@ def export(source: Path, output: Path) -> None:
     .csv             the results, a row a spectrum
     .h5 .hdf5 .nxs   results, maps and raw frames, in the NeXus layout
     .tif .tiff       the maps, as a stack for ImageJ
-    .png             the maps, as a figure
+    .png .svg .pdf   the maps or trends, as a figure
+    .html            a report, on one page
     .npz             the raw frames, as a spectra file
     .zip             the config and files that were last in force
     """

@@ -1,13 +1,13 @@
 """`ramand mqtt`"""
 
 import os
-import signal
 from contextlib import suppress
 from typing import Any
 
 import click
 
 from ramand.base.errors import InputError
+from ramand.base.system import interrupt_on_any_stop
 from ramand.cli import options
 
 
@@ -45,7 +45,7 @@ def mqtt(
     if not (host and prefix) or set(prefix) & set("#+\0"):
         raise InputError("give a --host, and a --prefix without the wildcards # and +.")
     log_as_service()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_any_stop()
     login = None if username is None else (username, os.environ.get("RAMAND_MQTT_PASSWORD"))
     with Client(endpoint, **keys) as client, suppress(KeyboardInterrupt):
         forward(client, Broker(host, port or (8883 if tls else 1883), prefix, login, tls), rate_hz)

@@ -46,6 +46,12 @@ output = click.option(
     help="The file to write; its extension is its format.",
 )
 plot = click.option("--plot", type=PATH, help="Also draw it, as a .png, .svg or .pdf.")
+dashboard_port = click.option(
+    "--port", type=click.IntRange(0, 65_535), default=0, help="The dashboard's; 0 for any free one."
+)
+library = click.option(
+    "--library", type=PATH, help="A folder or file of spectra, to name what is found."
+)
 save_unknown = click.option(
     "--save-unknown",
     type=PATH,

@@ -5,31 +5,23 @@ from pathlib import Path
 
 import click
 
-from ramand.base.errors import InputError, concerning
+from ramand.base.system import RELOAD_SIGNALS
 from ramand.cli import options
 
 
 @click.command()
 @click.argument("config", type=options.PATH)
-def run(config: Path) -> None:
+@click.option("--dashboard", is_flag=True, help="Start that too. Then no reference is needed.")
+@options.dashboard_port
+def run(config: Path, dashboard: bool, port: int) -> None:
     """Run the daemon: frames in, concentrations out.
 
-    It serves until SIGTERM or Ctrl-C, and reads its config again on SIGHUP.
+    It serves until SIGTERM or Ctrl-C, and reads its config again on SIGHUP or `ramand ctl reload`.
     """
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
-    import asyncio
-
+    for number in RELOAD_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)  # until there is something to reload
     from ramand.cli.logs import log_as_service
-    from ramand.daemon.models import Model
-    from ramand.daemon.service import Daemon
+    from ramand.workbench.run import run_daemon
 
     log_as_service()
-    model = Model.load(config)
-    feed, publish = model.config.feed, model.config.publish
-    with concerning(config):
-        if feed is None or publish is None:
-            raise InputError(
-                'the daemon needs [feed] with connect = "tcp://127.0.0.1:5555" and '
-                '[publish] with bind = "tcp://127.0.0.1:5556", or other endpoints. Add them.'
-            )
-        asyncio.run(Daemon(model, feed, publish).run())
+    run_daemon(config, dashboard, port)

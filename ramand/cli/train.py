@@ -11,6 +11,7 @@ from ramand.workbench.train.recipes import FEWEST_FOLDS, METHODS, SCHEMES, Recip
 @click.command()
 @click.argument("source", metavar="SPECTRA", type=options.PATH)
 @click.argument("table", type=options.PATH)
+@click.argument("more", metavar="[SPECTRA TABLE]...", type=options.PATH, nargs=-1)
 @click.option(
     "-o", "--output", metavar="MODEL", type=options.PATH, required=True, help="The file to write."
 )
@@ -21,9 +22,9 @@ from ramand.workbench.train.recipes import FEWEST_FOLDS, METHODS, SCHEMES, Recip
     help="What is done to the spectra, and the regression.",
 )
 @click.option(
-    "--normalise",
-    is_flag=True,
-    help="Scale each spectrum to unit norm: for proportions, when brightness varies.",
+    "--normalise/--no-normalise",
+    default=None,
+    help="Scale each spectrum to unit norm.  [default: whichever validates better]",
 )
 @click.option(
     "--validation",
@@ -36,7 +37,7 @@ from ramand.workbench.train.recipes import FEWEST_FOLDS, METHODS, SCHEMES, Recip
     "--folds",
     type=click.IntRange(min=FEWEST_FOLDS),
     default=Recipe.folds,
-    help="Folds of whole samples.",
+    help="Folds of whole samples, or of whole batches.",
 )
 @click.option(
     "--exposure-s",
@@ -47,29 +48,39 @@ from ramand.workbench.train.recipes import FEWEST_FOLDS, METHODS, SCHEMES, Recip
     "--range-cm1",
     type=(float, float),
     metavar="LOW HIGH",
-    help="The Raman shifts to use.  [default: the config's, else all]",
+    help="The Raman shifts to use.  [default: the config's, else whichever validates better]",
 )
-@click.option("--config", type=options.PATH, help="A config whose [detector] corrects the spectra.")
+@click.option(
+    "--config",
+    type=options.PATH,
+    multiple=True,
+    help="A config whose [detector] corrects the spectra: one for all, or one for each instrument.",
+)
 def train(
     source: Path,
     table: Path,
+    more: tuple[Path, ...],
     output: Path,
     method: str,
-    normalise: bool,
+    normalise: bool | None,
     scheme: str,
     folds: int,
     exposure_s: float | None,
     range_cm1: tuple[float, float] | None,
-    config: Path | None,
+    config: tuple[Path, ...],
 ) -> None:
-    """Make a model from mixtures and a table of their concentrations."""
+    """Make a model from mixtures and a table of their concentrations.
+
+    Further pairs are from other instruments, and the model then serves them all.
+    """
+    if len(more) % 2:
+        raise click.UsageError("Give a TABLE after each SPECTRA.")
     from ramand.cli.logs import log_as_notes
     from ramand.workbench.train.job import train_on_files
 
     log_as_notes()
     train_on_files(
-        source,
-        table,
+        [(source, table), *zip(more[::2], more[1::2], strict=True)],
         output,
         Recipe(method, normalise, scheme, folds),
         exposure_s,

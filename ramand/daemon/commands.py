@@ -14,14 +14,12 @@ from ramand.daemon.history import History
 from ramand.daemon.keeper import Approve, Keeper
 from ramand.daemon.learning import Learning
 from ramand.daemon.ledger import Ledger
-from ramand.daemon.models import Model
 from ramand.daemon.systemd import Notifier
 from ramand.pipeline.config.bundle import WIRING
-from ramand.pipeline.core import decompose
+from ramand.pipeline.model import Model
 from ramand.protocol import control
 from ramand.protocol.events import Block
-from ramand.protocol.published import frame_body, results_body, scan_body
-from ramand.protocol.rows import Rows
+from ramand.protocol.published import block_body, explained_body, results_body, scan_body
 from ramand.protocol.wire import Body
 from ramand.transport.security import Gate
 
@@ -73,6 +71,12 @@ class Commands:
                 return await self._inspect(request)
             case control.Results():
                 return await self._results(request)
+            case control.Frames():
+                scan = self._ledger.find(request.scan, request.run)
+                blocks = await self._history.frames(scan, request.first)
+                return {"blocks": [block_body(block) for block in blocks]}
+            case control.Setup():
+                return {"model": self.model.id, "archive": self.model.bundle}
         return self._status()
 
     async def reload(self) -> Body:
@@ -175,13 +179,8 @@ class Commands:
         scan, model = self._ledger.find(request.scan, request.run), self.model
         block, row = await self._history.frame(scan, request.seq)
         pipeline = self.learning.to_inspect(model, scan)
-
-        def explain() -> Body:
-            frame = block.between(row, row + 1)
-            result, parts = pipeline.process(frame.raw), decompose(pipeline, frame.raw)
-            return frame_body(scan, frame, Rows.of(frame, result, model.id), parts)
-
-        return await asyncio.to_thread(explain)
+        frame = block.between(row, row + 1)
+        return await asyncio.to_thread(explained_body, scan, frame, pipeline, model.id)
 
     async def _results(self, request: control.Results) -> Body:
         scan = self._ledger.find(request.scan, request.run)

@@ -72,6 +72,23 @@ class History:
         remedy = "" if self._recorder else " Without [record], only the newest frames are kept."
         raise InputError(f"there is no frame {seq} of scan {scan.name!r}.{remedy}")
 
+    async def frames(self, scan: Scan, first: int) -> list[Block]:
+        """A page of those that are kept, from `first` on. It is empty after the newest."""
+        if first < scan.forgotten and (path := await self._recording(scan)) is not None:
+            stored = await asyncio.to_thread(_stored_frames, path, first)
+            if stored is not None:
+                return [stored.between(max(first - stored.seq[0], 0), len(stored))]
+        kept = (b for b, *_ in self._entries if b.scan is scan and b.seq[-1] >= first)
+        runs: list[list[Block]] = []
+        size = 0
+        for block in sorted(kept, key=lambda each: each.seq[0]):
+            if not (runs and block.continues(runs[-1][-1])):
+                runs.append([])
+            runs[-1].append(block.between(max(first - block.seq[0], 0), len(block)))
+            if (size := size + block.counts.nbytes) > 4 * _PAGE_BYTES:
+                break
+        return [Block.joined(run) for run in runs]
+
     async def results(self, scan: Scan, first: int, stop: int) -> Page:
         if first < scan.forgotten and (path := await self._recording(scan)) is not None:
             end = min(stop, scan.forgotten)

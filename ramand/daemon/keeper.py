@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,8 +14,11 @@ from ramand.base.atomic import replacing
 from ramand.base.errors import InputError, concerning
 from ramand.daemon.captures.checks import vetted
 from ramand.daemon.captures.journal import Capture, Captures, Journal, Kind, digest_of, in_force
-from ramand.daemon.captures.overrides import fingerprint, save_frames
-from ramand.daemon.models import Model
+from ramand.daemon.captures.overrides import Overriding, fingerprint, save_frames
+from ramand.pipeline.assembly import assemble
+from ramand.pipeline.config.bundle import bundle
+from ramand.pipeline.core import Pipeline
+from ramand.pipeline.model import Model
 from ramand.protocol.wire import Body
 from ramand.spectra import Spectra
 
@@ -40,7 +44,7 @@ class Keeper:
         try:
             listed = self._journal.read()
             kept, self.trouble = self._whole(self._still_wanted(listed, configured))
-            self.model, self.captures = configured.with_captures(in_force(kept)), kept
+            self.model, self.captures = _with_captures(configured, in_force(kept)), kept
             self._remember_contents()
             if self.trouble is None and kept != listed:
                 self._journal.write(kept)
@@ -48,7 +52,7 @@ class Keeper:
             self.trouble = f"the captures could not be restored: {error}"
 
     def reload(self, approve: Approve) -> None:
-        configured = Model.load(self._configured.source)
+        configured = Model.load(self._configured.source, self._configured.complete)
         self._change(configured, self._still_wanted(self.captures, configured), approve)
 
     def capture(
@@ -86,7 +90,7 @@ class Keeper:
 
     def _change(self, configured: Model, captures: Captures, approve: Approve) -> None:
         captures, trouble = self._whole(captures)
-        model = configured.with_captures(in_force(captures))
+        model = _with_captures(configured, in_force(captures))
         approve(model)
         if captures != self.captures or self.trouble is not None:
             self._journal.write(captures)
@@ -136,3 +140,12 @@ class Keeper:
         with replacing(path) as partial:
             save_frames(partial, frames)
         return path
+
+
+def _with_captures(model: Model, captures: Captures) -> Model:
+    if not captures:
+        return model
+    with model.unpacked() as (config, scratch), concerning(model.source):
+        config = Overriding(config, model.setup, scratch).with_captures(captures)
+        setup = assemble(config)
+        return replace(model, pipeline=Pipeline(setup), bundle=bundle(config), setup=setup)

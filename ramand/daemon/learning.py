@@ -1,7 +1,7 @@
 """What each scan has taught the model in force."""
 
-from ramand.daemon.models import Model
 from ramand.pipeline.core import Pipeline, as_it_stands
+from ramand.pipeline.model import Model
 from ramand.protocol.events import Scan
 from ramand.protocol.scans import MAX_OPEN_SCANS
 

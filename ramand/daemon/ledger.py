@@ -10,9 +10,9 @@ import numpy as np
 from ramand.alerts.thresholds import Announcement, ScanAlerts
 from ramand.base.errors import InputError
 from ramand.daemon.history import History
-from ramand.daemon.models import Model
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.throttle import ThrottledLog
+from ramand.pipeline.model import Model
 from ramand.protocol.events import (
     Account,
     Block,

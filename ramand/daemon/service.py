@@ -1,9 +1,9 @@
 """The daemon: its parts wired together, from start to a clean stop."""
 
 import asyncio
-import signal
 import tempfile
 import time
+from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack, ExitStack, closing, suppress
 from typing import Any
 
@@ -12,13 +12,13 @@ import zmq
 
 from ramand.base.errors import InputError, concerning
 from ramand.base.extras import require_extra
+from ramand.base.system import RELOAD_SIGNALS, STOP_SIGNALS, on_signals
 from ramand.daemon.commands import Commands
 from ramand.daemon.control import ControlSocket
 from ramand.daemon.curve_feed import CurveFeed
 from ramand.daemon.feed import SubscribedFeed
 from ramand.daemon.history import History
 from ramand.daemon.ledger import Ledger
-from ramand.daemon.models import Model
 from ramand.daemon.polling import Receiver
 from ramand.daemon.publisher import Publisher
 from ramand.daemon.pushed import PushedFeed
@@ -27,6 +27,7 @@ from ramand.daemon.stream import Stream
 from ramand.daemon.systemd import Notifier
 from ramand.daemon.tuning import tune_process
 from ramand.pipeline.config.schema import FeedTable, PublishTable
+from ramand.pipeline.model import Model
 from ramand.protocol.wire import Body
 from ramand.transport.security import Access, Credentials, Gate, is_local
 from ramand.transport.sockets import Context
@@ -50,19 +51,18 @@ class Daemon:
         self._metrics: Any = None
         self._endpoints = {"feed": feed.connect}
 
-    async def run(self) -> None:
-        """Serve until SIGTERM or SIGINT, then answer the frames in hand and close every scan."""
-        loop = asyncio.get_running_loop()
-        loop.set_exception_handler(self._on_failure)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, self._stop.set)
-        loop.add_signal_handler(signal.SIGHUP, self._hang_up.set)
+    async def run(self, on_ready: Callable[[Mapping[str, str | None]], None]) -> None:
+        """Serve until told to stop, then answer the frames in hand and close every scan."""
+        asyncio.get_running_loop().set_exception_handler(self._on_failure)
         async with AsyncExitStack() as stack:
+            stack.enter_context(on_signals(STOP_SIGNALS, self._stop.set))
+            stack.enter_context(on_signals(RELOAD_SIGNALS, self._hang_up.set))
             self._open(stack)
             self._stream.warm_up()
             tune_process()
             log.info("ready", **self._endpoints, model=self._commands.model.id)
             self._notifier.send("READY=1")
+            on_ready(self._endpoints)
             await self._serve()
             if self._recorder is not None:
                 await asyncio.to_thread(self._recorder.close)

@@ -12,8 +12,8 @@ from ramand.base.errors import InputError
 from ramand.daemon.backlog import Backlog
 from ramand.daemon.learning import Learning
 from ramand.daemon.ledger import Ledger
-from ramand.daemon.models import Model
 from ramand.pipeline.core import Pipeline
+from ramand.pipeline.model import Model
 from ramand.protocol.events import Block, Notice
 from ramand.protocol.rows import Rows
 

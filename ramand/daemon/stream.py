@@ -12,12 +12,12 @@ from ramand.daemon.commands import Commands
 from ramand.daemon.drift import DriftGauge
 from ramand.daemon.history import History
 from ramand.daemon.ledger import Ledger
-from ramand.daemon.models import Model
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.solving import Solving
 from ramand.daemon.spotter import Spotter
 from ramand.pipeline.config.schema import FeedTable
 from ramand.pipeline.core import measure_drift
+from ramand.pipeline.model import Model
 from ramand.protocol.coalescing import coalesced
 from ramand.protocol.decoders import make_decoder
 from ramand.protocol.events import Block, Closed, Event

@@ -15,6 +15,8 @@ class Health(NamedTuple):
 
 def health_of(board: Board, now_s: float) -> Health:
     status, scan = board.status, board.scan
+    if not board.is_live:
+        return Health("waiting", "Reading the file") if scan is None else Health("complete")
     if board.last_heard_s is None:
         return Health("waiting", "Waiting for the daemon")
     if status.get("state") == "stopped":

@@ -1,19 +1,20 @@
 """The dashboard's line to the daemon."""
 
-import asyncio
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import Future
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ramand.base.errors import InputError
+from ramand.dashboard.origin import abandonably
 from ramand.protocol.catch_up import Received
+from ramand.protocol.events import Block, Scan
+from ramand.protocol.feed import Start
+from ramand.protocol.published import block_from
 from ramand.protocol.wire import Body
 from ramand.transport.client import Client
-
-Outcome = TypeVar("Outcome")
 
 # Results often come a frame at a time, and no screen could show them so.
 _GATHER_S = 0.015
@@ -22,6 +23,8 @@ _CLOSING_S = 1.0
 
 
 class Link:
+    is_live = True
+
     def __init__(
         self, publish: str, control: str | None, server_key: Path | None, key: Path | None
     ) -> None:
@@ -31,23 +34,31 @@ class Link:
         self._receiving = threading.Lock()
 
     @property
-    def can_control(self) -> bool:
+    def has_frames(self) -> bool:
         return self._control is not None
 
     async def receive(self) -> list[Received]:
-        """The next few messages. It returns none, soon, if the daemon is quiet."""
-        return await _abandonably(self._gather)
+        return await abandonably(self._gather)
 
     async def request(self, command: str, **arguments: Any) -> Body:
-        if not self.can_control:
+        return await abandonably(partial(self._ask, command, **arguments))
+
+    def frames(self, run: int, first: int) -> Iterator[Block]:
+        scan = None
+        while bodies := self._ask("frames", run=run, first=first)["blocks"]:
+            scan = scan or Scan(Start("", saturation=bodies[0]["saturation"]), run)
+            yield from (block_from(body, scan) for body in bodies)
+            first = bodies[-1]["seq"][-1] + 1
+
+    def setup(self) -> bytes | None:
+        return bytes(self._ask("setup")["archive"])
+
+    def _ask(self, command: str, **arguments: Any) -> Body:
+        if self._control is None:
             raise InputError("start the dashboard with --control, the daemon's [control] bind.")
-
-        def ask() -> Body:
-            # Its own client, which `close` cannot take from under a long capture.
-            with Client(None, self._control, **self._keys) as client:
-                return client.request(command, **arguments)
-
-        return await _abandonably(ask)
+        # Its own client, which `close` cannot take from under a long capture.
+        with Client(None, self._control, **self._keys) as client:
+            return client.request(command, **arguments)
 
     def close(self) -> None:
         if self._receiving.acquire(timeout=_CLOSING_S):
@@ -63,18 +74,3 @@ class Link:
             while time.monotonic() < deadline and (message := self._client.receive(0)):
                 messages.append(message)
             return messages
-
-
-async def _abandonably(work: Callable[[], Outcome]) -> Outcome:
-    """Like `asyncio.to_thread`, but the process need not wait for a daemon that never answers."""
-    future: Future[Outcome] = Future()
-
-    def run() -> None:
-        if future.set_running_or_notify_cancel():
-            try:
-                future.set_result(work())
-            except Exception as error:
-                future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return await asyncio.wrap_future(future)

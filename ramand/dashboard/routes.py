@@ -15,9 +15,12 @@ from pydantic import BaseModel, Field, ValidationError
 from ramand.base.errors import InputError
 from ramand.dashboard.admission import HEADERS, Admission
 from ramand.dashboard.board import Board, ScanView
-from ramand.dashboard.downloads import findings_csv, results_csv
-from ramand.dashboard.link import Link
+from ramand.dashboard.downloads import results_csv
+from ramand.dashboard.exploring import Exploring
+from ramand.dashboard.origin import Origin
+from ramand.dashboard.studio import Studio
 from ramand.dashboard.updates import Viewer
+from ramand.export.findings import findings_csv
 from ramand.protocol.wire import as_json
 
 _STATIC = Path(__file__).with_name("static")
@@ -31,6 +34,7 @@ class _Ready(BaseModel):
     """A browser has drawn its last update, and asks for the next."""
 
     channels: Annotated[list[str], Field(max_length=_MAX_CHANNELS)]
+    layer: Annotated[int, Field(ge=0, lt=1 << 24)] = 0
 
 
 class _Inspect(BaseModel):
@@ -45,9 +49,10 @@ class _Capture(BaseModel):
 
 
 class Routes:
-    def __init__(self, board: Board, link: Link, admission: Admission) -> None:
+    def __init__(self, board: Board, origin: Origin, studio: Studio, admission: Admission) -> None:
         self._board = board
-        self._link = link
+        self._origin, self._studio = origin, studio
+        self._exploring = Exploring(board, studio, self._scan)
         self._admission = admission
         self._plotly = _plotly_js()
         self._news = asyncio.Event()
@@ -64,6 +69,7 @@ class Routes:
         app.router.add_post("/frame", self._frame)
         app.router.add_post("/{command:dark|learn}", self._capture)
         app.router.add_post("/{command:cancel|undo}", self._take_back)
+        self._exploring.add_to(app.router)
         return app
 
     def announce(self) -> None:
@@ -97,12 +103,12 @@ class Routes:
         """One update for each request, so nothing ever queues for a browser."""
         socket = web.WebSocketResponse(compress=False, max_msg_size=_MAX_REQUEST_BYTES)
         await socket.prepare(request)
-        viewer = Viewer(self._board, self._link.can_control)
+        viewer = Viewer(self._board, self._origin.has_frames)
         with suppress(ConnectionError, ValidationError):
             async for message in socket:
                 if message.type is not WSMsgType.TEXT:
                     break
-                viewer.want(_Ready.model_validate_json(message.data).channels)
+                viewer.want(**_Ready.model_validate_json(message.data).model_dump())
                 if not viewer.is_behind:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._news.wait(), _HEARTBEAT_S)
@@ -121,10 +127,14 @@ class Routes:
 
     async def _findings(self, _: web.Request) -> web.StreamResponse:
         scan = self._scan()
-        return web.Response(body=findings_csv(scan), headers=_attachment(scan, "findings"))
+        return web.Response(
+            body=findings_csv(scan.findings.values()), headers=_attachment(scan, "findings")
+        )
 
     async def _frame(self, request: web.Request) -> web.StreamResponse:
         asked = _Inspect.model_validate_json(await request.read())
+        if self._studio.is_in_force or not self._origin.is_live:
+            return await self._exploring.answer(lambda drafts: drafts.explain(asked.run, asked.seq))
         return await self._relay("frame", **asked.model_dump())
 
     async def _capture(self, request: web.Request) -> web.StreamResponse:
@@ -141,7 +151,7 @@ class Routes:
     async def _relay(self, command: str, **keys: Any) -> web.StreamResponse:
         """A refusal is an answer like any other, for the page to show."""
         try:
-            reply = await self._link.request(command, **keys)
+            reply = await self._origin.request(command, **keys)
         except (InputError, TimeoutError) as error:
             reply = {"cause": str(error)}
         return web.json_response(reply, dumps=as_json)

@@ -2,48 +2,69 @@
 
 import asyncio
 import errno
-import signal
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import urlencode
 
 from aiohttp import web
 
+from ramand.base.system import STOP_SIGNALS, on_signals, scratch_folder
 from ramand.dashboard.admission import Admission
 from ramand.dashboard.board import Board
-from ramand.dashboard.link import Link
+from ramand.dashboard.origin import Origin
 from ramand.dashboard.routes import Routes
+from ramand.dashboard.studio import Studio
 from ramand.transport.binding import bind_error
+
+if TYPE_CHECKING:
+    from ramand.pipeline.model import Model
 
 # A browser's socket never ends by itself, so there is little to wait for.
 _SHUTDOWN_S = 0.1
 
 
-async def serve(link: Link, admission: Admission, port: int, ready: Callable[[str], None]) -> None:
-    """Serve until SIGTERM or SIGINT. `ready` is given the address to open."""
-    board, stop = Board(), asyncio.Event()
-    routes = Routes(board, link, admission)
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+async def serve(
+    origin: Origin,
+    admission: Admission,
+    port: int,
+    ready: Callable[[str], None],
+    first: "Model | None" = None,
+    library: Path | None = None,
+    notes: Sequence[str] = (),
+) -> None:
+    """Serve until told to stop. `ready` is given the address to open.
+
+    `first` analyses the frames of an origin that has no results.
+    """
+    board, stop = Board(origin.is_live, notes), asyncio.Event()
 
     async def follow() -> None:
         while True:
-            if messages := await link.receive():
+            if messages := await origin.receive():
                 board.take(messages, time.monotonic())
                 routes.announce()
+                studio.wake()
 
-    runner = web.AppRunner(routes.application(), access_log=None, shutdown_timeout=_SHUTDOWN_S)
-    await runner.setup()
-    try:
-        await _listen(runner, admission.host, port)
-        ready(_address(admission, runner.addresses[0][1]))
-        async with asyncio.TaskGroup() as tasks:
-            following = tasks.create_task(follow())
-            await stop.wait()
-            following.cancel()
-    finally:
-        await runner.cleanup()
+    with scratch_folder() as folder, on_signals(STOP_SIGNALS, stop.set):
+        studio = Studio(board, origin, folder, first, library)
+        routes = Routes(board, origin, studio, admission)
+        runner = web.AppRunner(routes.application(), access_log=None, shutdown_timeout=_SHUTDOWN_S)
+        await runner.setup()
+        try:
+            await _listen(runner, admission.host, port)
+            ready(_address(admission, runner.addresses[0][1]))
+            async with asyncio.TaskGroup() as tasks:
+                duties = [
+                    tasks.create_task(each) for each in (studio.keep_up(routes.announce), follow())
+                ]
+                await stop.wait()
+                for duty in duties:
+                    duty.cancel()
+        finally:
+            await runner.cleanup()
 
 
 async def _listen(runner: web.AppRunner, host: str, port: int) -> None:

@@ -77,7 +77,10 @@ class Table:
         """Take `results` messages of one model, in one step since each may hold a single frame."""
         frames = np.empty(sum(len(body["seq"]) for body in results), _FRAME)
         for key in _FRAME.names or ():
-            parts = (body.get(key) or [None] * len(body["seq"]) for body in results)
+            parts = (
+                [None] * len(body["seq"]) if body.get(key) is None else body[key]
+                for body in results
+            )
             frames[key] = list(chain.from_iterable(parts))
         page = Page(self.count, results[0]["model"], frames, self._entries(results, without_zeros))
         self.count, self.nbytes = page.stop, self.nbytes + page.nbytes

@@ -10,11 +10,11 @@ import struct
 import numpy as np
 
 from ramand.base.arrays import Counts
-from ramand.base.flags import Flag
+from ramand.base.flags import ADVICE, MEANINGS, Flag
 from ramand.dashboard.board import Board, ScanView
 from ramand.dashboard.health import health_of
 from ramand.protocol.wire import Body, as_json
-from ramand.spectra.geometry.grid import Grid
+from ramand.spectra.geometry.picture import Picture
 
 _UPDATE_FRAMES = 32_768
 # A probe may cross a lesion in milliseconds, and nobody would see an alert that brief.
@@ -29,13 +29,14 @@ class Viewer:
         self._board = board
         self._can_control = can_control
         self._wanted: list[str] = []
-        self._placed: tuple[int | None, list[str]] | None = None
+        self._layer = 0
+        self._placed: object = None
         self._sent = 0
         self._layout_from: object = None
         self._findings_edition: int | None = None
 
-    def want(self, channels: list[str]) -> None:
-        self._wanted = channels
+    def want(self, channels: list[str], layer: int = 0) -> None:
+        self._wanted, self._layer = channels, layer
 
     @property
     def is_behind(self) -> bool:
@@ -48,8 +49,13 @@ class Viewer:
         header |= {key: board.status.get(key) for key in _FIGURES}
         if self._placed != self._placing:
             self._placed, self._sent, self._findings_edition = self._placing, 0, None
-            header["reset"] = {"scan": scan and _identity(scan), "channels": self._wanted}
-        setup = [board.status.get(key) for key in ("model", "ratios", "alerts")]
+            header["reset"] = {
+                "scan": scan and _identity(scan),
+                "channels": self._wanted,
+                "layer": self._layer,
+            }
+        setup = [board.description.get(key) for key in ("model", "ratios", "alerts")]
+        setup += [board.can_undo, len(board.notes)]
         layout_from = setup, scan and (scan.edition, len(scan.table.channels))
         if layout_from != self._layout_from:
             self._layout_from = layout_from
@@ -65,17 +71,15 @@ class Viewer:
         return _packed(header | {"count": sum(len(part[0]) for part in parts)}, columns)
 
     @property
-    def _placing(self) -> tuple[int | None, list[str]]:
-        return None if self._board.scan is None else self._board.scan.edition, self._wanted
+    def _placing(self) -> object:
+        return self._board.scan and self._board.scan.edition, self._wanted, self._layer
 
     def _unsent(self, scan: ScanView) -> list[list[Counts]]:
         parts, began = [], max(self._sent, scan.table.forgotten)
         for page in scan.table.since(began):
             rows = slice(max(began - page.first, 0), None)
             frames = page.frames[rows]
-            cells = np.full(len(frames), -1)
-            if scan.grid is not None:
-                cells = scan.grid.cells(frames["seq"], frames["x"], frames["y"])
+            cells = scan.cells(frames, self._layer)
             part = [frames["seq"].astype("<f8"), frames["time"], cells.astype("<i4")]
             part.append(frames["flags"])
             for name in self._wanted:
@@ -96,17 +100,19 @@ def _packed(header: Body, columns: list[Counts]) -> bytes:
 
 def _identity(scan: ScanView) -> Body:
     # As text, since a browser's numbers may be too short for it.
-    return {"run": str(scan.run), "name": scan.name, "grid": scan.grid and _grid(scan.grid)}
+    return {"run": str(scan.run), "name": scan.name, "grid": scan.picture and _grid(scan.picture)}
 
 
-def _grid(grid: Grid) -> Body:
-    keys = "width height x0 y0 dx dy x_label y_label unit wraps by_position"
-    return {key: getattr(grid, key) for key in keys.split()}
+def _grid(picture: Picture) -> Body:
+    keys = "width height depth x0 y0 z0 dx dy dz unit wraps by_position"
+    shown = {key: getattr(picture, key) for key in ("x_label", "y_label", "is_section")}
+    return {key: getattr(picture.grid, key) for key in keys.split()} | shown
 
 
 def _layout(board: Board) -> Body:
-    status = board.status
+    status = board.description
     units, ratios = status.get("units", {}), status.get("ratios", {})
+    bands = status.get("bands", {})
     seen = {} if board.scan is None else board.scan.table.channels
 
     def role(name: str) -> str:
@@ -114,6 +120,8 @@ def _layout(board: Board) -> Body:
             return "ratio"
         if name not in units:
             return "removed"
+        if name in bands:
+            return "band"
         return "background" if name in status.get("backgrounds", ()) else "analyte"
 
     def unit(name: str) -> str:
@@ -128,10 +136,18 @@ def _layout(board: Board) -> Body:
         "channels": [
             {"name": name, "role": role(name), "unit": unit(name), "seen": name in seen}
             | ratios.get(name, {})
+            | {"range": bands.get(name)}
             for name in names
         ],
         "rules": status.get("alerts", []),
-        "flags": [[flag.value, flag.name] for flag in Flag],
+        "flags": [
+            [each.value, each.name, f"{MEANINGS[each]} {ADVICE.get(each, '')}"] for each in Flag
+        ],
+        "model": status.get("model"),
+        "is_live": board.is_live,
+        "is_draft": board.is_live and board.draft is not None,
+        "can_undo": board.can_undo,
+        "notes": list(board.notes),
         "unsound": int(~Flag.SPIKE),
     }
 
@@ -142,5 +158,7 @@ def _progress(scan: ScanView, now_s: float) -> Body:
         "account": scan.account,
         "frames": scan.frames,
         "forgotten": scan.table.forgotten,
+        "is_redrawing": scan.replaced is not None,
+        "trouble": scan.trouble,
         "raised": sorted(scan.raised | recent),
     }

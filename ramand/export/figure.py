@@ -1,33 +1,37 @@
 """Results as a figure: a map or a trend for each component."""
 
 import math
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ramand.base.arrays import Floats
+from ramand.base.arrays import Floats, Mask
+from ramand.base.flags import Flag
 from ramand.base.plotting import plot_file
 from ramand.base.text import printable
 from ramand.export.maps import Maps, require_results
 from ramand.export.series import Series, values_of
 from ramand.export.table import Component, Table
 from ramand.spectra.geometry import Grid
+from ramand.spectra.geometry.picture import Picture
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_PANELS, _MOST_DOTS = 24, 200
-_NO_RESULT = "0.82"  # a grey, which viridis lacks
+# As in the dashboard. Viridis has no grey and no pink.
+_NO_RESULT, _ABSENT, _FLAGGED = "0.85", "#555c68", "#ff5c8a"
+# The share of the values at either end that a colour range may leave out, as wild ones.
+_CLIPPED = 0.005
 _PANEL_IN = 4.2
 _SCREEN_ASPECT = 1.6
 _MARGINS_IN = (2.1, 0.9)
 # Beyond this a panel is stretched, since a true sliver would show nothing.
 _MAX_ELONGATION = 5.0
-_MAX_CHARACTERS = 48
+_MAX_CHARACTERS, _FINEST = 48, 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,8 @@ class _Panel:
     title: str
     component: Component
     values: Floats
+    is_absent: Mask
+    is_flagged: Mask
     limits: tuple[float, float]
 
 
@@ -45,61 +51,59 @@ def write_figure(path: Path, table: Table) -> None:
     title = _short(table.start.scan)
     if len(shown) < total:
         title += f": the {len(shown)} most detected of {total} components"
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the box drawn instead says it
-        if maps is None:
-            _write_trends(path, title, table, shown)
-        else:
-            _write_maps(path, title, maps.grid, list(_panels(table, maps, shown)))
+    flagged = sum(np.count_nonzero(rows.result.flags > Flag.SPIKE) for rows, _ in table.blocks())
+    if 2 * flagged > table.count:
+        title += f"\n{flagged / table.count:.0%} of the spectra are flagged"
+    if maps is None:
+        _write_trends(path, title, table, shown)
+    else:
+        picture = Picture.of(maps.grid)
+        _write_maps(path, title, picture, list(_panels(table, maps, picture, shown)))
+
+
+def _name(table: Table, k: int) -> str:
+    return _short(table.components[k].name) + " (detected nowhere)" * (not table.detections[k])
 
 
 def _write_trends(path: Path, title: str, table: Table, shown: list[int]) -> None:
     series, columns = Series.of(table), math.ceil(len(shown) / 6)
     lines = math.ceil(len(shown) / columns)
-    values, errors = (values_of(table, field, shown) for field in ("concentration", "stderr"))
+    fields = (values_of(table, field, shown) for field in ("concentration", "stderr", "detected"))
+    is_flagged = series.flags > Flag.SPIKE
     with plot_file(path, 3 + 5 * columns, 0.9 + 1.7 * lines) as figure:
         figure.suptitle(title)
-        for panel, (k, value, error) in enumerate(zip(shown, values, errors, strict=True)):
+        for panel, (k, value, error, detected) in enumerate(zip(shown, *fields, strict=True)):
             axes, component = figure.add_subplot(lines, columns, panel + 1), table.components[k]
             band = value - 2 * error, value + 2 * error
             axes.fill_between(series.along, *band, alpha=0.3, linewidth=0, rasterized=True)
             axes.plot(series.along, value, marker="." * (len(value) <= _MOST_DOTS), linewidth=1)
-            axes.set(title=_short(component.name), ylabel=_short(component.unit))
-        figure.supxlabel(f"{series.label}; the band is two standard errors", fontsize="medium")
+            for rows, colour in ((detected == 0, _ABSENT), (is_flagged, _FLAGGED)):
+                axes.plot(series.along[rows], value[rows], ".", c=colour, ms=4, rasterized=True)
+            axes.set(title=_name(table, k), ylabel=_short(component.unit))
+        key = "the band is two standard errors; grey is not detected, and pink is flagged"
+        figure.supxlabel(f"{series.label}\n{key}", fontsize="medium")
 
 
-def _panels(table: Table, maps: Maps, shown: list[int]) -> Iterator[_Panel]:
-    grid = maps.grid
+def _panels(table: Table, maps: Maps, picture: Picture, shown: list[int]) -> Iterator[_Panel]:
+    grid, is_flagged = picture.grid, picture.layers(maps.flags > Flag.SPIKE)
     count = min(grid.depth, max(_MAX_PANELS // len(shown), 1))
     layers = ((np.arange(count) + 0.5) * grid.depth / count).astype(int)
-    for k, values in zip(shown, maps.of("concentration", shown), strict=True):
-        component, finite = table.components[k], values[np.isfinite(values)]
-        panel = _Panel(
-            component.name, component, values[0], (finite.min(initial=0), finite.max(initial=0))
-        )
-        if _is_section(grid):
-            yield replace(panel, values=values.reshape(grid.depth, -1)[:: 1 if grid.dz > 0 else -1])
-        elif grid.depth == 1:
-            yield panel
-        else:
-            for layer in layers:
-                title = f"{component.name}, z = {grid.z[layer]:.4g}"
-                yield replace(panel, title=title, values=values[layer])
+    fields = (map(picture.layers, maps.of(key, shown)) for key in ("concentration", "detected"))
+    for k, values, detected in zip(shown, *fields, strict=True):
+        found = np.sort(values[np.isfinite(values) & (detected == 1)])
+        spare = int(_CLIPPED * len(found))
+        low, high = found[[spare, -1 - spare]] if len(found) else (0, 1)
+        limits = low if 0.4 * high < low < high and (detected != 0).all() else min(low, 0), high
+        for layer in layers:
+            title = _name(table, k) + f", z = {grid.z[layer]:.4g}" * (grid.depth > 1)
+            marks = detected[layer] == 0, is_flagged[layer]
+            yield _Panel(title, table.components[k], values[layer], *marks, limits)
 
 
-def _is_section(grid: Grid) -> bool:
-    return grid.depth > 1 and 1 in (grid.width, grid.height)
-
-
-def _write_maps(path: Path, title: str, grid: Grid, shown: list[_Panel]) -> None:
+def _write_maps(path: Path, title: str, picture: Picture, shown: list[_Panel]) -> None:
     from matplotlib.patches import Patch
 
-    labels = grid.x_label, grid.y_label
-    if _is_section(grid):
-        labels = labels[grid.width == 1], grid.z_label
-        if grid.width == 1:
-            grid = replace(grid, width=grid.height, x0=grid.y0, dx=grid.dy)
-        grid = replace(grid, height=grid.depth, y0=grid.z.min(), dy=abs(grid.dz))
+    grid, labels = picture.grid, (picture.x_label, picture.y_label)
     tallness = _tallness(grid)
     width_in = _PANEL_IN / math.sqrt(max(tallness, 0.4))
     cell_in = width_in + _MARGINS_IN[0], width_in * tallness + _MARGINS_IN[1]
@@ -112,11 +116,15 @@ def _write_maps(path: Path, title: str, grid: Grid, shown: list[_Panel]) -> None
         figure.suptitle(title)
         for place, panel in enumerate(shown):
             axes = figure.add_subplot(lines, columns, place + 1, box_aspect=tallness)
-            axes.set(title=_short(panel.title), xlabel=_short(labels[0]), ylabel=_short(labels[1]))
+            axes.set(title=panel.title, xlabel=_short(labels[0]), ylabel=_short(labels[1]))
             _draw(axes, grid, panel)
-        if not all(np.isfinite(panel.values).all() for panel in shown):
-            key = Patch(facecolor=_NO_RESULT, label="no result")
-            figure.legend(handles=[key], loc="outside lower right", frameon=False)
+        marks = {
+            ("no result", _NO_RESULT): any(np.isnan(panel.values).any() for panel in shown),
+            ("not detected", _ABSENT): any(panel.is_absent.any() for panel in shown),
+            ("flagged", _FLAGGED): any(panel.is_flagged.any() for panel in shown),
+        }
+        if keys := [Patch(fc=colour, label=name) for (name, colour), on in marks.items() if on]:
+            figure.legend(handles=keys, loc="outside lower right", frameon=False, ncols=3)
 
 
 def _tallness(grid: Grid) -> float:
@@ -127,19 +135,30 @@ def _tallness(grid: Grid) -> float:
 
 def _draw(axes: "Axes", grid: Grid, panel: _Panel) -> None:
     from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
     from matplotlib.ticker import MaxNLocator
 
     component, values, (low, high) = panel.component, panel.values, panel.limits
     left, top = grid.x0 - grid.dx / 2, grid.y0 - grid.dy / 2
+    extent = left, left + grid.width * grid.dx, top + grid.height * grid.dy, top
     image = axes.imshow(
         values,
         cmap=colormaps["viridis"].with_extremes(bad=_NO_RESULT),
         vmin=low,
         vmax=high if high > low else 1,
         origin="upper",
-        extent=(left, left + grid.width * grid.dx, top + grid.height * grid.dy, top),
+        extent=extent,
         aspect="auto",
     )
+    # A corner of each flagged cell, so that its value still shows.
+    fine = int(np.clip(_FINEST // max(values.shape), 1, 8))
+    corner = np.add.outer(*[np.arange(fine)] * 2) < fine / 2
+    is_flagged = np.kron(panel.is_flagged, corner)
+    if fine < 3:
+        is_flagged &= np.indices(is_flagged.shape).sum(axis=0) % 8 < 2
+    for is_marked, colour in ((panel.is_absent, _ABSENT), (is_flagged, _FLAGGED)):
+        marks, colours = np.where(is_marked, 1, np.nan), ListedColormap([colour])
+        axes.imshow(marks, colours, aspect="auto", interpolation="nearest", extent=extent)
     for axis, centres in ((axes.xaxis, grid.x), (axes.yaxis, grid.y)):
         if len(centres) == 1:
             axis.set_ticks(centres)

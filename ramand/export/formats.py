@@ -10,9 +10,10 @@ from ramand.export.csv import write_csv
 from ramand.export.figure import write_figure
 from ramand.export.nexus import write_nexus
 from ramand.export.npz import write_npz
+from ramand.export.report import write_report
 from ramand.export.setup import write_setup
 from ramand.export.spool import spooled
-from ramand.export.table import Table
+from ramand.export.table import Backing, Table
 from ramand.export.tiff import write_tiff
 from ramand.protocol.feed import Start
 from ramand.protocol.rows import Rows
@@ -28,6 +29,7 @@ _OF_RESULTS: dict[str, Callable[[Path, Table], None]] = {
     ".png": write_figure,
     ".svg": write_figure,
     ".pdf": write_figure,
+    ".html": write_report,
 }
 _OF_RECORDINGS: dict[str, Callable[[Path, Recording], None]] = {
     ".npz": write_npz,
@@ -37,6 +39,7 @@ _NEEDS: dict[object, str] = {
     write_nexus: "h5py",
     write_tiff: "tifffile",
     write_figure: "matplotlib",
+    write_report: "matplotlib",
 }
 
 
@@ -56,19 +59,27 @@ def check_output(path: Path, *, of_recording: bool) -> None:
         raise InputError(f"cannot write {path}. Check that its folder exists and can be written.")
 
 
-def export_results(path: Path, start: Start, blocks: Iterable[Rows]) -> None:
+def export_results(
+    path: Path, start: Start, blocks: Iterable[Rows], backing: Backing | None = None
+) -> None:
     """Write results that can be had only once, all by one model."""
     check_output(path, of_recording=False)
     with spooled(blocks) as read:
-        _OF_RESULTS[_suffix(path)](path, Table(start, read))
+        _OF_RESULTS[_suffix(path)](path, Table(start, read, backing=backing))
 
 
-def export_recording(path: Path, recording: Recording) -> None:
+def export_recording(path: Path, recording: Recording, backing: Backing | None = None) -> None:
     check_output(path, of_recording=True)
     if write := _OF_RECORDINGS.get(_suffix(path)):
         write(path, recording)
     else:
-        _OF_RESULTS[_suffix(path)](path, Table(recording.start, recording.results, recording))
+        _OF_RESULTS[_suffix(path)](
+            path, Table(recording.start, recording.results, recording, backing)
+        )
+
+
+def is_report(path: Path) -> bool:
+    return _OF_RESULTS.get(_suffix(path)) is write_report
 
 
 def _suffix(path: Path) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from ramand.base.arrays import Floats
 from ramand.export.frames import column
 from ramand.export.table import Table
+from ramand.spectra.geometry.course import course
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +26,6 @@ class Series:
         return cls(*course(seq, time, x, y, z), flags)
 
 
-def course(seq: Floats, time: Floats, x: Floats, y: Floats, z: Floats) -> tuple[str, Floats]:
-    """The true axis of a series, and its name. A value that is not stated is NaN."""
-    if _is_steady(z):
-        return "z", z
-    if (_is_steady(x) or _is_steady(y)) and np.isfinite(x + y).all():
-        return "distance", np.hypot(x - x[0], y - y[0])
-    return ("time (s)", time - time.min()) if np.ptp(time) > 0 else ("frame", seq)
-
-
 def values_of(table: Table, field: str, wanted: list[int]) -> Floats:
     """(wanted, n)"""
     parts = (
@@ -41,9 +33,3 @@ def values_of(table: Table, field: str, wanted: list[int]) -> Floats:
         for rows, places in table.blocks()
     )
     return np.concatenate(list(parts)).T
-
-
-def _is_steady(values: Floats) -> bool:
-    """Whether they move one way throughout, so that a stage's jitter is not taken for an axis."""
-    steps = np.diff(values)
-    return bool(np.ptp(values) > 0 and ((steps >= 0).all() or (steps <= 0).all()))

@@ -8,11 +8,7 @@ from ramand.recording.reader import Recording
 
 
 def write_setup(path: Path, recording: Recording) -> None:
-    # Not the last of `recording.models`: a reload can bring an earlier model back.
-    last = None
-    for rows in recording.results():
-        last = rows.model
-    if last is None:
+    if (last := recording.last_model()) is None:
         raise InputError(
             "the recording has no results, so no config. If its scan is running, try again later."
         )

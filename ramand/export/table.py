@@ -1,19 +1,24 @@
 """A scan's results under one set of components, however many models made them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, count
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ramand.base.arrays import Counts, Floats
 from ramand.base.text import printable
 from ramand.pipeline.config.schema import columns_of, reserved_columns
+from ramand.protocol.events import Block
 from ramand.protocol.feed import Start
 from ramand.protocol.rows import Rows
+from ramand.protocol.wire import Body
 from ramand.recording.reader import Recording
+
+if TYPE_CHECKING:
+    from ramand.pipeline.model import Model
 
 
 class Component(NamedTuple):
@@ -26,13 +31,26 @@ class Component(NamedTuple):
         return printable(self.name.removesuffix(suffix) + suffix)
 
 
+class Backing(NamedTuple):
+    """What a report shows besides the results."""
+
+    model: "Model"
+    frames: Callable[[], Iterator[Block]]
+    findings: Callable[[], list[Body]]
+    notes: Sequence[str]
+
+
 class Table:
     """Reads the results once to learn their extent, and again for each call of `blocks`."""
 
     def __init__(
-        self, start: Start, read: Callable[[], Iterator[Rows]], recording: Recording | None = None
+        self,
+        start: Start,
+        read: Callable[[], Iterator[Rows]],
+        recording: Recording | None = None,
+        backing: Backing | None = None,
     ) -> None:
-        self.start, self.recording = start, recording
+        self.start, self.recording, self.backing = start, recording, backing
         self._read = read
         self.count = 0
         self.span = range(0)

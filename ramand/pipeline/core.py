@@ -5,7 +5,7 @@ import os
 from collections.abc import Hashable, Iterator
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,11 @@ from ramand.spectra.exposure import Readouts, summed_as_stated
 from ramand.spectra.types import Raw
 from ramand.unmix.drift import Shift
 from ramand.unmix.interface import Decomposition
+from ramand.unmix.settings import Settings
+
+if TYPE_CHECKING:  # these need SciPy, which is slow to import
+    from ramand.pipeline.standards import Standards
+    from ramand.unmix.standards import Curve
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +46,10 @@ class Pipeline:
         self._ratio_names = tuple(ratio.name for ratio in setup.ratios)
         self._layouts: dict[Hashable, Layout] = {}
         self._doubts_exposure = not setup.states_exposure
+        self._standards: Standards | None = None
         with announcing_compilation():
             self._warm_up()
+            self._standards = _standards_of(setup)
 
     @classmethod
     def from_config(cls, path: str | os.PathLike[str]) -> Self:
@@ -89,7 +96,7 @@ class Pipeline:
             InputError: the arguments do not suit each other or the config.
         """
         layout, count, parts = self._corrected(counts, exposure_s, axis, accumulations)
-        fits = map(layout.fit, parts)
+        fits = (layout.fit(frames, self._standards) for frames in parts)
         arrays = next(fits)
         if (done := len(arrays["flags"])) < count:
             arrays = {key: _with_room(values, count) for key, values in arrays.items()}
@@ -122,9 +129,9 @@ class Pipeline:
         """
         layout, _, parts = self._corrected(counts, exposure_s, axis, accumulations, at_once=1)
         unknown = []
-        for frame in (each for each in parts if len(each.signal)):
+        for frame in (layout.to_fit(each) for each in parts if len(each.signal)):
             if (method := layout.reweighting_for(frame)) is None:
-                raise InputError("a calibration model has no references to tell an unknown from.")
+                raise InputError("there are no references to tell an unknown from. Add some.")
             unknown.append(method.unknown(frame))
         rates = np.reshape(unknown, (len(unknown), len(layout.axis)))
         return Spectra(rates, layout.axis.copy(), exposure_s=np.ones(len(rates)))
@@ -132,13 +139,19 @@ class Pipeline:
     def _warm_up(self) -> None:
         """Find the mistakes and do the compiling now, not on a scan's first frame."""
         setup, axis = self._setup, self._setup.likely_axis
+        if setup.bands and setup.known_axes and setup.axis is None:
+            # The axis is only a guess, which a band need not lie on.
+            Pipeline(replace(setup, bands=(), ratios=(), standards=None))
+            setup = replace(setup, references=(), regression=None, ratios=(), standards=None)
+            Pipeline(replace(setup, analysis=Settings(), detector=Detector()))
+            return
         try:
             setup.detector.usable(axis)
         except InputError:
             if setup.axis is not None:
                 raise
             # The axis is only a guess, such as another instrument's library's.
-            Pipeline(replace(setup, detector=Detector()))
+            Pipeline(replace(setup, detector=Detector(), standards=None))
             return
         for dtype in (np.uint16, np.float64):
             self.process(np.arange(len(axis), dtype=dtype), 1.0, axis=axis)
@@ -221,7 +234,7 @@ class _OfScan(Pipeline):
     def __init__(self, origin: Pipeline) -> None:
         self._origin, self._setup = origin, origin._setup
         self._names, self._units = origin.names, origin.units
-        self._ratio_names = origin._ratio_names
+        self._ratio_names, self._standards = origin._ratio_names, origin._standards
         self._own: Layout | None = None
 
     def for_scan(self) -> Pipeline:
@@ -249,21 +262,38 @@ def as_it_stands(pipeline: Pipeline) -> Pipeline:
 def decompose(pipeline: Pipeline, spectrum: Raw) -> Decomposition:
     """What the fit of one spectrum is made of. Not a method, since it is not public."""
     layout, _, (frames,) = pipeline._corrected(spectrum)
-    if (method := layout.reweighting_for(frames)) is not None:
-        return method.decompose(frames, layout.axis)
+    if (method := layout.reweighting_for(fitted := layout.to_fit(frames))) is not None:
+        return replace(method.decompose(fitted, layout.axis), signal=frames.signal[0])
     return Decomposition(layout.axis, frames.signal[0], np.isfinite(frames.signal[0]))
 
 
 def measure_drift(pipeline: Pipeline, spectra: Raw) -> Shift | None:
     """How far some spectra lie from the references, if they can tell."""
     layout, _, parts = pipeline._corrected(spectra, at_once=len(spectra.counts))
-    return None if layout.drift is None else layout.drift.measure(next(parts))
+    return None if layout.drift is None else layout.drift.measure(layout.to_fit(next(parts)))
 
 
 def rank(pipeline: Pipeline, spectrum: Raw, count: int) -> list[tuple[int, float]]:
     """The library's references that best explain one spectrum alone, with their scores."""
     layout, _, (frames,) = pipeline._corrected(spectrum)
-    return [] if layout.search is None else layout.search.ranking(frames, count)
+    return [] if layout.search is None else layout.search.ranking(layout.to_fit(frames), count)
+
+
+def curves_of(pipeline: Pipeline) -> "dict[int, Curve]":
+    """What the standards have shown, by the component's place."""
+    return {} if pipeline._standards is None else pipeline._standards.curves
+
+
+def _standards_of(setup: Setup) -> "Standards | None":
+    if setup.standards is None:
+        return None
+    from ramand.pipeline.standards import Standards
+
+    spectra, labels = setup.standards
+    detector = setup.detector.after_dark() if spectra.corrected else setup.detector
+    with concerning("[standards] spectra"):
+        result = Pipeline(replace(setup, standards=None, detector=detector)).process(spectra)
+    return Standards.fitted(setup, labels, result)
 
 
 def _with_room(values: Counts, count: int) -> Counts:

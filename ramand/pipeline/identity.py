@@ -61,15 +61,37 @@ def config_for(library: Path) -> Config:
 
 def searching(config: Config) -> Setup:
     """With no library, the components are searched as if they were one."""
-    kept = config.analysis.model_fields_set - {"method", "model", "keep_learning", "correct_drift"}
+    kept = config.analysis.model_fields_set - {
+        "method",
+        "model",
+        "keep_learning",
+        "correct_drift",
+        "closure",
+    }
     settings = Settings(method="sparse", **{key: getattr(config.analysis, key) for key in kept})
-    setup = assemble(config.model_copy(update={"analysis": settings, "ratio": [], "alert": []}))
+    setup = assemble(
+        config.model_copy(
+            update={"analysis": settings, "ratio": [], "alert": [], "band": [], "standards": None}
+        )
+    )
     references = setup.references
     if not setup.searches:
         references = tuple(replace(each, origin="elsewhere") for each in references)
     return replace(
         setup, references=references, exposure_s=setup.exposure_s or 1.0, states_exposure=True
     )
+
+
+def namer_for(config: Config, library: Path | None) -> Pipeline | None:
+    """Searches a library, by default the config's, for spectra that are corrected already."""
+    tables = Config.model_construct(library=config.library)
+    if library is not None:
+        tables = config_for(library)
+    elif config.library is None:
+        return None
+    if tables.library is not None and not tables.library.corrected:
+        tables = tables.model_copy(update={"detector": config.detector})
+    return Pipeline(searching(tables).for_corrected())
 
 
 def identify(pipeline: Pipeline, spectrum: Raw, count: int) -> Identity:

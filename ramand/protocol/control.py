@@ -72,6 +72,14 @@ class Results(AboutScan):
     stop: _Seq | None = None
 
 
+class Frames(AboutScan):
+    first: _Seq = 0
+
+
+class Setup(Request):
+    pass
+
+
 COMMANDS: dict[bytes, type[Request]] = {
     b"status": Status,
     b"reload": Reload,
@@ -82,6 +90,8 @@ COMMANDS: dict[bytes, type[Request]] = {
     b"undo": Undo,
     b"frame": Inspect,
     b"results": Results,
+    b"frames": Frames,
+    b"setup": Setup,
 }
 
 

@@ -3,6 +3,8 @@
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ramand.base.arrays import Counts
 from ramand.protocol.events import Block, Gap, Scan
 from ramand.protocol.rows import Rows
@@ -10,9 +12,10 @@ from ramand.protocol.wire import Body, Parts, pack
 from ramand.spectra import Spectra
 
 if TYPE_CHECKING:  # a subscriber should not wait for Numba
-    from ramand.unmix.interface import Decomposition
+    from ramand.pipeline.core import Pipeline
 
 _LONG = 100
+_OF_A_BLOCK = ("seq", "time", "exposure_s", "x", "y", "z", "accumulations")
 
 
 class Numbering:
@@ -71,8 +74,25 @@ def unknown_body(block: Block, row: int, unknown: Spectra) -> Body:
     }
 
 
-def frame_body(scan: Scan, frame: Block, rows: Rows, parts: "Decomposition") -> Body:
+def block_body(block: Block) -> Body:
+    """Raw frames, for the `frames` command."""
+    counts, axis = block.counts, None if block.axis is None else block.axis.tolist()
+    array = {"dtype": counts.dtype.name, "shape": counts.shape, "data": counts.tobytes()}
+    about = {"axis": axis, "saturation": block.scan.start.saturation}
+    return {key: getattr(block, key) for key in _OF_A_BLOCK} | array | about
+
+
+def block_from(body: Body, scan: Scan) -> Block:
+    counts = np.frombuffer(body["data"], body["dtype"]).reshape(body["shape"])
+    axis = None if body["axis"] is None else np.array(body["axis"])
+    return Block(scan, axis, 0.0, counts=counts, **{key: body[key] for key in _OF_A_BLOCK})
+
+
+def explained_body(scan: Scan, frame: Block, pipeline: "Pipeline", model: str) -> Body:
     """One frame, with what its fit is made of."""
+    from ramand.pipeline.core import decompose
+
+    rows, parts = Rows.of(frame, pipeline.process(frame.raw), model), decompose(pipeline, frame.raw)
     fit = None if parts.fit is None else parts.fit.tolist()
     return {
         "result": results_body(scan, rows),

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from ramand.base.system import file_uri, flush_to_disk, rename_over
 from ramand.recording.layout import MAGIC, MODE, WITH_LOG, lock_of, log_of
 
 # Entering or leaving WAL mode changes only the header. With a rollback journal, a kill at that
@@ -26,12 +27,12 @@ def appearing(path: Path) -> Iterator[sqlite3.Connection]:
             yield database
         with suppress(OSError):
             shutil.copymode(path, partial)
-        _flush(partial)
-        partial.replace(path)
+        flush_to_disk(partial)
+        rename_over(partial, path)
         # The log of a file that was replaced. Its readers keep what they have open.
         log_of(path).unlink(missing_ok=True)
         lock_of(path).unlink(missing_ok=True)
-        _flush(path.parent)
+        flush_to_disk(path.parent)
     finally:
         with suppress(OSError):
             partial.unlink()
@@ -48,7 +49,7 @@ def copying(database: sqlite3.Connection, path: Path) -> Iterator[sqlite3.Connec
 
 def connect(path: Path) -> sqlite3.Connection:
     """To a file that must exist."""
-    address = f"{path.absolute().as_uri()}?mode=rw"
+    address = f"{file_uri(path)}?mode=rw"
     return sqlite3.connect(address, _READER_PATIENCE_S, isolation_level=None, uri=True)
 
 
@@ -163,11 +164,3 @@ class OpenFile:
         with self._path.open("rb") as stream:
             header = stream.read(MODE.stop)
         return not (header.startswith(MAGIC) and header[MODE] == WITH_LOG)
-
-
-def _flush(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

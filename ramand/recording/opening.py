@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from ramand.base.errors import InputError, concerning
+from ramand.base.system import file_uri
 from ramand.protocol.events import CLOSINGS
 from ramand.recording.layout import MAGIC, MODE, ONE_FILE, SUFFIX, WITH_LOG, DamageError, log_of
 from ramand.recording.pages import LOG_MAGIC, Log, Pages
@@ -147,8 +148,9 @@ def _tell(path: Path, recording: Recording, survey: Survey, damage: str | None) 
 
 
 def _connect(path: Path, is_alone: bool = False) -> sqlite3.Connection:
-    address = f"{path.as_uri()}?mode=ro" + "&immutable=1" * is_alone
-    return sqlite3.connect(address, uri=True, isolation_level=None)
+    address = f"{file_uri(path)}?mode=ro" + "&immutable=1" * is_alone
+    # Its frames may be drawn one after another by different threads.
+    return sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """What a recording holds, finished or not."""
 
 import json
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
@@ -79,6 +79,10 @@ class Recording:
     def messages(self, topic: str) -> list[Body]:
         """The scan's published messages of a topic, such as `gap`."""
         return [json.loads(row[2]) for row in self.tables.rows("messages") if row[1] == topic]
+
+    def last_model(self) -> str | None:
+        """Not the last of `models`: a reload can bring an earlier one back."""
+        return next((row[2] for row in deque(self.usable("results"), 1)), None)
 
     def setup(self, model: str) -> bytes:
         """A zip archive of the model's config and of every file that it names."""

@@ -1,7 +1,7 @@
 """A recording or a spectra file as one scan, to analyse or replay."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from ramand.pipeline.config.inputs import reading_options, refuse_second_subtrac
 from ramand.protocol.events import Block, blocks_of
 from ramand.protocol.feed import Start
 from ramand.readers import open_spectra
-from ramand.readers.notes import say
+from ramand.readers.notes import noted_together, say
 from ramand.readers.paths import plain_name
 from ramand.recording.opening import fail_if_partial, is_recording, open_recording
 from ramand.spectra.geometry import geometry_of, why_no_map
@@ -62,3 +62,11 @@ def open_source(
         blocks = blocks_of(start, file.blocks(exposure_s=exposure_s))
         is_stated = exposure_s is not None or file.exposure_s is not None
         yield Source(path, start, file.count, blocks, is_stated, file.corrected, file.names)
+
+
+def blocks_again(path: Path, exposure_s: float | None, detector: DetectorTable) -> Iterator[Block]:
+    """Of a file whose notes have been said."""
+    with ExitStack() as stack:
+        with noted_together(is_silent=True):
+            source = stack.enter_context(open_source(path, exposure_s, detector, is_sample=True))
+        yield from source.blocks

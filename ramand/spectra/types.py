@@ -63,10 +63,12 @@ class Raw(NamedTuple):
         )
 
     def row(self, row: int) -> "Raw":
-        rows = slice(row, row + 1 or None)
-        exposure_s = None if self.exposure_s is None else self.exposure_s[rows].copy()
-        readouts = self.readouts and self.readouts[rows]
-        return Raw(self.counts[rows].copy(), exposure_s, self.axis, readouts)
+        return self.rows(np.array([row]))
+
+    def rows(self, rows: Indices) -> "Raw":
+        """A copy."""
+        exposure_s = None if self.exposure_s is None else self.exposure_s[rows]
+        return Raw(self.counts[rows], exposure_s, self.axis, self.readouts and self.readouts[rows])
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ramand.base.errors import InputError, UnavailableError
+from ramand.base.system import IS_WINDOWS
 
 # An address, interface, folder or name that boot has yet to bring.
 _PASSING = {errno.EADDRNOTAVAIL, errno.ENODEV, errno.ENOENT, socket.EAI_AGAIN, socket.EAI_NONAME}
@@ -31,6 +32,8 @@ def claiming(endpoint: str) -> Iterator[None]:
     if name == endpoint or name.startswith(("@", "*")):
         yield
         return
+    if IS_WINDOWS:
+        raise InputError(f"cannot bind {endpoint}: Windows has no ipc://. Use tcp://127.0.0.1.")
     with _locked(Path(name).parent):
         if occupant := _occupant(Path(name)):
             raise InputError(f"cannot bind {endpoint}: {occupant}. Choose another path.")

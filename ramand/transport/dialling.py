@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 from ramand.base.errors import InputError
+from ramand.base.system import IS_WINDOWS
 from ramand.transport.sockets import KEEPALIVE
 
 _TCP = re.compile(r"tcp://(?:\[?([^;\]]+)\]?:[\d*]+;)?\[?([\w.:%-]+)\]?:(\d{1,5})")
@@ -22,7 +23,7 @@ class Destination(NamedTuple):
     @classmethod
     def of(cls, endpoint: str) -> "Destination":
         path = endpoint.removeprefix("ipc://")
-        if path != endpoint and 0 < len(path.encode()) <= _LONGEST_PATH:
+        if path != endpoint and not IS_WINDOWS and 0 < len(path.encode()) <= _LONGEST_PATH:
             return cls(socket.AF_UNIX, "\0" + path[1:] if path.startswith("@") else path)
         if (found := _TCP.fullmatch(endpoint)) and 0 < int(found[3]) < 1 << 16:
             family = socket.AF_INET6 if ":" in found[2] else socket.AF_INET
@@ -37,7 +38,7 @@ class Destination(NamedTuple):
         with suppress(OSError, UnicodeError), ExitStack() as unless_connected:
             line = unless_connected.enter_context(socket.socket(self.family))
             line.setblocking(False)
-            if self.family != socket.AF_UNIX:
+            if isinstance(self.address, tuple):
                 _keep_alive(line)
             if self.source not in (None, "*"):
                 line.bind((self.source, 0))

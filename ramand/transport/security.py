@@ -1,6 +1,7 @@
 """Who may connect: this machine only, or the holders of allowed CURVE keys."""
 
 import ipaddress
+import logging
 import os
 import struct
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import zmq.auth
 from zmq.utils import z85
 
 from ramand.base.errors import InputError, concerning
+from ramand.base.system import keep_private
 from ramand.transport.sockets import Context, Socket, bind
 
 _DOMAIN = "ramand"
@@ -31,6 +33,8 @@ def make_keys(path: Path) -> tuple[Path, Path]:
     finally:
         os.umask(previous)
     files[0].chmod(0o644)
+    if not keep_private(files[1]):
+        logging.getLogger(__name__).warning("others may be able to read %s. Restrict it.", files[1])
     return files
 
 

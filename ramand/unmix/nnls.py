@@ -14,6 +14,15 @@ from ramand.unmix.settings import Settings
 _WORTH_SHARING = range(13, 41)
 
 
+def algorithm_for(settings: Settings, terms: int) -> str:
+    algorithm = settings.nnls_algorithm
+    if algorithm == "auto" and terms in _WORTH_SHARING:
+        algorithm = "combinatorial"
+    if algorithm == "combinatorial" and settings.baseline == "flexible":
+        return "lawson-hanson"  # each spectrum's stiffness makes its own equations
+    return algorithm
+
+
 class Nnls(Solver):
     """The non-negative mixture of the references' mean spectra that fits best.
 
@@ -22,11 +31,7 @@ class Nnls(Solver):
 
     def __init__(self, library: Library, settings: Settings) -> None:
         self.basis = make_basis(library, settings)
-        self._algorithm = settings.nnls_algorithm
-        if self._algorithm == "auto" and len(self.basis.rows) in _WORTH_SHARING:
-            self._algorithm = "combinatorial"
-        if self._algorithm == "combinatorial" and self.basis.is_flexible:
-            self._algorithm = "lawson-hanson"  # each spectrum's stiffness makes its own equations
+        self._algorithm = algorithm_for(settings, len(self.basis.rows))
         self._max_iterations = settings.max_iterations
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:

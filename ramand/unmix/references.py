@@ -36,6 +36,7 @@ class Reference:
     """Like `exposure_s`, of the measurement that the spectra were scaled from."""
     origin: Literal["component", "library", "elsewhere"] = "component"
     """A library that is corrected already may be from another instrument."""
+    is_solvent: bool = False
 
     @property
     def mean(self) -> Floats:

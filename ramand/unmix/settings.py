@@ -30,6 +30,7 @@ class Settings(Table):
     unknown_correlation: Annotated[float, Field(ge=0, le=1)] = 0.99
     model: File | None = None
     keep_learning: bool = False
+    closure: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -37,6 +38,8 @@ class Settings(Table):
             raise ValueError('method = "calibration" and model, from `ramand train`, go together')
         if self.correct_drift and self.model is not None:
             raise ValueError("correct_drift needs references, which a calibration model has not")
+        if self.closure and self.model is not None:
+            raise ValueError("closure needs references. For a model, train with --normalise")
         if self.baseline and self.baseline_order is not None:
             raise ValueError("baseline and baseline_order each give a baseline. Keep one")
         if self.keep_learning and self.method not in ("hlp", "hla"):

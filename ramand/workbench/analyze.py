@@ -1,47 +1,89 @@
 """The pipeline over a file."""
 
+import logging
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import click
 
-from ramand.base.compiled import announcing_compilation
+from ramand.alerts.thresholds import ScanAlerts
+from ramand.base.atomic import replacing
 from ramand.base.errors import concerning
+from ramand.base.notes import keeping_notes
+from ramand.base.text import printable
 from ramand.export import check_output, export_results
+from ramand.export.findings import findings_csv, in_words, standing
+from ramand.export.table import Backing
 from ramand.export.unknowns import UnknownFolder
-from ramand.pipeline.assembly import assemble
 from ramand.pipeline.config import load_config
 from ramand.pipeline.core import Pipeline, as_it_stands
+from ramand.pipeline.model import Model
 from ramand.pipeline.result import most_frames
 from ramand.protocol.rows import Rows
-from ramand.recording.sources import Source, open_source
+from ramand.protocol.wire import Body
+from ramand.recording.sources import Source, blocks_again, open_source
 from ramand.workbench.flagged.tally import Tally
 from ramand.workbench.outputs import refuse_to_overwrite
-from ramand.workbench.progress import with_progress
+from ramand.workbench.progress import tell, with_progress
+
+log = logging.getLogger(__name__)
+
+_MOST_TOLD = 10
 
 
 def analyze_file(
-    config: Path, source: Path, output: Path, exposure_s: float | None, save_unknown: Path | None
+    config: Path,
+    source: Path,
+    output: Path,
+    exposure_s: float | None,
+    save_unknown: Path | None,
+    findings: Path | None = None,
 ) -> None:
     check_output(output, of_recording=False)
     tables = load_config(config)
     refuse_to_overwrite(output, config, source, *tables.files())
-    with open_source(source, exposure_s, tables.detector) as scan:
-        with concerning(config), announcing_compilation():
-            setup = assemble(tables)
-            pipeline = Pipeline(setup).for_scan()
+    if findings is not None:
+        check_output(findings.with_suffix(".csv"), of_recording=False)
+        refuse_to_overwrite(findings, config, source, *tables.files())
+        if findings.resolve() == output.resolve():
+            raise click.UsageError("give --findings and -o different files.")
+    with keeping_notes() as notes, open_source(source, exposure_s, tables.detector) as scan:
+        with concerning(config):
+            model = Model.of(tables, is_bundled=False)
         if not scan.states_exposure:
-            click.echo(
-                "Note: the file states no exposure, so the references' is assumed. "
-                "--exposure-s sets it.",
-                err=True,
-            )
+            note_assumed_exposure()
+        pipeline, tally, told = model.pipeline.for_scan(), Tally(), list[Body]()
         unknowns = None if save_unknown is None else UnknownFolder(save_unknown)
-        tally = Tally()
-        blocks = analysed(pipeline, scan, unknowns, tally)
-        export_results(output, scan.start, with_progress(blocks, scan.count, "Unmixing"))
-    for line in tally.lines(setup, as_it_stands(pipeline)):
-        click.echo(line, err=True)
+        blocks = _watched(analysed(pipeline, scan, unknowns, tally), scan, model, told)
+        frames = partial(blocks_again, source, exposure_s, tables.detector)
+        backing = Backing(model, frames, partial(standing, told), notes)
+        export_results(output, scan.start, with_progress(blocks, scan.count, "Unmixing"), backing)
+    for line in tally.lines(model.setup, as_it_stands(pipeline)):
+        tell(line)
+    found = standing(told)
+    if findings is not None:
+        with replacing(findings) as written:
+            written.write_bytes(findings_csv(found))
+    for each in found[:_MOST_TOLD]:
+        tell(printable(f"Alert {in_words(each)}."))
+    if tables.alert:
+        tell(f"Findings: {len(found)}." + " --findings saves them all." * (len(found) > _MOST_TOLD))
+
+
+def note_assumed_exposure() -> None:
+    log.warning("the file states no exposure, so the references' is assumed. --exposure-s sets it.")
+
+
+def _watched(
+    blocks: Iterator[Rows], scan: Source, model: Model, told: list[Body]
+) -> Iterator[Rows]:
+    alerts = ScanAlerts(scan.start.geometry)
+    for rows in blocks:
+        announcements = alerts.follow(rows, model.config.alert)
+        told += (body for topic, body in announcements if topic == "finding")
+        yield rows
+    told += (body for topic, body in alerts.finish() if topic == "finding")
 
 
 def analysed(

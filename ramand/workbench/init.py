@@ -25,7 +25,7 @@ _CALIBRATION = re.compile(r"(bias|dark|background|flat)s?[\W_]*\d*", re.IGNORECA
 _BACKGROUND = re.compile(
     r"(?<![a-z])(tissue|substrate|matrix|solvent|blank)(?![a-z])", re.IGNORECASE
 )
-_MOST_LISTED = 24
+_MOST_LISTED, _LARGEST_REFERENCE_MAP = 24, 400
 
 _CONNECTIONS = """\
 # Written by `ramand init`. Paths are relative to this file; docs/config.md lists every key.
@@ -68,9 +68,9 @@ def draft_config(folder: Path, beside: Path) -> str:
     for found in _readable(folder):
         if match := _CALIBRATION.fullmatch(found.path.stem):
             calibrations.setdefault(match[1].lower(), found)
-        elif found.spectra.x is not None and not _BACKGROUND.search(found.path.stem):
-            log.warning("%s is left out: it is a map, not a reference", found.path)
-        elif _is_library(found.spectra):
+        elif _is_scan(found):
+            log.warning("%s is left out: so large a map is more likely the scan", found.path)
+        elif found.spectra.x is None and _is_library(found.spectra):
             libraries.append(found)
         else:
             references.append(found)
@@ -102,6 +102,12 @@ def draft_config(folder: Path, beside: Path) -> str:
         )
         + "\n"
     )
+
+
+def _is_scan(found: _Found) -> bool:
+    """A small map is how many people measure a reference."""
+    is_large = found.spectra.x is not None and len(found.spectra) > _LARGEST_REFERENCE_MAP
+    return is_large and not _BACKGROUND.search(found.path.stem)
 
 
 def _is_library(spectra: Spectra) -> bool:
@@ -151,12 +157,13 @@ def _component(found: _Found, path: str, taken: set[str]) -> str:
     while columns_of(name) & taken:
         name += "_"
     taken |= columns_of(name)
-    role = "background" if _BACKGROUND.search(name) else "analyte"
+    kind = match[1].lower() if (match := _BACKGROUND.search(name)) else ""
+    role = {"": "analyte", "solvent": "solvent"}.get(kind, "background")
     lines = [
         f"[[component]]  # {len(spectra)} of {len(spectra.axis)} pixels, {span(spectra.axis)}",
         f"name = {_quoted(name)}",
         f"spectra = {path}",
-        f'role = "{role}"  # "analyte", or "background" for what is always there and varies',
+        f'role = "{role}"  # or "background" for what is always there and varies, or "solvent"',
         "concentration = 1.0  # of the sample that was measured: results are in this unit",
         'unit = ""',
     ]

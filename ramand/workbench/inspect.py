@@ -9,12 +9,12 @@ import click
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.base.errors import InputError
 from ramand.base.plotting import plot_file, require_plottable
 from ramand.base.text import printable
-from ramand.readers import open_spectra
+from ramand.export.findings import standing
 from ramand.readers.notes import noted_together
-from ramand.recording.opening import is_recording
+from ramand.recording.opening import is_recording, open_recording
+from ramand.recording.spectra import open_any
 from ramand.spectra.geometry import geometry_of, grid_of, why_no_map
 from ramand.spectra.geometry.grid import Grid
 from ramand.spectra.types import SpectraFile
@@ -152,15 +152,24 @@ def _range(values: Floats | None, unit: str = "") -> str:
     return f"{' to '.join(ends)} {unit}".strip()
 
 
+def _of_recording(source: Path) -> Iterator[tuple[str, str]]:
+    with open_recording(source) as recording:
+        about = recording.description
+        yield "Scan", f"{about['scan']}, {about['state']}"
+        yield "Frames", ", ".join(f"{n} {fate}" for fate, n in about["account"].items() if n)
+        for model, labels in recording.models.items():
+            names = labels["names"]
+            yield "Model", f"{model}: {', '.join(names[:8])}" + ", ..." * (len(names) > 8)
+        yield "Findings", str(len(standing(recording.messages("finding"))))
+
+
 def inspect_file(source: Path, plot: Path | None) -> None:
-    if is_recording(source):
-        raise InputError(f"{source} is a recording. Inspect the .h5 that `ramand export` makes.")
     if plot is not None:
         require_plottable(plot)
         refuse_to_overwrite(plot, source)
-    with noted_together(is_silent=True), open_spectra(source) as file:
+    with noted_together(is_silent=True), open_any(source) as file:
         survey = Survey.of(file)
-    for name, value in survey.facts():
+    for name, value in (*survey.facts(), *(_of_recording(source) if is_recording(source) else ())):
         click.echo(f"{name:<11}{printable(value)}")
     if plot is not None:
         survey.plot(plot, printable(source.name))

@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, 
 
 from ramand import InputError, Spectra
 from ramand.daemon.keeper import Keeper
-from ramand.daemon.models import Model
+from ramand.pipeline.model import Model
 from tests.support.configs import (
     AXIS,
     UNIT_GAIN,

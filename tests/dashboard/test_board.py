@@ -89,7 +89,7 @@ def test_a_newer_scan_replaces_the_one_on_show():
 
 def test_memory_is_bounded_and_what_is_forgotten_is_told():
     board = board_of(scan("started"))
-    board.scan.table = table = Table(max_bytes=1 << 20)
+    board.scan.published = table = Table(max_bytes=1 << 20)
     for first in range(0, 60_000, 1000):
         board.take([results(first, 1000)], 0.0)
     assert sum(page.nbytes for page in table.pages) <= 1 << 20

@@ -1,9 +1,7 @@
 """The page in headless Chromium, behind a real daemon and a real dashboard."""
 
-import csv
 import re
 import signal
-from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -14,8 +12,9 @@ from ramand import Flag, read_spectra
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
 from tests.support import datasets
-from tests.support.browser import chromium, endpoints, open_page, running_dashboard
+from tests.support.browser import endpoints, open_page, running_dashboard
 from tests.support.configs import UNIT_GAIN, banded_spectra, named, write_config
+from tests.support.page import MARKUP, choose, downloaded, expect_state, held, over, pixels, trace
 from tests.support.processes import (
     ANY_PORT,
     Subscriber,
@@ -28,74 +27,8 @@ from tests.support.processes import (
     zmq_context,
 )
 
-MARKUP = "=<img src=x onerror=alert(1)><b>x</b>"
 SHAPES = 3000 * banded_spectra(3)
 UNDETECTED, FLAGGED = [58, 64, 74, 255], [255, 92, 138, 255]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def stack():
-    with ExitStack() as stack:
-        yield stack
-
-
-def expect_state(page, state, frames=None):
-    expect(page.locator("#health")).to_have_text(state)
-    if frames is not None:
-        expect(page.locator("#frames")).to_have_text(re.compile(rf"^{frames:,}\b"))
-
-
-def choose(page, name):
-    page.locator("#channels").get_by_title(name, exact=True).click()
-
-
-def held(page, name):
-    """The values behind a map, as rows."""
-    script = """async (name) => {
-        const { state } = await import("/static/state.js");
-        while (!state.scan.cells.channels.has(name) || state.latest.behind)
-            await new Promise((done) => addEventListener("drawn", done, { once: true }));
-        const { cells, grid } = state.scan;
-        const values = Array.from(cells.seq, (_, cell) => cells.reading(name, cell).value);
-        return [values, grid.width];
-    }"""
-    values, width = page.evaluate(script, name)
-    return np.float32(values).reshape(-1, width)
-
-
-def pixels(page):
-    script = """({ width, height }) => [
-        [...document.getElementById("map").getContext("2d").getImageData(0, 0, width, height).data],
-        width,
-    ]"""
-    values, width = page.locator("#map").evaluate(script)
-    return np.reshape(values, (-1, width, 4))
-
-
-def over(page, shape, row, column):
-    """Where on the screen a cell should be: x to the right, and y downward."""
-    box = page.locator("#map").bounding_box()
-    x, y = box["width"] * (column + 0.5) / shape[1], box["height"] * (row + 0.5) / shape[0]
-    return {"position": {"x": x, "y": y}}
-
-
-def trace(page, role):
-    page.locator("#spectrum .trace").first.wait_for(state="attached")
-    script = "(chart, role) => chart.data.filter((t) => t.meta === role).map((t) => t.y)"
-    return np.array(page.locator("#spectrum").evaluate(script, role), float)
-
-
-def downloaded(page, selector):
-    with page.expect_download() as download:
-        page.click(selector)
-    with download.value.path().open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def play(stack, browser, folder, scene, frames):
@@ -217,7 +150,10 @@ def test_names_like_markup_marks_buttons_and_a_reload(stack, browser, tmp_path):
     expect(page.locator("#scan-name")).to_have_text(MARKUP)
     expect(page.locator("#map-title")).to_have_text(f"{MARKUP} (<u>M</u>)")
     drawn = pixels(page)
-    assert [drawn[0, 1].tolist(), drawn[0, 2].tolist(), drawn[1, 0, 3]] == [UNDETECTED, FLAGGED, 0]
+    marks = pixels(page, "#flag-marks")
+    assert [drawn[0, 1].tolist(), marks[0, 2].tolist(), drawn[1, 0, 3]] == [UNDETECTED, FLAGGED, 0]
+    assert not marks[0, :2, 3].any()
+    assert drawn[0, 2].tolist() != FLAGGED
     page.uncheck("#mark-undetected")
     assert pixels(page)[0, 1].tolist() not in (UNDETECTED, FLAGGED, [0, 0, 0, 0])
     for cell, words in [((0, 1), "not detected"), ((0, 2), "poor fit"), ((1, 0), "Not visited")]:
@@ -274,7 +210,9 @@ def test_names_like_markup_marks_buttons_and_a_reload(stack, browser, tmp_path):
 
 def test_a_free_hand_scan_going_stale_in_every_way(stack, browser, tmp_path):
     alerts = {"[alert]": {"name": "high", "watch": "c0", "above": 2}}
-    live, process, page = attach(stack, browser, tmp_path, named(SHAPES), "WebSocket", **alerts)
+    live, process, page = attach(
+        stack, browser, tmp_path, named(SHAPES), "ERR_CONN|WebSocket", **alerts
+    )
     banner = page.locator("#banner")
 
     # A long exposure excuses the silence, so the scan is live for as long as this needs.

@@ -20,8 +20,8 @@ def analyze(config, source, *outputs):
 @pytest.mark.parametrize(
     ("name", "label"),
     [
-        ("renishaw/renishaw_test_zscan.wdf", "z; the band"),
-        ("horiba/ts.txt", "time (s); the band"),
+        ("renishaw/renishaw_test_zscan.wdf", "z -->"),
+        ("horiba/ts.txt", "time (s) -->"),
         ("small/wire_volume.txt", "z = 1"),
     ],
 )

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from ramand import InputError, Pipeline, read_spectra
-from ramand.workbench.train.labels import read_labels
+from ramand.pipeline.config.labels import read_labels
 from tests.support import datasets, vendor_files, wire_maps
 
 AXIS = 400.5 + 2 * np.arange(40)

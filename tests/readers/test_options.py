@@ -17,12 +17,12 @@ from ramand import InputError, Pipeline, read_spectra
 from ramand.cli import main
 from ramand.pipeline.config import load_config
 from ramand.pipeline.config.bundle import bundle
+from ramand.pipeline.config.labels import read_labels
 from ramand.protocol.events import Block, Scan
 from ramand.protocol.feed import Start
 from ramand.protocol.published import scan_body
 from ramand.readers.text import spill
 from ramand.recording.writer import ScanFile
-from ramand.workbench.train.labels import read_labels
 from tests.support.wire_maps import write_wdf
 
 AXIS = 400.5 + 20.25 * np.arange(40)

@@ -1,6 +1,7 @@
 """A real dashboard, and headless Chromium to look at it."""
 
 import os
+import re
 import shutil
 import subprocess
 from contextlib import contextmanager
@@ -29,9 +30,10 @@ def chromium():
 
 
 @contextmanager
-def running_dashboard(*arguments, port=0, **options):
+def running_dashboard(*arguments, port=0, command="dashboard", **options):
     """The process, and the address that it printed."""
-    command = ("dashboard", *arguments, "--port", port)
+    command = (command, *arguments, "--port", port)
+    options = {"env": os.environ | {"BROWSER": "true"}} | options
     with background(*command, stdout=subprocess.PIPE, **options) as process:
         label, address = process.stdout.readline().split()
         assert label == "Dashboard:"
@@ -54,5 +56,5 @@ def open_page(browser, address, expected=None):
         page.on("request", lambda sent: sent.url.startswith(origin) or faults.append(sent.url))
         page.goto(address)
         yield page
-    faults = [fault for fault in faults if expected is None or expected not in fault]
+    faults = [fault for fault in faults if expected is None or not re.search(expected, fault)]
     assert not faults, faults

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ramand import read_spectra
+from ramand.pipeline.config.labels import read_labels
 from ramand.workbench.progress import progress_bar
-from ramand.workbench.train.labels import read_labels
 from ramand.workbench.train.mixtures import prepare
 from ramand.workbench.train.recipes import SCHEMES, Recipe
 from ramand.workbench.train.validation import cross_validate

@@ -95,6 +95,10 @@ def _sample_in(raw: Floats, seconds: float, axis: Floats, setup: Setup) -> str:
     changes: dict[str, object] = {"false_alarm_rate": _FALSE_REFUSALS, "keep_learning": False}
     if setup.regression is None:
         changes |= {"baseline": "flexible", "baseline_order": None}
+    if not setup.references and setup.regression is None:
+        return ""
+    changes["closure"] = False
+    setup = replace(setup, bands=(), ratios=(), standards=None)
     pipeline = Pipeline(replace(setup, analysis=setup.analysis.model_copy(update=changes)))
     spectrum = Raw(raw[None], np.array([seconds]), axis)
     result = pipeline.process(spectrum)

@@ -76,6 +76,9 @@ class Overriding:
                 changes = self._library(library.spectra, now) | changes
             library = library.model_copy(update=changes)
         changes = {"detector": detector, "component": list(components.values()), "library": library}
+        if (standards := config.standards) is not None:
+            spectra = self._cleared(standards.spectra, (), now, standards.exposure_s)
+            changes["standards"] = standards.model_copy(update={"spectra": spectra})
         return config.model_copy(update=changes)
 
     def _table(self, now: Captures) -> DetectorTable:

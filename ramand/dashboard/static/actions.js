@@ -68,6 +68,7 @@ export function drawActions() {
   for (const command of Object.keys(COMMANDS)) byId(command).disabled = underWay !== null || !layout.can_control;
   byId("undo").disabled ||= !undo;
   setText("capture-trouble", trouble ?? "").hidden = !trouble;
+  byId("instrument").hidden = !layout.is_live;
   byId("no-control").hidden = layout.can_control;
   if (!scan) return;
   byId("download").href = address("results.csv");

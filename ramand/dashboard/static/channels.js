@@ -2,7 +2,7 @@
 
 import { PRIMARIES, css } from "./colours.js";
 import { byId, element, press, swatch } from "./dom.js";
-import { channel, choose, isComposite, mix, state } from "./state.js";
+import { channel, choose, chooseRange, isComposite, mix, rangeOf, state } from "./state.js";
 
 const FILTER_FROM = 12;
 let listed = null;
@@ -32,10 +32,7 @@ function list({ channels }) {
 function entry({ name, role, unit, seen, numerator, denominator }) {
   const about = role === "ratio" ? `${numerator} ÷ ${denominator}` : [role, unit].filter(Boolean).join(" · ");
   const button = element("button", seen ? "channel" : "channel unseen", element("span", "name", name), element("span", "note", about));
-  button.onclick = () => {
-    byId("bottom").value = byId("top").value = "";
-    choose({ channel: name, composite: false });
-  };
+  button.onclick = () => choose({ channel: name, composite: false, trended: null });
   return Object.assign(button, { value: name, title: name });
 }
 
@@ -43,7 +40,12 @@ function picker(current, k) {
   const options = state.layout.channels.map(({ name }) => new Option(name, name));
   const select = element("select", "", new Option("None", ""), ...options);
   select.value = current?.name ?? "";
-  select.ariaLabel = ["Red", "Green", "Blue"][k];
-  select.onchange = () => choose({ mix: Object.assign([], state.chosen.mix, { [k]: select.value }) });
-  return element("label", "", swatch(css(PRIMARIES[k])), select);
+  select.ariaLabel = ["Orange", "Blue", "White"][k];
+  const ends = ["minimum", "maximum"].map((end) =>
+    Object.assign(element("input"), { type: "number", step: "any", placeholder: "auto", ariaLabel: `${select.ariaLabel} ${end}` }));
+  const showRange = () => ([ends[0].valueAsNumber, ends[1].valueAsNumber] = Object.values(rangeOf(select.value)));
+  showRange();
+  for (const end of ends) end.oninput = () => chooseRange(select.value, ...ends);
+  select.onchange = () => (showRange(), choose({ mix: Object.assign([], state.chosen.mix, { [k]: select.value }) }));
+  return element("div", "", element("div", "row", swatch(css(PRIMARIES[k])), select), element("div", "row note", ends[0], "to", ends[1]));
 }

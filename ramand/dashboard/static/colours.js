@@ -3,8 +3,8 @@
 export const LEVELS = 256;
 export const UNDETECTED = [58, 64, 74];
 export const FLAGGED = [255, 92, 138];
-/** Red, green and blue, lightened so that each shows on a dark screen. */
-export const PRIMARIES = [[255, 48, 0], [0, 230, 60], [30, 110, 255]];
+/** Orange, blue and white, which stay apart in every kind of colour blindness. */
+export const PRIMARIES = [[255, 140, 0], [30, 120, 255], [255, 255, 255]];
 
 export const css = (rgb) => `rgb(${rgb.join(" ")})`;
 

@@ -51,7 +51,7 @@ function whereabouts({ x, y, size_x: sizeX, size_y: sizeY, frames, time }) {
 function outlines(finding) {
   const { grid, cells } = state.scan;
   let { x, y, size_x: sizeX, size_y: sizeY } = finding;
-  if (x === null || y === null || !grid.by_position) {
+  if (x === null || y === null || !grid.by_position || grid.is_section) {
     // The map is not in the finding's units, so only its peak can be placed.
     const cell = cells.seq.indexOf(finding.peak_seq);
     if (cell < 0) return [];

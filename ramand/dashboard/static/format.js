@@ -41,6 +41,7 @@ export function flagNames(flags, layout) {
 
 export function place(grid, x, y) {
   if (grid?.wraps) return `${Math.round(x)}°, ${withUnit(short(y), grid.unit)}`;
+  if (grid?.is_section) return withUnit(`${short(x, 5)} along, z ${short(y, 5)}`, grid.unit);
   if (grid && !grid.by_position) return `column ${short(x, 6)}, row ${short(y, 6)}`;
   return withUnit(`x ${short(x, 5)}, y ${short(y, 5)}`, grid?.unit);
 }

@@ -3,6 +3,10 @@
 import { byId, press, setText } from "./dom.js";
 import { NOTHING, short, whole } from "./format.js";
 import { choose, state, view } from "./state.js";
+import { aspectOf } from "./viewport.js";
+
+/** A map that is narrower has more room beside the spectrum than above it. */
+const WIDE = 1.8;
 
 for (const button of byId("views").children) button.onclick = () => choose({ view: button.value });
 
@@ -12,9 +16,11 @@ export function drawHeader() {
   const isStale = health.state === "stale";
   document.body.dataset.health = health.state;
   document.body.dataset.view = view();
+  document.body.classList.toggle("of-a-file", !state.layout.is_live);
+  document.body.classList.toggle("tall-map", Boolean(scan?.grid && aspectOf(scan.grid) < WIDE));
   document.body.classList.toggle("mapless", Boolean(scan && !scan.grid));
   for (const button of byId("views").children) press(button, button.value === view());
-  setText("health", latest.behind && !isStale ? "loading" : health.state);
+  setText("health", (latest.behind || latest.is_redrawing) && !isStale ? "loading" : health.state);
   setText("banner-cause", health.detail);
   byId("banner").hidden = !isStale;
   setText("scan-name", scan?.name ?? health.detail);

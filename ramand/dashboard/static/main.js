@@ -1,7 +1,9 @@
 // The page's parts, wired to the updates.
 
 import { drawActions } from "./actions.js";
+import { drawCautions } from "./cautions.js";
 import { drawChannels } from "./channels.js";
+import { drawExploring } from "./exploring.js";
 import { drawFindings } from "./findings.js";
 import { drawHeader } from "./header.js";
 import { drawInspector } from "./inspector.js";
@@ -27,7 +29,7 @@ function onUpdate(buffer) {
   state.findings = update.findings ?? state.findings;
   state.latest = update;
   state.scan?.add(update.columns, state.layout.unsound);
-  const isNews = update.health.state !== before.health.state || `${update.raised}` !== `${before.raised}`;
+  const isNews = update.health.state !== before.health.state || `${update.raised}` !== `${before.raised}` || update.is_redrawing !== before.is_redrawing;
   if (update.reset || update.layout) drawControls();
   drawMap(update.columns.cell);
   drawMarkers();
@@ -35,9 +37,9 @@ function onUpdate(buffer) {
   dispatchEvent(new CustomEvent("drawn", { detail: update }));
 }
 
-function begin({ scan, channels }) {
-  if (scan?.run !== state.scan?.run) state.inspected = null;
-  state.scan = scan && new Scan(scan, channels);
+function begin({ scan, channels, layer }) {
+  if (scan?.run !== state.scan?.run) [state.inspected, state.chosen.layer] = [null, 0];
+  state.scan = scan && new Scan(scan, channels, layer);
   state.findings = [];
   channelCount = channels.length;
 }
@@ -51,13 +53,15 @@ function onSilence() {
 function drawControls() {
   drawChannels();
   drawMapControls();
-  drawInspector();
+  drawExploring();
   drawActions();
 }
 
 function drawFigures() {
   drawnAtMs = performance.now();
   drawHeader();
+  drawCautions();
+  drawInspector();
   drawTooltip();
   soundTone(raisedNow().length > 0);
   if (view() === "procedure") drawReadout();
@@ -73,4 +77,4 @@ onChoice(() => {
   drawFigures();
 });
 drawControls();
-follow({ wanted, onUpdate, onSilence });
+follow({ wanted: () => ({ channels: wanted(), layer: state.chosen.layer }), onUpdate, onSilence });

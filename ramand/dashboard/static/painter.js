@@ -1,16 +1,18 @@
-// Colouring a canvas that has a pixel for each cell.
+// Colouring two canvases that have a pixel for each cell: the values, and the flags' marks.
 
 import { FLAGGED, LEVELS, UNDETECTED } from "./colours.js";
 
 export class Painter {
-  constructor(canvas, scan) {
-    [canvas.width, canvas.height] = [scan.grid.width, scan.grid.height];
+  constructor(values, marks, scan) {
     this.scan = scan;
-    this.context = canvas.getContext("2d");
-    this.image = this.context.createImageData(canvas.width, canvas.height);
+    [this.values, this.marks] = [values, marks].map((canvas) => {
+      [canvas.width, canvas.height] = [scan.grid.width, scan.grid.height];
+      const context = canvas.getContext("2d");
+      return { context, image: context.createImageData(canvas.width, canvas.height) };
+    });
   }
 
-  /** Repaint `changed` cells, or else all. The colours of a look's layers add up. */
+  /** Repaint `changed` cells, or else all. */
   paint(look, changed) {
     const { cells, grid, size } = this.scan;
     const layers = look.layers.map((layer) => ({ ...layer, ...cells.channels.get(layer.channel.name) }));
@@ -24,25 +26,27 @@ export class Painter {
     }
     if (last < 0) return;
     const [top, bottom] = [Math.floor(first / grid.width), Math.floor(last / grid.width)];
-    this.context.putImageData(this.image, 0, 0, 0, top, grid.width, bottom - top + 1);
+    for (const { context, image } of [this.values, this.marks]) context.putImageData(image, 0, 0, 0, top, grid.width, bottom - top + 1);
   }
 
+  /** The highest layer has most say, since a plain sum of two colours could pass for the third. */
   #paintCell(cell, layers, { flagged, marksUndetected }) {
-    let [red, green, blue, isShown] = [0, 0, 0, false];
+    let [red, green, blue, total] = [0, 0, 0, 0];
     for (const { value, detected, scale, ramp } of layers) {
       if (Number.isNaN(value[cell]) || (marksUndetected && !detected[cell])) continue;
       const fraction = Math.min(Math.max(scale.fraction(value[cell]), 0), 1);
-      const colour = ramp[Math.round(fraction * (LEVELS - 1))];
-      red += colour[0];
-      green += colour[1];
-      blue += colour[2];
-      isShown = true;
+      const [colour, say] = [ramp[Math.round(fraction * (LEVELS - 1))], fraction ** 3 + 1e-9];
+      red += say * colour[0];
+      green += say * colour[1];
+      blue += say * colour[2];
+      total += say;
     }
-    const mark = this.scan.cells.flags[cell] & flagged ? FLAGGED : isShown ? null : UNDETECTED;
-    const pixels = this.image.data;
-    pixels[4 * cell] = mark ? mark[0] : red;
-    pixels[4 * cell + 1] = mark ? mark[1] : green;
-    pixels[4 * cell + 2] = mark ? mark[2] : blue;
-    pixels[4 * cell + 3] = 255;
+    put(this.values, cell, total ? [red / total, green / total, blue / total] : UNDETECTED, 255);
+    put(this.marks, cell, FLAGGED, this.scan.cells.flags[cell] & flagged ? 255 : 0);
   }
+}
+
+function put({ image: { data } }, cell, colour, alpha) {
+  for (let k = 0; k < 3; k++) data[4 * cell + k] = colour[k];
+  data[4 * cell + 3] = alpha;
 }

@@ -18,15 +18,15 @@ export function linearTicks(low, high, most, leastStep = 0) {
 
 /** The ends are round, so they seldom move while a scan fills in. */
 export function scaleOf(extent, isLog, range) {
-  const steps = [1, 1.5, 2, 3, 4, 5, 6, 8];
-  const high = range.high > 0 ? range.high : roundUp(extent.high || extent.noise, steps) || 1;
+  const step = roundUp((extent.high - extent.low) / 16, [1, 2, 5]) || 1;
+  const high = Number.isFinite(range.high) && (range.high > 0 || !isLog) ? range.high : step * Math.ceil(extent.high / step) || step;
   if (!isLog) {
-    const natural = Math.sign(extent.low) * roundUp(Math.abs(extent.low), steps);
-    const low = [range.low, natural, 0].find((each) => each < high);
+    const low = [range.low, step * Math.floor(extent.low / step), 0, high - step].find((each) => each < high);
     const fraction = (value) => (value - low) / (high - low);
     const inner = linearTicks(low, high, 6).filter((value) => fraction(value) > CLEARANCE);
     return { key: `${low} ${high}`, fraction, ticks: [low, ...inner] };
   }
+  if (high <= 0) return scaleOf(extent, false, range);
   const low = [range.low, extent.low].find((each) => each > 0 && each < high) ?? high / 10 ** LOG_DECADES;
   const fraction = (value) => (value > 0 ? Math.log(value / low) / Math.log(high / low) : 0);
   const powers = linearTicks(Math.log10(low), Math.log10(high), 6, 1).map((power) => 10 ** power);

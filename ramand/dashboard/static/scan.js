@@ -1,6 +1,12 @@
 // The browser's copy of a scan: the last frame of each cell, and the newest frames in order.
 
 const RECENT_FRAMES = 1 << 17;
+/** The share of the values at either end that a colour range may leave out, as wild ones. */
+const CLIPPED = 0.005;
+const MOST_SORTED = 8192;
+/** A large map's range is worked out no more often than this. */
+const CELLS_PER_MS = 1000;
+let editions = 0;
 
 class Frames {
   constructor(size, names) {
@@ -37,14 +43,17 @@ export class Scan {
   visited = 0;
   flagged = 0;
   newestCell = -1;
+  edition = editions++;
+  /** How many frames have each combination of flags. */
+  flagCounts = new Map();
+  #extents = new Map();
 
-  constructor({ run, name, grid }, names) {
-    Object.assign(this, { run, name, grid, names });
+  constructor({ run, name, grid }, names, layer) {
+    Object.assign(this, { run, name, grid, names, layer });
     this.size = grid ? grid.width * grid.height : 0;
     this.cells = new Frames(this.size, names);
     this.recent = new Frames(RECENT_FRAMES, names);
     this.recentTime = new Float64Array(RECENT_FRAMES);
-    this.extents = new Map(names.map((each) => [each, { low: 0, high: 0, noise: 0 }]));
   }
 
   get recentCount() {
@@ -66,23 +75,30 @@ export class Scan {
       const [cell, slot] = [columns.cell[row], this.count++ % RECENT_FRAMES];
       this.recent.put(slot, columns, row);
       this.recentTime[slot] = columns.time[row];
+      if (columns.flags[row]) this.flagCounts.set(columns.flags[row], (this.flagCounts.get(columns.flags[row]) ?? 0) + 1);
       if (cell < 0) continue;
       this.visited += this.cells.seq[cell] < 0;
       this.flagged += Boolean(columns.flags[row] & unsound) - Boolean(this.cells.flags[cell] & unsound);
       this.cells.put(cell, columns, row);
       this.newestCell = cell;
     }
-    this.names.forEach((name, k) => widen(this.extents.get(name), columns.channels[k]));
   }
-}
 
-/** By what is two errors clear of doubt, so that one wild reading does not darken the map. */
-function widen(extent, { value, stderr }) {
-  for (let row = 0; row < value.length; row++) {
-    if (!Number.isFinite(value[row])) continue;
-    const doubt = 2 * stderr[row] || 0;
-    extent.high = Math.max(extent.high, value[row] - doubt);
-    extent.low = Math.min(extent.low, value[row] + 3 * doubt);
-    extent.noise = Math.max(extent.noise, value[row]);
+  /** Where a channel's detected values lie, or if there are none, all of them. */
+  extent(name) {
+    const [columns, known] = [this.cells.channels.get(name), this.#extents.get(name)];
+    const isFresh = known?.count === this.count || performance.now() < known?.atMs + this.size / CELLS_PER_MS - 20;
+    if (!columns || isFresh) return known;
+    const visited = columns.value.filter((value, cell) => this.cells.seq[cell] >= 0 && Number.isFinite(value));
+    const detected = columns.value.filter((value, cell) => columns.detected[cell] && Number.isFinite(value));
+    const values = detected.length ? detected : visited;
+    const stride = Math.ceil(values.length / MOST_SORTED);
+    const sorted = values.filter((_, k) => k % stride === 0).sort();
+    const spare = Math.floor(CLIPPED * sorted.length);
+    const [low, high] = [sorted[spare] ?? 0, sorted.at(-1 - spare) ?? 0];
+    // A range begins at zero unless that would leave most of it unused.
+    const extent = { low: low > 0.4 * high && high > 1.001 * low && detected.length === visited.length ? low : Math.min(low, 0), high };
+    this.#extents.set(name, { ...extent, detected: detected.length, count: this.count, atMs: performance.now() });
+    return this.#extents.get(name);
   }
 }

@@ -26,7 +26,7 @@ export function follow({ wanted, onUpdate, onSilence }) {
 
   const ask = () => {
     if (socket.readyState !== WebSocket.OPEN) return;
-    socket.send(JSON.stringify({ channels: wanted() }));
+    socket.send(JSON.stringify(wanted()));
     timers.forEach(clearTimeout);
     timers = [setTimeout(onSilence, SILENCE_MS), setTimeout(() => socket.close(), GIVE_UP_MS)];
   };

@@ -6,12 +6,12 @@ const RULES_SHOWN = 12;
 
 export const state = {
   scan: null,
-  layout: { channels: [], rules: [], flags: [], unsound: 0, can_control: false },
+  layout: { channels: [], rules: [], flags: [], notes: [], unsound: 0, can_control: false, is_live: true },
   /** The newest update, for its figures. */
   latest: { health: { state: "waiting", detail: "Connecting" } },
   findings: [],
-  chosen: { view: null, channel: null, composite: null, mix: [], scale: "linear" },
-  /** The `run` and `seq` of the frame being inspected. */
+  chosen: { view: null, channel: null, composite: null, mix: [], scale: "linear", ranges: new Map(), layer: 0, trended: null },
+  /** What is being inspected: a `run`, with a frame's `seq` or a region's `box`. */
   inspected: null,
 };
 
@@ -23,12 +23,22 @@ export function choose(choices) {
   listeners.forEach((listener) => listener());
 }
 
+export const rangeOf = (name) => state.chosen.ranges.get(name) ?? { low: NaN, high: NaN };
+
+/** From two inputs, either of which may be empty. */
+export function chooseRange(name, low, high) {
+  state.chosen.ranges.set(name, { low: low.valueAsNumber, high: high.valueAsNumber });
+  choose({});
+}
+
 export const channelNamed = (name) => state.layout.channels.find((each) => each.name === name);
 export const shownRules = () => state.layout.rules.slice(0, RULES_SHOWN);
 
 export function view() {
-  const isProcedure = state.scan && (!state.scan.grid || state.scan.grid.wraps);
-  return state.chosen.view ?? (isProcedure ? "procedure" : "raster");
+  const { scan, layout, chosen } = state;
+  if (chosen.view || !scan) return chosen.view ?? "raster";
+  if (scan.grid) return scan.grid.wraps ? "procedure" : "raster";
+  return layout.is_live ? "procedure" : "trend";
 }
 
 /** The channel on show. A choice that a reload has removed gives way to the likeliest other. */
@@ -44,7 +54,7 @@ export function isComposite() {
   return state.chosen.composite ?? (view() === "procedure" && Boolean(state.scan?.grid) && watched.size > 1);
 }
 
-/** The composite's red, green and blue; undefined where there is none. */
+/** The composite's three channels; undefined where there is none. */
 export function mix() {
   const watched = state.layout.rules.map((rule) => channelNamed(rule.watch));
   const seen = [...new Set([...watched, ...state.layout.channels])].filter((each) => each?.seen);

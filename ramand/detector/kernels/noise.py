@@ -32,7 +32,7 @@ class Noise(NamedTuple):
     floor: Singles
     floor_per_s: Singles
 
-    def of(self, signal: Floats, exposure_s: float) -> Floats:
+    def of(self, signal: Floats, exposure_s: float | Floats) -> Floats:
         """The variance, for callers outside kernels."""
         return self.shot * np.maximum(signal, 0) + self.floor + exposure_s * self.floor_per_s
 

@@ -50,4 +50,5 @@ def make_reference(
         is_background,
         float(exposure_s.mean()),
         component.concentration,
+        is_solvent=component.role == "solvent",
     )

@@ -9,8 +9,11 @@ import numpy as np
 from ramand.base.arrays import Counts, Floats, Indices, Mask
 from ramand.base.errors import InputError, concerning
 from ramand.detector.correction import Detector, is_pixel_numbers
+from ramand.pipeline.ahead import compile_ahead
 from ramand.pipeline.assembly.detector import assemble_axis, assemble_detector
 from ramand.pipeline.assembly.references import make_reference, stated_exposures
+from ramand.pipeline.assembly.standards import read_standards
+from ramand.pipeline.config.labels import Labels
 from ramand.pipeline.config.library import reference_spectra
 from ramand.pipeline.config.schema import (
     Config,
@@ -19,8 +22,10 @@ from ramand.pipeline.config.schema import (
     reserved_columns,
 )
 from ramand.readers.notes import noted_together
+from ramand.spectra import Spectra
 from ramand.spectra.axis import require_length, span
 from ramand.spectra.binning import RowRanges, bin_rows
+from ramand.unmix.bands import Band
 from ramand.unmix.references import Reference, covered, reached
 from ramand.unmix.regression import Regression, load_regression
 from ramand.unmix.settings import Settings
@@ -42,6 +47,8 @@ class Setup:
     rows: RowRanges | None = None
     states_exposure: bool = True
     """Whether any reference does. If none does, they are taken to be of 1 s."""
+    bands: tuple[Band, ...] = ()
+    standards: tuple[Spectra, Labels] | None = None
 
     @property
     def pairs(self) -> Indices:
@@ -51,25 +58,28 @@ class Setup:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (
-            self.regression.names
-            if self.regression
-            else tuple(each.name for each in self.references)
+        fitted = (
+            self.regression.names if self.regression else (each.name for each in self.references)
         )
+        return *fitted, *(band.name for band in self.bands)
 
     @property
     def units(self) -> tuple[str, ...]:
-        return (
-            self.regression.units
-            if self.regression
-            else tuple(each.unit for each in self.references)
+        fitted = (
+            self.regression.units if self.regression else (each.unit for each in self.references)
         )
+        own = dict(zip(self.names, (*fitted, *(band.unit for band in self.bands)), strict=True))
+        if self.standards is not None:
+            labels = self.standards[1]
+            for name, unit in zip(labels.names, labels.units, strict=True):
+                own[name] = unit or own[name] * all(name != band.name for band in self.bands)
+        return tuple(own.values())
 
     @property
     def known_axes(self) -> list[Floats]:
         """What spectra that come without an axis may be on."""
         return (
-            [self.regression.detector_axis]
+            [each.detector_axis for each in (self.regression, *self.regression.others)]
             if self.regression
             else [each.axis for each in self.references]
         )
@@ -84,7 +94,8 @@ class Setup:
     @property
     def searches(self) -> bool:
         """Whether it has a library to search, and not only references to fit."""
-        return self.analysis.method == "sparse" and self.references[-1].origin != "component"
+        last = self.references[-1].origin if self.references else "component"
+        return self.analysis.method == "sparse" and last != "component"
 
     @property
     def likely_axis(self) -> Floats:
@@ -95,7 +106,14 @@ class Setup:
             *(glow.counts for glow in self.detector.glows),
         )
         axes = (axis for axis in (self.axis, *(each.axis for each in maps)) if axis is not None)
-        return next((axis for axis in axes if not is_pixel_numbers(axis)), self.known_axes[0])
+        found = [axis for axis in axes if not is_pixel_numbers(axis)] or self.known_axes
+        ends = [end for band in self.bands for end in (band.low_cm1, band.high_cm1)]
+        ends = np.nan_to_num(ends, neginf=0, posinf=4000).tolist()
+        return found[0] if found else np.unique(np.linspace(ends[::2], ends[1::2], 64))
+
+    def for_corrected(self) -> "Setup":
+        """For spectra that have been through the detector's correction."""
+        return replace(self, detector=Detector(), axis=None)
 
     def wanted(self, axis: Floats) -> Mask:
         """The pixels that are sound and in range."""
@@ -135,6 +153,8 @@ class Setup:
     def axis_for(self, pixels: int, given: Floats | None) -> Floats:
         matching = (axis for axis in self.known_axes if len(axis) == pixels)
         axis = next((each for each in (given, self.axis, *matching) if each is not None), None)
+        if axis is None and not self.known_axes:
+            raise InputError("the spectra have no axis. Send it with them, or set [detector] axis.")
         if axis is None:
             raise InputError(
                 f"the spectra have {pixels} values and no axis, and the references' axis has "
@@ -146,9 +166,20 @@ class Setup:
 
 
 def assemble(config: Config) -> Setup:
+    compile_ahead(config.analysis, len(config.component) + (config.library is not None))
     with noted_together():
         setup = _without_ratios(config)
     taken = reserved_columns().union(*map(columns_of, setup.names))
+    for band in config.band:
+        if columns_of(band.name) & taken:
+            raise InputError(f"band {band.name!r}: its name is taken. Choose another.")
+        taken |= columns_of(band.name)
+    bands = (Band(each.name, *sorted(each.range_cm1 or ())) for each in config.band)
+    setup = replace(setup, bands=tuple(bands))
+    if config.standards is not None:
+        setup = replace(
+            setup, standards=read_standards(config.standards, config.detector, setup.names)
+        )
     for ratio in config.ratio:
         with concerning(f"ratio {ratio.name!r}"):
             _require_among(ratio.numerator, setup.names)
@@ -177,7 +208,12 @@ def _without_ratios(config: Config) -> Setup:
         return Setup((), config.analysis, detector, axis, regression.exposure_s, regression)
 
     if not config.component and config.library is None:
-        raise InputError("no [[component]] is given. Add one for each reference, or a [library].")
+        if not config.band:
+            raise InputError(
+                "no [[component]] is given. Add one for each reference, a [library] or a [[band]]."
+            )
+        settings = config.analysis.model_copy(update={"keep_learning": False, "closure": False})
+        return Setup((), settings, assemble_detector(config.detector, 1.0), axis)
     components, listed = reference_spectra(config)
     files = [(*each, stated_exposures(each[1], each[0].exposure_s)) for each in components + listed]
     is_foreign = bool(listed) and listed[0][0].corrected is True

@@ -3,12 +3,11 @@
 import io
 import zipfile
 from pathlib import Path
-from typing import Any
 
-import tomli_w
-
-from ramand.base.tables import Table
+from ramand.base.errors import InputError
+from ramand.pipeline.config.loading import load_config
 from ramand.pipeline.config.schema import Config
+from ramand.pipeline.config.writing import as_toml, with_connections
 from ramand.readers.paths import (
     files_named,
     is_collection,
@@ -21,8 +20,9 @@ from ramand.readers.paths import (
 WIRING = ("feed", "publish", "control", "record", "security", "metrics")
 
 
-def bundle(config: Config) -> bytes:
-    """The same config and files give the same bytes."""
+def bundle(config: Config, *, to_run: bool = False) -> bytes:
+    """The same config and files give the same bytes. `to_run` is for a user to unpack and edit."""
+    config = config.model_copy(update=dict.fromkeys(WIRING))
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:
         stored: dict[Path, str] = {}
@@ -37,16 +37,25 @@ def bundle(config: Config) -> bytes:
                         archive.writestr(zipfile.ZipInfo(name), part.read_bytes())
             return with_options(Path(stored[path]), written).as_posix()
 
-        def plain(value: Any) -> Any:
-            if isinstance(value, Table):
-                return {key: plain(each) for key, each in value if each not in (None, [])}
-            if isinstance(value, list):
-                return [plain(each) for each in value]
-            return store(value) if isinstance(value, Path) else value
-
-        text = tomli_w.dumps(plain(config.model_copy(update=dict.fromkeys(WIRING))))
+        text = (
+            as_toml(with_connections(config), store)
+            if to_run
+            else as_toml(config, store, with_defaults=True)
+        )
         archive.writestr(zipfile.ZipInfo("ramand.toml"), text)
     return stream.getvalue()
+
+
+def unbundled(archive: bytes, folder: Path) -> Config:
+    """An archive may come in someone else's recording, so it may name no file but its own."""
+    try:
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+    except (zipfile.BadZipFile, OSError) as error:
+        raise InputError(f"the stored config cannot be unpacked: {error}.") from None
+    config = load_config(folder / "ramand.toml")
+    if not all(file.resolve().is_relative_to(folder.resolve()) for file in config.files()):
+        raise InputError("the stored config names a file outside itself.")
+    return config
 
 
 def _members(path: Path, folder: str) -> tuple[str, dict[str, Path]]:

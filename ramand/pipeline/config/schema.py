@@ -70,7 +70,7 @@ class ComponentTable(Table):
     exposure_s: Positive | None = None
     concentration: Positive = 1.0
     unit: str = ""
-    role: Annotated[Literal["analyte", "background"], Keyword] = "analyte"
+    role: Annotated[Literal["analyte", "background", "solvent"], Keyword] = "analyte"
 
 
 class LibraryTable(Table):
@@ -80,6 +80,23 @@ class LibraryTable(Table):
     concentration: Positive = 1.0
     unit: str = ""
     blur_fwhm_cm1: Positive | None = None
+
+
+class StandardsTable(Table):
+    spectra: File
+    table: File
+    exposure_s: Positive | None = None
+
+
+class BandTable(Table):
+    name: Name
+    range_cm1: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.range_cm1 and self.range_cm1[0] == self.range_cm1[1]:
+            raise ValueError("give range_cm1 two different shifts")
+        return self
 
 
 class RatioTable(Table):
@@ -136,11 +153,13 @@ class Config(Table):
     library: LibraryTable | None = None
     ratio: list[RatioTable] = []
     alert: list[AlertTable] = []
+    standards: StandardsTable | None = None
+    band: list[BandTable] = []
 
     def files(self) -> list[Path]:
         """Every file that the analysis reads."""
-        tables = (self.detector, self.analysis, self.library or Table(), *self.component)
-        return [value for table in tables for _, value in table if isinstance(value, Path)]
+        tables = (self.detector, self.analysis, self.library, self.standards, *self.component)
+        return [value for table in tables for _, value in table or () if isinstance(value, Path)]
 
     @field_validator("alert")
     @classmethod
@@ -158,4 +177,6 @@ class Config(Table):
             if columns & taken:
                 raise ValueError(f"the name {component.name!r} is taken; choose another")
             taken |= columns
+        if sum(component.role == "solvent" for component in components) > 1:
+            raise ValueError('only one can have role = "solvent"; make the other an analyte')
         return components

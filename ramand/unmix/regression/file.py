@@ -5,12 +5,14 @@ Every later release must open what this one writes. A change in what a key means
 that a reader may not ignore, needs a new version, and the old ones stay readable.
 """
 
+import io
 import json
 import math
 import os
 import tokenize
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +30,7 @@ from ramand.unmix.regression.trained import Domain, Regression
 
 FORMAT = StoredFormat("ramand calibration model", 1, "a calibration model", "model", "train")
 
-_HEADER = "header.json"
+_HEADER, _OTHERS = "header.json", "others/"
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -44,6 +46,11 @@ _DAMAGE = (
 
 
 def save_regression(regression: Regression, path: str | os.PathLike[str]) -> None:
+    with replacing(Path(path)) as partial:
+        partial.write_bytes(_packed(regression))
+
+
+def _packed(regression: Regression) -> bytes:
     features, domain = regression.features, regression.domain
     header = {
         **FORMAT.heading,
@@ -56,6 +63,7 @@ def save_regression(regression: Regression, path: str | os.PathLike[str]) -> Non
         "usual_residual": domain.usual_residual,
         "residual_limit": domain.residual_limit,
         "distance_limit": domain.distance_limit,
+        "brightness_limit": domain.brightness_limit,
     }
     arrays = {
         "detector_axis": regression.detector_axis,
@@ -69,12 +77,15 @@ def save_regression(regression: Regression, path: str | os.PathLike[str]) -> Non
         "directions": domain.directions,
         "spread": domain.spread,
     }
-    with replacing(Path(path)) as partial, zipfile.ZipFile(partial, "w") as archive:
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         # A bare ZipInfo has a fixed date, so the same regression is the same bytes.
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=2))
         for key, values in arrays.items():
             with archive.open(zipfile.ZipInfo(f"{key}.npy"), "w") as stream:
                 npy.write_array(stream, np.ascontiguousarray(values, "<f8"), allow_pickle=False)
+        for number, other in enumerate(regression.others):
+            archive.writestr(zipfile.ZipInfo(f"{_OTHERS}{number}.model"), _packed(other))
+    return packed.getvalue()
 
 
 def load_regression(path: str | os.PathLike[str]) -> Regression:
@@ -82,7 +93,12 @@ def load_regression(path: str | os.PathLike[str]) -> Regression:
     with concerning(path):
         try:
             with zipfile.ZipFile(path) as archive:
-                return _regression(_header(archive), archive)
+                first, others = _regression(_header(archive), archive), []
+                for name in (each for each in archive.namelist() if each.startswith(_OTHERS)):
+                    with zipfile.ZipFile(io.BytesIO(archive.read(name))) as inner:
+                        others.append(_regression(_header(inner), inner))
+                FORMAT.require(all(each.names == first.names for each in others), _OTHERS)
+                return replace(first, others=tuple(others))
         except InputError:
             raise
         except _DAMAGE as error:
@@ -123,6 +139,8 @@ def _regression(header: dict[str, Any], archive: zipfile.ZipFile) -> Regression:
             usual_residual=_positive(header, "usual_residual"),
             residual_limit=_positive(header, "residual_limit"),
             distance_limit=_positive(header, "distance_limit"),
+            brightness_limit=header.get("brightness_limit")
+            and _positive(header, "brightness_limit"),
         ),
         description=str(header["description"]),
     )

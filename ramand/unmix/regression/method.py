@@ -11,7 +11,7 @@ from ramand.unmix.baseline import make_spline, spline_rows
 from ramand.unmix.interface import Fit
 from ramand.unmix.regression.repair import Repair, Repaired
 from ramand.unmix.regression.rowwise import power, times
-from ramand.unmix.regression.trained import Regression, residual_and_distance
+from ramand.unmix.regression.trained import Regression, brightness_change, residual_and_distance
 from ramand.unmix.settings import Settings
 
 # Recalibrating the axis, or a bad last pixel, may leave this many of the regression's pixels bare.
@@ -48,6 +48,7 @@ class Predictor:
         centred = regression.features.of(rates) - regression.centre
         residual, distance = residual_and_distance(centred, domain.directions, domain.spread)
         unlike = (residual > domain.residual_limit) | (distance > domain.distance_limit)
+        unlike |= self._is_biased(centred)
 
         concentration, stderr = np.full((2, len(signal), len(regression.names)), np.nan)
         chi2, durbin_watson, misfit = np.full((3, len(signal)), np.nan)
@@ -75,6 +76,16 @@ class Predictor:
             detected=concentration > settings.detection_sigmas * stderr,
             detection_limit=settings.limit_sigmas * stderr,
         )
+
+    def _is_biased(self, centred: Floats) -> Mask:
+        """Whether it is dimmer or brighter than in training, by enough to matter."""
+        regression, domain = self._regression, self._regression.domain
+        if regression.features.unit_norm or not domain.brightness_limit:
+            return np.zeros(len(centred), np.bool_)
+        change = brightness_change(centred, regression.centre, domain.directions, domain.spread)
+        response = times(centred + regression.centre, regression.coefficients.T)
+        bias = abs(change[:, None] * response) > regression.rmse * abs(1 + change[:, None])
+        return np.asarray((abs(change) > domain.brightness_limit) & bias.any(axis=1))
 
     def _misfit(self, repaired: Repaired, chi2: Floats) -> Floats:
         """What the training set would have left too counts as noise."""

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ramand.base.arrays import Floats
 from ramand.unmix.regression.features import Features
 from ramand.unmix.regression.rowwise import power, times
@@ -19,6 +21,21 @@ class Domain:
     """The mean, over held-out spectra, of the sum of squares that the directions leave."""
     residual_limit: float
     distance_limit: float
+    brightness_limit: float | None = None
+    """Of `brightness_change`, if that is known."""
+
+
+def brightness_change(
+    centred: Floats, centre: Floats, directions: Floats, spread: Floats
+) -> Floats:
+    """By what share each spectrum is brighter than the training set's would be.
+
+    It rests on what composition does not change, such as a solvent's bands, by weighting each
+    direction by how little the training set varied along it.
+    """
+    scores = directions @ centre
+    weights = (scores / spread**2) @ directions + (centre - scores @ directions) / spread[-1] ** 2
+    return times(centred, weights[:, None])[:, 0] / float(weights @ centre or 1)
 
 
 def residual_and_distance(
@@ -53,3 +70,15 @@ class Regression:
     domain: Domain
     description: str = ""
     """How it was trained, for people."""
+    others: tuple["Regression", ...] = ()
+    """Each for one further instrument, which is known by its axis."""
+
+    def for_axis(self, axis: Floats) -> "Regression":
+        """The one whose instrument has as many pixels, at the nearest shifts; else this."""
+        alike = [each for each in (self, *self.others) if len(each.detector_axis) == len(axis)]
+        return min(alike, key=lambda each: apart(each.detector_axis, axis), default=self)
+
+
+def apart(one: Floats, other: Floats) -> float:
+    """Two axes' greatest difference, in either order."""
+    return float(abs(np.sort(one) - np.sort(other)).max()) if len(one) == len(other) else np.inf

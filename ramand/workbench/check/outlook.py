@@ -37,11 +37,12 @@ class Trial:
     kind: str
     """What the spectra were."""
     flagged: list[str]
+    is_sample: bool
 
 
 def likeness(setup: Setup, axis: Floats) -> Likeness:
     usable = covered(setup.references, axis, setup.wanted(axis))
-    library = Library.on(setup.references, axis, usable, setup.pairs)
+    library = Library.on(setup.references, axis, usable, setup.pairs[:0])
     basis = make_basis(library, setup.analysis)
     shapes = above_baseline(basis, usable, library.means)
     shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), np.finfo(float).tiny)
@@ -69,4 +70,4 @@ def trial(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> Trial | N
         setup, pipeline = series.setup, Pipeline(series.setup)
     result = pipeline.process(spectra)
     tally.add(result.flags, spectra)
-    return Trial(result, kind, list(tally.lines(setup, pipeline)))
+    return Trial(result, kind, list(tally.lines(setup, pipeline)), sample is not None)

@@ -11,25 +11,52 @@ from rich.text import Text
 
 from ramand.base.arrays import Floats
 from ramand.base.compiled import announcing_compilation
-from ramand.base.errors import concerning
+from ramand.base.errors import InputError, concerning
+from ramand.base.plotting import require_plottable
+from ramand.base.text import printable
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import Config, load_config
-from ramand.pipeline.core import Pipeline, measure_drift
+from ramand.pipeline.core import Pipeline, curves_of, measure_drift
 from ramand.protocol.events import as_spectra
 from ramand.recording.sources import open_source
 from ramand.spectra import Spectra
 from ramand.spectra.axis import span
 from ramand.spectra.types import Raw
+from ramand.unmix.standards import Curve
+from ramand.workbench.check.curves import curve_lines, plot_curves
 from ramand.workbench.check.outlook import CONFUSABLE, Trial, likeness, trial
+from ramand.workbench.check.solutions import advice_on_solvent
 
 _MOST_SPECTRA = 200
 
 
-def check_config(config: Path, source: Path | None, exposure_s: float | None) -> None:
+def check_config(
+    config: Path, source: Path | None, exposure_s: float | None, plot: Path | None
+) -> None:
     tables = load_config(config)
+    if plot is not None:
+        require_plottable(plot)
+        if tables.standards is None:
+            raise InputError(f"{config} has no [standards] to plot. Add them, or leave out --plot.")
     sample = None if source is None else first_spectra(source, tables, exposure_s)
     with concerning(config), announcing_compilation():
-        print_outlook(assemble(tables), sample)
+        pipeline = Pipeline(setup := assemble(tables))
+        print_outlook(setup, pipeline, sample)
+    if curves := curves_of(pipeline):
+        click.echo("\n".join(curve_lines(setup, curves)))
+        _plot(plot, config, setup, curves)
+
+
+def _plot(plot: Path | None, config: Path, setup: Setup, curves: dict[int, Curve]) -> None:
+    path = plot or config.with_suffix(".standards.png")
+    try:
+        plot_curves(path, setup, curves)
+    except InputError as error:
+        if plot is not None:
+            raise
+        click.echo(f"Note: the curves were not drawn: {error}", err=True)
+    else:
+        click.echo(f"The curves are in {path}.")
 
 
 def first_spectra(source: Path, config: Config, exposure_s: float | None) -> Spectra | None:
@@ -41,8 +68,7 @@ def first_spectra(source: Path, config: Config, exposure_s: float | None) -> Spe
     return None
 
 
-def print_outlook(setup: Setup, sample: Spectra | None) -> None:
-    pipeline = Pipeline(setup)
+def print_outlook(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> None:
     outcome = (
         trial(setup, pipeline, sample)
         if sample is not None or (setup.references and not setup.searches)
@@ -63,7 +89,8 @@ def print_outlook(setup: Setup, sample: Spectra | None) -> None:
         click.echo("For detection limits, give [detector] gain, or a file of typical spectra.")
         return
     chi2 = _median(outcome.result.chi2)
-    click.echo(f"Limits are from {outcome.kind}, whose median chi-square is {chi2:.3g}.")
+    if np.isfinite(chi2):
+        click.echo(f"Limits are from {outcome.kind}, whose median chi-square is {chi2:.3g}.")
     click.echo("\n".join(outcome.flagged))
     if sample is not None and (shift := measure_drift(pipeline, Raw.of(sample))):
         click.echo(
@@ -78,11 +105,10 @@ def _print_references(setup: Setup, axis: Floats, outcome: Trial | None) -> None
     table = Table(*headings, box=None, pad_edge=False)
     for k, reference in enumerate(setup.references):
         has_limit = outcome is not None and not reference.is_background
-        limit = (
-            f"{_median(outcome.result.detection_limit[:, k]):.2g} {reference.unit}"
-            if outcome and has_limit
-            else "-"
-        )
+        limit = "-"
+        if outcome and has_limit:
+            unit = setup.units[k] if outcome.is_sample else reference.unit
+            limit = f"{_median(outcome.result.detection_limit[:, k]):.2g} {unit}"
         table.add_row(
             Text(reference.name),
             f"{reference.axis.min():.0f}-{reference.axis.max():.0f}",
@@ -93,6 +119,8 @@ def _print_references(setup: Setup, axis: Floats, outcome: Trial | None) -> None
         )
     Console().print(table)
     click.echo()
+    if advice := advice_on_solvent(setup, axis):
+        click.echo(printable(advice))
     if confusable := [repr(setup.names[k]) for k in np.flatnonzero(alike.inflation > CONFUSABLE)]:
         click.echo(
             f"Hard to tell apart: {', '.join(confusable)}. Others mimic them, which makes their "

@@ -46,9 +46,17 @@ class DilutionSeries:
     def __init__(self, setup: Setup) -> None:
         rng = np.random.default_rng(0)
         pairs = [_split(reference, rng) for reference in setup.references]
-        self.setup = replace(setup, references=tuple(training for training, _ in pairs))
+        # What is added here is in the references' own terms.
+        self.setup = replace(
+            setup,
+            references=tuple(training for training, _ in pairs),
+            analysis=setup.analysis.model_copy(update={"closure": False}),
+            standards=None,
+        )
         held_out = [test for _, test in pairs]
-        analytes = [k for k, each in enumerate(held_out) if not each.is_background]
+        analytes = [
+            k for k, each in enumerate(held_out) if not (each.is_background or each.is_solvent)
+        ]
         if not analytes:
             raise InputError("every component is a background. Add an analyte.")
         spaced = analytes[:: -(-len(analytes) // _MOST_ANALYTES)]

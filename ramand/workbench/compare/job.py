@@ -14,12 +14,12 @@ from ramand.base.plotting import require_plottable
 from ramand.pipeline.assembly import Setup, assemble, assemble_detector
 from ramand.pipeline.config import load_config
 from ramand.pipeline.config.inputs import read_raw
+from ramand.pipeline.config.labels import read_labels
 from ramand.workbench.compare import report
 from ramand.workbench.compare.contenders import Contender, suitable_methods
 from ramand.workbench.compare.dilution import DilutionSeries
 from ramand.workbench.compare.labelled import Score, fitted_scores, trained_scores
 from ramand.workbench.progress import steps
-from ramand.workbench.train.labels import read_labels
 from ramand.workbench.train.recipes import Recipe
 
 log = logging.getLogger(__name__)

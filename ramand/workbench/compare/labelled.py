@@ -9,10 +9,10 @@ from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.config.detector import DetectorTable
+from ramand.pipeline.config.labels import Labels
 from ramand.spectra.types import Raw, Spectra
 from ramand.workbench.compare.contenders import Contender
 from ramand.workbench.train.fitting import train_regression
-from ramand.workbench.train.labels import Labels
 from ramand.workbench.train.mixtures import prepare
 from ramand.workbench.train.recipes import Recipe
 
@@ -66,12 +66,13 @@ def trained_scores(
     mixtures = prepare(spectra, labels, detector, None, setup.analysis.range_cm1)
     regression, validation = train_regression(mixtures, recipe)
     contender = Contender(
-        replace(setup, references=(), regression=regression, ratios=()), "calibration"
+        replace(setup, references=(), regression=regression, ratios=(), bands=(), standards=None),
+        "calibration",
     )
     result = contender.process(Raw.of(spectra))
     for k, name in enumerate(labels.names):
         yield Score(
-            f"{recipe.method}{' --normalise' * recipe.normalise}",
+            f"{recipe.method}{' --normalise' * bool(recipe.normalise)}",
             name,
             labels.units[k],
             mixtures.labels.concentration[:, k],

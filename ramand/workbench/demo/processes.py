@@ -1,14 +1,9 @@
 """The demo: the real commands as separate processes."""
 
 import json
-import os
-import signal
 import subprocess
 import sys
-import tempfile
-import threading
 import time
-import webbrowser
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,6 +11,7 @@ from pathlib import Path
 import click
 
 from ramand.base.errors import InputError
+from ramand.base.system import interrupt_on_any_stop, scratch_folder, show_in_browser
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
 from ramand.protocol.catch_up import Received
@@ -30,10 +26,10 @@ _PAUSE_S = 20
 def demonstrate(
     scene: str, port: int, headless: bool, frames: int | None, seed: int, rate_hz: float | None
 ) -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the children stop too
+    interrupt_on_any_stop()  # so that the children stop too
     instrument, once = SimulatedInstrument(scene, seed, frames), headless and frames is not None
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ramand-demo-")))
+        folder = stack.enter_context(scratch_folder())
 
         def start(command: str, *arguments: object) -> _Child:
             return stack.enter_context(_child(command, *arguments, log=folder / f"{command}.log"))
@@ -45,12 +41,8 @@ def demonstrate(
         daemon.line_with('"event": "ready"')
         messages = heard(stack.enter_context(Client(publish, control)))
         click.echo(announcement := dashboard.line_with("Dashboard: "))
-        if not headless and (
-            sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
-        ):
-            threading.Thread(
-                target=webbrowser.open, args=announcement.split()[1:], daemon=True
-            ).start()
+        if not headless:
+            show_in_browser(announcement.split()[1])
         click.echo("Ready.", err=True)
 
         rate_hz = (2000 if once else 400) if rate_hz is None else rate_hz

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ramand.base.arrays import Flags
-from ramand.base.flags import Flag
+from ramand.base.flags import ADVICE, Flag
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline
 from ramand.spectra.types import Raw
@@ -15,16 +15,6 @@ from ramand.workbench.flagged.causes import causes
 # From this share up, a flag is more than bad luck.
 _COMMON = 0.05
 _MOST_EXAMPLES = 48
-
-_ADVICE = {
-    Flag.MASKED: "If the same pixels are always lost, list them in [detector] bad_pixels.",
-    Flag.SATURATED: "Shorten the exposure, or lower the laser's power.",
-    Flag.NOT_CONVERGED: "Raise [analysis] max_iterations, or remove references that are alike.",
-    Flag.NO_DATA: "They are constant, or nearly all saturated or missing.",
-    Flag.DARK_MISMATCH: "Give [detector] a bias, or a dark of this exposure.",
-    Flag.UNKNOWN: "`ramand analyze --save-unknown FOLDER` saves what the library lacks.",
-    Flag.UNLIKE_TRAINING: "Train the model on spectra like these too.",
-}
 
 
 class Tally:
@@ -57,7 +47,7 @@ class Tally:
             share = count / self._total
             percent = f"{share:.0%}" if share >= 0.01 else "under 1%"
             line = f"Flagged {flag.name}: {count:,} of {self._total:,} ({percent})."
-            yield f"{line} {_ADVICE[flag]}" if share >= _COMMON and flag in _ADVICE else line
+            yield f"{line} {ADVICE[flag]}" if share >= _COMMON and flag in ADVICE else line
             if (
                 flag is Flag.POOR_FIT
                 and share >= _COMMON

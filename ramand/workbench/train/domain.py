@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ramand.base.arrays import Floats, Indices
-from ramand.unmix.regression.trained import Domain, residual_and_distance
+from ramand.unmix.regression.trained import Domain, brightness_change, residual_and_distance
 from ramand.workbench.train.folds import Folded, Moments
 from ramand.workbench.train.regressions import principal_components
 
@@ -13,6 +13,7 @@ _MOST_DIRECTIONS = 20
 _PASSED = 0.995
 # A residual below this share of the features' variance is rounding error.
 _ROUNDING = 1e-10
+_BRIGHTNESS_SIGMAS = 3.0
 
 
 def learn_domain(features: Floats, folds: Indices, samples: int) -> Domain:
@@ -20,11 +21,14 @@ def learn_domain(features: Floats, folds: Indices, samples: int) -> Domain:
     rank = _rank(len(features) - np.bincount(folds).max(), features.shape[1])
     folded = Folded(features, np.empty((len(features), 0)), folds)
     coordinates = folded.coordinates(features)
-    residual, distance = np.empty((2, len(features)))
+    residual, distance, change = np.empty((3, len(features)))
     for fold in range(folds.max() + 1):
         moments, held = folded.without(fold), folds == fold
-        residual[held], distance[held] = residual_and_distance(
-            coordinates[held] - moments.x_mean, *_subspace(moments, rank)
+        centred, (directions, spread) = coordinates[held] - moments.x_mean, _subspace(moments, rank)
+        residual[held], distance[held] = residual_and_distance(centred, directions, spread)
+        centre = folded.origin + folded.on_pixels(moments.x_mean)
+        change[held] = brightness_change(
+            features[held] - centre, centre, folded.on_pixels(directions), spread
         )
     directions, spread = _subspace(folded.without(), rank)
     residual = residual.clip(max(_ROUNDING * float(np.sum(spread**2)), np.finfo(float).tiny))
@@ -35,6 +39,7 @@ def learn_domain(features: Floats, folds: Indices, samples: int) -> Domain:
         residual_limit=_limit(residual, samples),
         # Held out, a spectrum hardly scores on a direction that is only the others' noise.
         distance_limit=_limit(distance.clip(1), samples),
+        brightness_limit=float(_BRIGHTNESS_SIGMAS * np.sqrt(np.mean(change**2))) + _ROUNDING,
     )
 
 

@@ -16,7 +16,16 @@ def train_regression(
     trial, labels = Trial(mixtures, recipe), mixtures.labels
     validation = trial.validate(progress)
     centre, coefficients, intercept = trial.fit(validation.features, validation.place)
-    values, samples = validation.features.of(mixtures.rates), int(labels.groups.max()) + 1
+    values, samples = (
+        trial.values(validation.features, mixtures.rates),
+        int(labels.groups.max()) + 1,
+    )
+    batches = (
+        f" in {labels.batches.max() + 1} batches"
+        if trial.by_batch and labels.batches is not None
+        else ""
+    )
+    errors = (validation.predicted - labels.concentration) ** 2
     regression = Regression(
         names=labels.names,
         units=labels.units,
@@ -28,12 +37,14 @@ def train_regression(
         coefficients=coefficients,
         intercept=intercept + coefficients @ (values.mean(axis=0) - centre),
         # The daemon sees single spectra, whichever scheme chose the settings.
-        rmse=np.sqrt(np.mean((validation.predicted - labels.concentration) ** 2, axis=0)),
-        shapes=learn_shapes(mixtures.rates),
+        rmse=np.sqrt(
+            np.max([errors[rows].mean(axis=0) for rows in mixtures.by_instrument], axis=0)
+        ),
+        shapes=learn_shapes(mixtures.rates[:, np.isin(mixtures.axis, validation.features.axis)]),
         domain=learn_domain(values, trial.singles.folds, samples),
         description=(
-            f"{recipe.method}{', normalised' * recipe.normalise}, {validation.setting}; "
-            f"chosen by {recipe.scheme} on {len(values)} spectra of {samples} samples"
+            f"{recipe.method}, {validation.setting}; "
+            f"chosen by {recipe.scheme} on {len(values)} spectra of {samples} samples{batches}"
         ),
     )
     return regression, validation

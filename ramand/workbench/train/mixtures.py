@@ -13,9 +13,9 @@ from ramand.detector.correction import Correction
 from ramand.detector.repeats import despike
 from ramand.pipeline.assembly import assemble_detector
 from ramand.pipeline.config.detector import DetectorTable
+from ramand.pipeline.config.labels import Labels
 from ramand.spectra import Spectra
 from ramand.spectra.axis import descends, span
-from ramand.workbench.train.labels import Labels
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,13 @@ class Mixtures:
     """(n,) each spectrum's place in the file. Blank frames are left out."""
     exposure_s: float
     detector_axis: Floats
+    instruments: Indices | None = None
+    """(n,) counted from 0, if there are several."""
+
+    @property
+    def by_instrument(self) -> list[Indices]:
+        each = np.zeros(len(self.rates), np.int64) if self.instruments is None else self.instruments
+        return [np.flatnonzero(each == number) for number in range(each.max() + 1)]
 
 
 def prepare(
@@ -76,12 +83,11 @@ def prepare(
     rising = slice(None, None, -1 if descends(spectra.axis) else 1)
     axis = spectra.axis[correction.window][rising].copy()
     rates = np.ascontiguousarray((signal / exposures[:, None])[rows, rising])
-    groups = np.unique(labels.groups[rows], return_inverse=True)[1]
+    groups = (kept := labels.of(rows)).groups
     # Only replicates are compared, so nothing passes from one fold to another.
     for group in range(groups.max() + 1):
         rates[groups == group] = despike(rates[groups == group])
     for spectrum in rates:
         gaps = np.isnan(spectrum)
         spectrum[gaps] = np.interp(axis[gaps], axis[~gaps], spectrum[~gaps])
-    kept = Labels(labels.names, labels.units, labels.concentration[rows], groups)
     return Mixtures(rates, axis, kept, rows, usual_s, spectra.axis)

@@ -23,12 +23,13 @@ FEWEST_FOLDS = 4
 @dataclass(frozen=True)
 class Recipe:
     method: str = "cwt-pls"
-    normalise: bool = False
-    """Scale each spectrum to unit norm, after any wavelet or baseline step."""
+    normalise: bool | None = False
+    """Scale each spectrum to unit norm, after any wavelet or baseline step. None tries both."""
     scheme: str = "cvd"
     """Li's: test on single spectra (cvd), on each sample's mean (cva), or train on means too."""
     folds: int = 10
     """With no more samples than this, one is left out at a time."""
+    tries_ranges: bool = False
 
     def __post_init__(self) -> None:
         for value, known in ((self.method, METHODS), (self.scheme, SCHEMES)):

@@ -5,19 +5,24 @@ fold is predicted with the settings that did best among the other folds alone. A
 i and j serves twice: on j when i is tested, and on i when j is.
 """
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from ramand.base.arrays import Floats, Indices
+from ramand.base.arrays import Floats, Indices, Mask
 from ramand.base.errors import InputError
+from ramand.pipeline.config.labels import Labels
+from ramand.spectra.axis import span
 from ramand.unmix.regression.features import HAT_REACH, Features, mean_wavelet
 from ramand.workbench.train.folds import Folded, Moments, deal
 from ramand.workbench.train.mixtures import Mixtures
 from ramand.workbench.train.recipes import FEWEST_FOLDS, Recipe
 from ramand.workbench.train.regressions import REGRESSIONS
+
+log = logging.getLogger(__name__)
 
 Progress = Callable[[int, int], object]
 """Is told how many fits are done, and how many there will be."""
@@ -25,7 +30,10 @@ Progress = Callable[[int, int], object]
 # Both span what Li et al. found best on their three data sets.
 _SCALES = (2, 3, 5, 8, 12, 20, 32)
 _BASELINE_ORDERS = (3, 5, 7, 9, 11)
-_MOST_COMPONENTS = 30
+_MOST_COMPONENTS, _SAY_OF_KIN = 30, 2.0
+# The fingerprint region, and the same without its ends, where filters and windows show most.
+_RANGES_CM1 = ((400, 1800), (700, 1700))
+_FEWEST_PIXELS, _WORTH_TRYING = 64, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +66,11 @@ class Trial:
         self._regression = REGRESSIONS[recipe.regression]
         groups, truth = mixtures.labels.groups, mixtures.labels.concentration
         samples = int(groups.max()) + 1
-        self._count = min(recipe.folds, samples)
-        folds = deal(samples, self._count)
+        batch_of = _batch_of_each_sample(mixtures.labels)
+        self.by_batch = batch_of is not None
+        kept_together = np.arange(samples) if batch_of is None else batch_of
+        self._count = min(recipe.folds, int(kept_together.max()) + 1)
+        folds = deal(int(kept_together.max()) + 1, self._count)[kept_together]
         self.singles = _Set(mixtures.rates, truth, folds[groups])
         rates, amounts = (
             np.array([each[groups == group].mean(axis=0) for group in range(samples)])
@@ -83,13 +94,15 @@ class Trial:
 
         scored = [self._score(features, advance) for features in candidates.values()]
         inner, outer, singles = (np.array(each) for each in zip(*scored, strict=True))
+        kinds = [(len(each.axis), each.unit_norm) for each in candidates.values()]
+        kin = np.array([[a == b for b in kinds] for a in kinds])
         predicted, nested = np.empty_like(self.singles.truth), np.zeros(testing.truth.shape[1])
         for fold in range(self._count):
-            choice, place = _best(inner[:, fold], testing.truth[testing.folds != fold])
+            choice, place = _best(inner[:, fold], testing.truth[testing.folds != fold], kin)
             held = self.singles.folds == fold
             predicted[held] = singles[choice, place, held]
             nested += outer[choice, fold, place]
-        choice, place = _best(outer.sum(axis=1), testing.truth)
+        choice, place = _best(outer.sum(axis=1), testing.truth, kin)
         name, features = list(candidates.items())[choice]
         return Validation(
             predicted=predicted,
@@ -103,32 +116,34 @@ class Trial:
     def fit(self, features: Features, place: int) -> tuple[Floats, Floats, Floats]:
         """From all the samples: a centre (pixels,), coefficients (k, pixels) and an intercept."""
         training = self._training
-        folded = Folded(features.of(training.rates), training.truth, np.zeros_like(training.folds))
+        folded = Folded(
+            self.values(features, training.rates), training.truth, np.zeros_like(training.folds)
+        )
         moments = folded.without()
         return folded.origin, folded.on_pixels(self._path(moments, ())[place].T), moments.y_mean
 
+    def values(self, features: Features, rates: Floats) -> Floats:
+        return features.of(np.ascontiguousarray(rates[:, np.isin(self._axis, features.axis)]))
+
     def _candidates(self) -> dict[str, Features]:
-        axis, norm = self._axis, self._recipe.normalise
-        match self._recipe.preparation:
-            case "cwt":
-                return {
-                    f"scales 1 to {scales}, ": Features(axis, None, mean_wavelet(scales), norm)
-                    for scales in _SCALES
-                    if HAT_REACH * scales < len(axis)
-                }
-            case "baseline":
-                return {
-                    f"baseline of order {order}, ": Features(axis, order, None, norm)
-                    for order in _BASELINE_ORDERS
-                }
-        return {"": Features(axis, unit_norm=norm)}
+        recipe = self._recipe
+        norms = (False, True) if recipe.normalise is None else (recipe.normalise,)
+        axes = _ranges(self._axis) if recipe.tries_ranges else [self._axis]
+        # With more to choose, a coarser choice of the rest keeps the time down.
+        step = 1 if len(axes) * len(norms) == 1 else 2
+        return {
+            f"{name}{'normalised, ' * norm}{f'{span(axis)}, ' * (len(axes) > 1)}": features
+            for axis in axes
+            for norm in norms
+            for name, features in _steps(recipe.preparation, axis, norm, step).items()
+        }
 
     def _score(
         self, features: Features, advance: Callable[[], None]
     ) -> tuple[Floats, Floats, Floats]:
         """Inner and outer squared errors (folds, settings, k), and predictions (settings, n, k)."""
         training, testing, singles = self._training, self._testing, self.singles
-        values = {each: features.of(each.rates) for each in {training, testing, singles}}
+        values = {each: self.values(features, each.rates) for each in {training, testing, singles}}
         folded = Folded(values[training], training.truth, training.folds)
         values = {each: folded.coordinates(values[each]) for each in {testing, singles}}
 
@@ -163,11 +178,48 @@ class Trial:
         return self._regression.path(moments.xx, moments.xy / scale, self._most) * scale
 
 
+def _ranges(whole: Floats) -> list[Floats]:
+    axes = [whole]
+    for low, high in _RANGES_CM1:
+        axis = whole[(whole >= low) & (whole <= high)]
+        if _FEWEST_PIXELS <= len(axis) <= _WORTH_TRYING * len(axes[-1]):
+            axes.append(axis)
+    return axes
+
+
+def _steps(preparation: str, axis: Floats, norm: bool, step: int) -> dict[str, Features]:
+    if preparation == "cwt":
+        return {
+            f"scales 1 to {scales}, ": Features(axis, None, mean_wavelet(scales), norm)
+            for scales in _SCALES[::step]
+            if HAT_REACH * scales < len(axis)
+        }
+    if preparation == "baseline":
+        return {
+            f"baseline of order {order}, ": Features(axis, order, None, norm)
+            for order in _BASELINE_ORDERS[::step]
+        }
+    return {"": Features(axis, unit_norm=norm)}
+
+
 def cross_validate(
     mixtures: Mixtures, recipe: Recipe, progress: Progress | None = None
 ) -> Validation:
     """Nested out-of-fold predictions and their error, without making a regression."""
     return Trial(mixtures, recipe).validate(progress)
+
+
+def _batch_of_each_sample(labels: Labels) -> Indices | None:
+    if labels.batches is None:
+        return None
+    if (count := labels.batches.max() + 1) < FEWEST_FOLDS:
+        log.warning(
+            "validating by batch needs %d, and the table has %d. It is done by sample, so a new "
+            "batch may have a larger error than is printed",
+            *(FEWEST_FOLDS, count),
+        )
+        return None
+    return labels.batches[np.unique(labels.groups, return_index=True)[1]]
 
 
 def _scale(truth: Floats) -> Floats:
@@ -176,9 +228,16 @@ def _scale(truth: Floats) -> Floats:
     return scale
 
 
-def _best(squared_errors: Floats, truth: Floats) -> tuple[int, int]:
-    """The place of the least error among (candidates, settings, k)."""
+def _best(squared_errors: Floats, truth: Floats, kin: Mask) -> tuple[int, int]:
+    """The place of the least error among (candidates, settings, k).
+
+    Among many candidates, the best is partly luck. So with several ranges or norms, each is judged
+    mostly by its `kin`, which differ from it only in scale.
+    """
     loss = (squared_errors / _scale(truth) ** 2).sum(axis=2)
+    if not kin.all():
+        loss = np.log(loss + np.finfo(float).tiny)
+        loss += _SAY_OF_KIN * kin @ loss / kin.sum(axis=1, keepdims=True)
     return divmod(int(loss.argmin()), int(loss.shape[1]))
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from ramand import InputError
-from ramand.workbench.train.labels import read_labels
+from ramand.pipeline.config.labels import read_labels
 
 PLAIN = "vial,glucose (mM),urea\nA,0.5,2\nB,1.25,0\nC,3,4.5\n"
 AMOUNTS = [[0.5, 2], [1.25, 0], [3, 4.5]]

@@ -13,19 +13,20 @@ from ramand.base.arrays import Floats, Indices
 from ramand.base.errors import InputError, concerning
 from ramand.base.text import has_controls
 from ramand.pipeline.config.schema import columns_of, reserved_columns
+from ramand.pipeline.config.sheet import Sheet, find_sheet
 from ramand.readers.encoding import garbled_line, whole_lines
 from ramand.readers.options import settle
 from ramand.readers.paths import split_options
 from ramand.readers.text.workbook import is_workbook, open_lines
-from ramand.workbench.train.sheet import Sheet, find_sheet
 
 log = logging.getLogger(__name__)
 
 _NUMBER = r"(?:[ _.-]*(?:#|id|no\.?|nr\.?|number|name))?"
-_SAMPLE = re.compile(rf"(?:sample|vial|well|mixture|mix|standard|group)s?{_NUMBER}", re.IGNORECASE)
+_SAMPLE = re.compile(rf"(?:sample|vial|well|mixture|mix|standard)s?{_NUMBER}", re.IGNORECASE)
+_BATCH = re.compile(rf"(?:batch|batches|groups?|lots?){_NUMBER}", re.IGNORECASE)
 _NAME = re.compile(r"id|name|label", re.IGNORECASE)
 _BOOKKEEPING = re.compile(
-    rf"(?:seq|index|row|spectrum|frame|file|replicate|rep|repeat){_NUMBER}"
+    rf"(?:seq|index|row|spectrum|frame|file|replicate|rep|repeat|plate|instrument|operator){_NUMBER}"
     r"|#|no\.|nr\.?|unnamed: \d+|date|time|notes?|comments?|total|sum",
     re.IGNORECASE,
 )
@@ -43,6 +44,16 @@ class Labels:
     """(n, k)"""
     groups: Indices
     """(n,) the same number for replicates of one sample, counted from 0."""
+    batches: Indices | None = None
+    """(n,) likewise for samples that were made or measured together, if the table says."""
+
+    def of(self, rows: Indices) -> "Labels":
+        groups, batches = (
+            None if each is None else np.unique(each[rows], return_inverse=True)[1]
+            for each in (self.groups, self.batches)
+        )
+        assert groups is not None
+        return Labels(self.names, self.units, self.concentration[rows], groups, batches)
 
 
 def read_labels(path: str | os.PathLike[str], count: int) -> Labels:
@@ -79,8 +90,20 @@ def read_labels(path: str | os.PathLike[str], count: int) -> Labels:
                 f"it has {len(table)} rows for {count} spectra. Give a row for each spectrum, in "
                 "their order, or for each sample if all have the same number of spectra."
             )
-        groups = _groups(sheet, sample, table, replicates)
-    return Labels(names, units, table.repeat(replicates, axis=0), groups.repeat(replicates))
+        batches = _batches(sheet)
+        groups = _groups(sheet, sample, table, replicates, batches or [""] * len(table))
+    each_row = np.arange(len(table)).repeat(replicates)
+    return Labels(names, units, table, groups, _numbered(batches) if batches else None).of(each_row)
+
+
+def _batches(sheet: Sheet) -> list[str]:
+    for column, heading in enumerate(sheet.headings):
+        if _BATCH.fullmatch(heading) and any(cells := _cells(sheet, column)):
+            if not all(cells):
+                line = sheet.rows[cells.index("")].line
+                raise InputError(f"line {line} names no {heading}. Fill in every row's.")
+            return cells
+    return []
 
 
 def _sample_column(headings: list[str]) -> int | None:
@@ -97,7 +120,7 @@ def _cells(sheet: Sheet, column: int) -> list[str]:
 
 def _holds_amounts(sheet: Sheet, column: int) -> bool:
     heading, cells = sheet.headings[column], _cells(sheet, column)
-    if any(pattern.fullmatch(heading) for pattern in (_SAMPLE, _NAME, _BOOKKEEPING)):
+    if any(pattern.fullmatch(heading) for pattern in (_SAMPLE, _BATCH, _NAME, _BOOKKEEPING)):
         return False
     if not heading:
         # pandas and R write their row names so.
@@ -141,22 +164,24 @@ def _require_distinct(names: Iterable[str]) -> None:
         taken |= columns_of(name)
 
 
-def _groups(sheet: Sheet, sample: int | None, table: Floats, replicates: int) -> Indices:
+def _groups(
+    sheet: Sheet, sample: int | None, table: Floats, replicates: int, batches: list[str]
+) -> Indices:
     names = [] if sample is None else _cells(sheet, sample)
     # A name for every single spectrum does not say which are replicates.
     if not any(names) or (replicates == 1 and all(names) and len(set(names)) == len(names)):
-        return _numbered(map(tuple, table.tolist()))
-    first: dict[str, int] = {}
+        return _numbered(zip(batches, map(tuple, table.tolist()), strict=True))
+    first: dict[tuple[str, str], int] = {}
     for place, (row, name) in enumerate(zip(sheet.rows, names, strict=True)):
         if not name:
             raise InputError(f"line {row.line} names no sample. Fill in every row's.")
-        earlier = first.setdefault(name, place)
+        earlier = first.setdefault((batches[place], name), place)
         if (table[earlier] != table[place]).any():
             raise InputError(
                 f"sample {name!r} has different concentrations on lines "
                 f"{sheet.rows[earlier].line} and {row.line}. Correct them, or rename one."
             )
-    return _numbered(names)
+    return _numbered(zip(batches, names, strict=True))
 
 
 def _numbered(keys: Iterable[Hashable]) -> Indices:

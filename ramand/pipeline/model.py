@@ -1,27 +1,23 @@
-"""The model in force, and replacing it without a restart.
+"""A pipeline with the config and the files that made it.
 
 A model is what the wire and recordings mean by the word: whatever made a result.
 """
 
 import hashlib
-import io
-import tempfile
-import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from ramand.base.compiled import announcing_compilation
 from ramand.base.errors import InputError, concerning
-from ramand.daemon.captures.journal import Captures
-from ramand.daemon.captures.overrides import Overriding
+from ramand.base.system import scratch_folder
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import Config, load_config
-from ramand.pipeline.config.bundle import bundle
+from ramand.pipeline.config.bundle import bundle, unbundled
 from ramand.pipeline.core import Pipeline
-from ramand.protocol.wire import Body
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +27,11 @@ class Model:
     pipeline: Pipeline
     bundle: bytes
     setup: Setup
-    source: Path
     config: Config
     """As the file has it, without the captures."""
+    source: Path = Path()
+    complete: Callable[[Config], Config] | None = None
+    """Fills in what the file leaves out."""
 
     @cached_property
     def id(self) -> str:
@@ -41,42 +39,31 @@ class Model:
         return hashlib.sha256(self.bundle).hexdigest()[:12]
 
     @cached_property
-    def description(self) -> Body:
+    def description(self) -> dict[str, Any]:
         """Its part of a `status` message."""
-        return {
-            "model": self.id,
-            "units": dict(zip(self.setup.names, self.setup.units, strict=True)),
-            "backgrounds": [each.name for each in self.setup.references if each.is_background],
-            "ratios": {each.name: each.model_dump(exclude={"name"}) for each in self.config.ratio},
-            "alerts": [
-                each.model_dump() | {"release": each.release_level} for each in self.config.alert
-            ],
+        units = dict(zip(self.setup.names, self.setup.units, strict=True))
+        return described(self.config, self.id, units) | {
+            "backgrounds": [each.name for each in self.setup.references if each.is_background]
         }
 
     @classmethod
-    def load(cls, source: Path) -> "Model":
+    def load(cls, source: Path, complete: Callable[[Config], Config] | None = None) -> "Model":
         config = load_config(source)
-        with concerning(source), announcing_compilation():
-            setup, archive = assemble(config), bundle(config)
-            return cls(Pipeline(setup), archive, setup, source, config)
+        with concerning(source):
+            model = cls.of(config if complete is None else complete(config))
+        return replace(model, source=source, complete=complete)
+
+    @classmethod
+    def of(cls, config: Config, *, is_bundled: bool = True) -> "Model":
+        with announcing_compilation():
+            setup, archive = assemble(config), bundle(config) if is_bundled else b""
+            return cls(Pipeline(setup), archive, setup, config)
 
     @contextmanager
     def unpacked(self) -> Iterator[tuple[Config, Path]]:
         """The config as it was loaded, whatever has become of its files, and a folder to use."""
-        with concerning(tempfile.gettempdir()), ExitStack() as stack:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ramand-")))
-            zipfile.ZipFile(io.BytesIO(self.bundle)).extractall(folder)
-            cleanup = stack.pop_all()
-        with cleanup:
-            yield load_config(folder / "ramand.toml"), folder
-
-    def with_captures(self, captures: Captures) -> "Model":
-        if not captures:
-            return self
-        with self.unpacked() as (config, scratch), concerning(self.source):
-            config = Overriding(config, self.setup, scratch).with_captures(captures)
-            setup = assemble(config)
-            return replace(self, pipeline=Pipeline(setup), bundle=bundle(config), setup=setup)
+        with scratch_folder() as folder:
+            yield unbundled(self.bundle, folder), folder
 
     def background_named(self, name: str | None) -> str:
         """The component that learning a background would replace, or add."""
@@ -89,3 +76,14 @@ class Model:
         if name in self.setup.names and name not in backgrounds:
             raise InputError(f"{name!r} is an analyte. Name a background.")
         return name
+
+
+def described(config: Config, model: str, units: dict[str, str]) -> dict[str, Any]:
+    return {
+        "model": model,
+        "units": units,
+        "backgrounds": [each.name for each in config.component if each.role == "background"],
+        "bands": {each.name: each.range_cm1 for each in config.band},
+        "ratios": {each.name: each.model_dump(exclude={"name"}) for each in config.ratio},
+        "alerts": [each.model_dump() | {"release": each.release_level} for each in config.alert],
+    }

@@ -1,0 +1,84 @@
+"""A file or a recording, in the place of a daemon."""
+
+import asyncio
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ramand.base.errors import InputError
+from ramand.base.system import scratch_folder
+from ramand.dashboard.origin import abandonably
+from ramand.pipeline.config.bundle import unbundled
+from ramand.pipeline.config.detector import DetectorTable
+from ramand.pipeline.model import described
+from ramand.protocol.catch_up import Received
+from ramand.protocol.events import Account, Block, Scan
+from ramand.protocol.published import results_body, scan_body
+from ramand.protocol.wire import Body
+from ramand.recording.opening import is_recording, open_recording
+from ramand.recording.sources import blocks_again, open_source
+
+# A larger file is read again whenever it is needed.
+_KEPT_BYTES = 512 << 20
+
+
+class Opened:
+    is_live, has_frames = False, True
+
+    def __init__(
+        self, path: Path, exposure_s: float | None, detector: DetectorTable, as_recorded: bool
+    ) -> None:
+        """`as_recorded` asks for a recording's own results, if it has any."""
+        self._path = path
+        self._read = partial(blocks_again, path, exposure_s, detector)
+        self._kept: list[Block] | None = []
+        with open_source(path, exposure_s, detector, is_sample=True) as source:
+            self._scan = Scan(source.start, 0, Account(analysed=source.count), "ended")
+            self.states_exposure, size = source.states_exposure, 0
+            for block in source.blocks:
+                if (size := size + block.nbytes) > _KEPT_BYTES:
+                    self._kept = None
+                    break
+                self._kept.append(replace(block, counts=block.counts.copy()))
+        if not source.count:
+            raise InputError(f"{path} holds no spectra.")
+        self._about, self._setup, self._labels = scan_body(self._scan), None, None
+        if is_recording(path):
+            with open_recording(path) as recording:
+                self._about |= {"account": recording.description["account"]}
+                if as_recorded and (model := recording.last_model()) is not None:
+                    self._setup, self._labels = recording.setup(model), (model, recording.models)
+        self._messages = self._told()
+
+    async def receive(self) -> list[Received]:
+        if (message := await abandonably(partial(next, self._messages, None))) is None:
+            await asyncio.Event().wait()
+        return [] if message is None else [message]
+
+    async def request(self, command: str, **_: Any) -> Body:
+        raise InputError(f"a file has no instrument, so there is no {command}.")
+
+    def frames(self, run: int, first: int) -> Iterator[Block]:
+        for block in self._read() if self._kept is None else self._kept:
+            if block.seq[-1] >= first:
+                yield block.between(max(first - block.seq[0], 0), len(block))
+
+    def setup(self) -> bytes | None:
+        return self._setup
+
+    def _told(self) -> Iterator[Received]:
+        yield "scan", self._about
+        if self._setup is None or self._labels is None:
+            return
+        model, labels = self._labels
+        with scratch_folder() as folder:
+            config = unbundled(self._setup, folder)
+        units = dict(zip(labels[model]["names"], labels[model]["units"], strict=True))
+        yield "status", described(config, model, units) | {"scans": [self._about]}
+        with open_recording(self._path) as recording:
+            for rows in recording.results():
+                yield "results", results_body(self._scan, rows)
+            for finding in recording.messages("finding"):
+                yield "finding", finding | {"run": self._scan.run}

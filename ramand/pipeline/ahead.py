@@ -1,0 +1,144 @@
+"""Compiling the kernels that a config will need into Numba's cache, in processes of their own.
+
+That uses two cores, and leaves this process free, so a reload does not stall a scan. Whatever is
+missed here, or fails, is compiled on its first call as usual.
+"""
+
+import gc
+import inspect
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+from ramand.base.compiled import log
+from ramand.unmix.nnls import algorithm_for
+from ramand.unmix.settings import Settings
+
+# Where each lives, and roughly how long it takes beside the others.
+_KERNELS = {
+    "mark_outliers": ("detector.kernels.spikes", 6),
+    "correct": ("detector.kernels.correct", 5),
+    "start": ("unmix.kernels.review", 3),
+    "review": ("unmix.kernels.review", 9),
+    "widen": ("unmix.kernels.widen", 20),
+    "leak": ("unmix.kernels.widen", 2),
+    "report": ("unmix.kernels.report", 3),
+    "costs": ("unmix.kernels.fitted", 2),
+    "cls": ("unmix.kernels.cls", 10),
+    "nnls": ("unmix.kernels.nnls", 14),
+    "combinatorial": ("unmix.kernels.combinatorial", 16),
+    "block_pivoting": ("unmix.kernels.block_pivoting", 14),
+    "hlp": ("unmix.kernels.hlp", 25),
+    "glrt": ("unmix.kernels.glrt", 20),
+    "sparse_l0": ("unmix.kernels.sparse", 20),
+    "sparse_l1": ("unmix.kernels.sparse", 20),
+}
+_MOST_PROCESSES = 3
+
+
+def compile_ahead(settings: Settings, references: int) -> None:
+    _compile(needed(settings, references))
+
+
+def needed(settings: Settings, references: int) -> tuple[str, ...]:
+    if not references:
+        return "mark_outliers", "correct"
+    algorithm = algorithm_for(settings, references + (settings.baseline_order or -1) + 1)
+    solvers = {
+        "nnls": [
+            {"lawson-hanson": "nnls", "auto": "nnls"}.get(algorithm, algorithm.replace("-", "_"))
+        ],
+        "hla": ["cls"],
+        "sparse": [
+            f"sparse_{each}" for each in ("l0", "l1") if settings.sparse_search in (each, "auto")
+        ],
+    }.get(settings.method, [settings.method])
+    shared = "mark_outliers", "correct", "start", "review", "widen", "leak", "report", "costs"
+    return *shared, *(each for each in solvers if each in _KERNELS)
+
+
+@cache
+def _compile(names: tuple[str, ...]) -> None:
+    missing = sorted(filter(_is_missing, names), key=lambda name: -_KERNELS[name][1])
+    if not missing or not sys.executable or hasattr(sys, "frozen"):
+        return
+    log.warning("compiling the solver for this machine; only the first start does this")
+    shares: list[list[str]] = [[] for _ in range(min(os.cpu_count() or 1, _MOST_PROCESSES))]
+    for name in missing:
+        min(shares, key=lambda share: sum(_KERNELS[each][1] for each in share)).append(name)
+    done, root = count(1), str(Path(__file__).parents[2])
+    script = f"import sys; sys.path.insert(0, {root!a}); import {__name__} as it; it.main()"
+
+    def run(share: list[str]) -> None:
+        command = [sys.executable, "-P", "-c", script, *reversed(share)]
+        with (
+            suppress(OSError),
+            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
+        ):
+            for _ in child.stdout or ():
+                log.info("compiled %d of %d", next(done), len(missing))
+
+    with ThreadPoolExecutor(len(shares)) as threads:
+        list(threads.map(run, filter(None, shares)))
+
+
+def kernel_named(name: str) -> Any:
+    return getattr(import_module(f"ramand.{_KERNELS[name][0]}"), name)
+
+
+def _is_missing(name: str) -> bool:
+    """Not if there is no cache to put it in."""
+    with suppress(AttributeError, OSError):
+        return not kernel_named(name)._cache._cache_file._load_index()
+    return False
+
+
+def signatures(name: str) -> list[tuple[Any, ...]]:
+    """The types that the pipeline calls a kernel with."""
+    from ramand.detector.kernels.noise import Noise
+    from ramand.unmix.kernels.glrt import Selection
+    from ramand.unmix.kernels.layout import Basis, Batch, Spline
+    from ramand.unmix.kernels.review import Policy
+
+    row, rows, places = np.empty(1), np.empty((1, 1)), np.empty(1, np.int64)
+    flags, mask, single = np.empty(1, np.uint32), np.empty(1, np.bool_), np.empty(1, np.float32)
+    examples: dict[str, object] = {
+        **dict.fromkeys(("fits", "residuals", "signal", "leakage"), rows),
+        **dict.fromkeys(("exposure_s", "offset", "offset_per_s", "inverse_flat"), row),
+        **dict.fromkeys(("rows", "priors", "owner"), places),
+        **{"out": row, "relative_error": row, "flags": flags, "is_selected": mask},
+        "marks": mask[None],
+        "noise": Noise(True, single, single, single),
+        "policy": Policy(1, True, True, 1.0),
+        "selection": Selection(mask, 1.0, 1.0, 1),
+        "basis": Basis(rows, 1, 1, rows, places[None], Spline(places, rows, rows, row), True),
+        "batch": Batch(
+            *(rows, row, rows, row, places, rows, rows, rows, row, row, flags),
+            *(row, row, row, row, rows),
+        ),
+    }
+    parameters, found = inspect.signature(kernel_named(name).py_func).parameters, []
+    for dtype in (np.uint16, np.float64) if "counts" in parameters else (np.float64,):
+        examples["counts"] = np.frombuffer(bytes(8), dtype)[None]
+        values = (examples[k] if k in examples else p.annotation(1) for k, p in parameters.items())
+        found.append(tuple(map(numba.typeof, values)))
+    return found
+
+
+def main() -> None:
+    gc.disable()  # it would walk the compiler's objects again and again, for a tenth of the time
+    for name in sys.argv[1:]:
+        for signature in signatures(name):
+            kernel_named(name).compile(signature)
+        os.write(sys.stdout.fileno(), b"\n")
+    os._exit(0)

@@ -1,0 +1,180 @@
+"""From a sample of a scan to references, and a config that uses them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from ramand.base.arrays import Floats
+from ramand.base.atomic import replacing
+from ramand.base.errors import InputError
+from ramand.base.flags import Flag
+from ramand.detector.correction import Correction
+from ramand.pipeline.assembly import Setup, assemble
+from ramand.pipeline.config.schema import ComponentTable, Config
+from ramand.pipeline.config.writing import INTENSITY, free_name, names_in, with_something_to_show
+from ramand.pipeline.core import Pipeline
+from ramand.pipeline.identity import identify
+from ramand.spectra import Spectra
+from ramand.spectra.types import Raw
+from ramand.unmix.discovery.blind import find_substances
+from ramand.unmix.discovery.cloud import Cloud
+from ramand.unmix.discovery.refining import mend
+
+MOST_SAMPLED = 4096
+_FEWEST_SPECTRA, _FEWEST_PIXELS, _MOST_UNTOLD = 16, 48, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    name: str
+    spectrum: Spectra
+    """One, corrected."""
+    state: Literal["new", "refined", "kept"]
+    is_doubtful: bool = False
+    like: str = ""
+    """What a library takes it for."""
+    before: Floats | None = None
+    """What it was, if it is refined."""
+
+
+@dataclass(frozen=True, eq=False)
+class Discovery:
+    found: list[Found]
+    needs_baseline: bool
+    beyond: int = 0
+    """How many more were asked for than stand above the noise."""
+
+    def remarks(self) -> Iterator[str]:
+        if self.beyond:
+            yield (
+                f"{self.beyond} of them hardly stand above the noise, so they may be no "
+                "substances. Ask for fewer, or measure for longer."
+            )
+        if doubtful := [repr(each.name) for each in self.found if each.is_doubtful]:
+            yield (
+                f"The answer is not unique: the scan does not pin down {', '.join(doubtful)}, and "
+                "the spectra found may be mixtures. Include places where each substance is absent, "
+                "or give the references that you have."
+            )
+        if any(each.state == "refined" for each in self.found):
+            yield (
+                "Check that each refined reference is still its substance. It keeps its size, so "
+                "its concentrations are only approximate."
+            )
+
+
+def corrected(setup: Setup, raw: Raw) -> Spectra:
+    """At their usual exposure, NaN where unusable, and without blank frames."""
+    counts = raw.counts if raw.counts.ndim == 2 else setup.binned(raw.counts)
+    axis = setup.axis_for(counts.shape[1], raw.axis)
+    exposure_s = raw.exposure_s
+    if exposure_s is None:
+        exposure_s = np.full(len(counts), setup.exposure_s or 1.0)
+    correction = Correction(setup.detector, axis, setup.fitted(axis))
+    signal, flags = correction.signal_of(Spectra(counts, axis, readouts=raw.readouts), exposure_s)
+    usual_s, rows = float(np.median(exposure_s)), flags & Flag.NO_DATA == 0
+    if not rows.any():
+        raise InputError("every spectrum is blank or saturated.")
+    signal = signal[rows] * (usual_s / exposure_s[rows, None])
+    return Spectra(signal, axis[correction.window], exposure_s=np.full(len(signal), usual_s))
+
+
+def without_library(config: Config) -> Config:
+    """What a discovery starts from: the listed references, and the bands."""
+    if config.analysis.model is not None:
+        raise InputError("a calibration model has no references. Use a config without one.")
+    method = "nnls" if config.analysis.method == "sparse" else config.analysis.method
+    analysis = config.analysis.model_copy(update={"method": method})
+    changes: dict[str, object] = {"analysis": analysis, "library": None}
+    if config.library is not None:  # which these may be about
+        changes |= {"ratio": [], "alert": [], "standards": None}
+    return with_something_to_show(config.model_copy(update=changes))
+
+
+def discover(config: Config, sample: Raw, count: int | None, namer: Pipeline | None) -> Discovery:
+    """`namer` searches a library."""
+    config = without_library(config)
+    setup = assemble(config)
+    spectra = corrected(setup, sample)
+    known = np.isfinite(spectra.counts).mean(axis=0) > 0.5
+    _require_enough(len(spectra), int(known.sum()), count, len(setup.references))
+    axis, exposure_s = spectra.axis[known], spectra.exposure_s
+    assert exposure_s is not None
+    cloud = Cloud.of(spectra.counts[:, known], axis)
+    if not cloud.substances:
+        raise InputError("no band stands above the noise. Check the file, or measure for longer.")
+    names = [each.name for each in setup.references]
+    if names:
+        given = [
+            each.concentration * exposure_s[0] * each.mean_on(axis) for each in setup.references
+        ]
+        rows, changed = mend(cloud, np.array(given), count)
+        doubts, needs_baseline, beyond = np.zeros(len(rows), np.bool_), True, 0
+    else:
+        count = count or min(cloud.substances, _MOST_UNTOLD, len(spectra) // 4)
+        rows, doubts, needs_baseline = find_substances(cloud, count)
+        changed, beyond = set(), max(count - cloud.above_noise, 0)
+    found: list[Found] = []
+    for k, row in enumerate(rows):
+        one = Spectra(row[None], axis, exposure_s=exposure_s[:1])
+        if k < len(names):
+            refined = Found(names[k], one, "refined", before=given[k])
+            found.append(refined if k in changed else Found(names[k], one, "kept"))
+            continue
+        name = free_name(f"found {k + 1}", [*names_in(config), *(each.name for each in found)])
+        like = "" if namer is None else identify(namer, Raw.of(one), 1).verdict
+        found.append(Found(name, one, "new", bool(doubts[k]), like))
+    return Discovery(found, needs_baseline, beyond)
+
+
+def _require_enough(spectra: int, pixels: int, count: int | None, given: int) -> None:
+    if spectra < (needed := max(_FEWEST_SPECTRA, 4 * (count or 0))):
+        raise InputError(
+            f"discovering needs {needed} spectra or more, and there are {spectra}. "
+            "To name a few spectra, use `ramand identify`."
+        )
+    if pixels < _FEWEST_PIXELS:
+        raise InputError(f"{pixels} pixels are too few to discover from. Widen the range.")
+    if count is not None and count < given:
+        raise InputError(f"the config has {given} references, and {count} are asked for in all.")
+
+
+def config_with(config: Config, discovery: Discovery, folder: Path) -> Config:
+    """Writes each spectrum into `folder`."""
+    config = without_library(config)
+    own = {each.name: each for each in config.component}
+    components = [
+        as_component(each.name, each.spectrum, folder, k + 1, own.get(each.name))
+        for k, each in enumerate(discovery.found)
+    ]
+    analysis = config.analysis
+    if analysis.baseline is None and analysis.baseline_order is None:
+        baseline = {"baseline": "flexible"} if discovery.needs_baseline else {"baseline_order": 0}
+        analysis = analysis.model_copy(update=baseline)
+    if analysis.method in ("hlp", "hla") and not analysis.keep_learning:  # they need repeats
+        analysis = analysis.model_copy(update={"method": "nnls"})
+    used = {name for each in config.ratio for name in (each.numerator, each.denominator)}
+    used |= {each.watch for each in config.alert}
+    bands = [each for each in config.band if each != INTENSITY or each.name in used]
+    return config.model_copy(update={"component": components, "analysis": analysis, "band": bands})
+
+
+def as_component(
+    name: str, spectrum: Spectra, folder: Path, number: int, before: ComponentTable | None = None
+) -> ComponentTable:
+    assert spectrum.exposure_s is not None
+    path = folder / f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', name)[:40].strip('-')}.npz"
+    with replacing(path) as partial:
+        np.savez(
+            partial,
+            counts=spectrum.counts,
+            wavenumber=spectrum.axis,
+            exposure_s=spectrum.exposure_s,
+        )
+    table = before or ComponentTable.model_construct(name=name, spectra=path)
+    exposure_s = float(spectrum.exposure_s[0])
+    return table.model_copy(update={"spectra": path, "corrected": True, "exposure_s": exposure_s})

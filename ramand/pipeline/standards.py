@@ -1,0 +1,87 @@
+"""`[standards]`: results corrected by known mixtures."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ramand.base.arrays import Indices
+from ramand.base.errors import InputError, concerning
+from ramand.base.flags import Flag
+from ramand.pipeline.assembly import Setup
+from ramand.pipeline.config.labels import Labels
+from ramand.pipeline.result import Result
+from ramand.unmix.interface import Fit
+from ramand.unmix.settings import Settings
+from ramand.unmix.standards import Curve, fit_curve
+
+# A result is beyond the standards if it is outside by this many errors and this share of them.
+_SIGMAS_BEYOND, _SHARE_BEYOND = 2.0, 0.05
+# To a model, a new instrument's spectra are all strange. These many times its standards' are.
+_STRANGER = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Standards:
+    curves: dict[int, Curve]
+    """By the component's place."""
+    settings: Settings
+    is_bounded: bool
+    """Whether the method gives no negative amounts."""
+    usual_chi2: float
+    worst_chi2: float
+    """Of a model's standards, if they are unlike its training; else 0."""
+
+    @classmethod
+    def fitted(cls, setup: Setup, labels: Labels, result: Result) -> "Standards":
+        """`result` is of the standards' spectra."""
+        curves, is_model = {}, setup.regression is not None
+        usual_chi2 = max(float(np.nanmedian(np.r_[result.chi2, 1])), 1)
+        for name, truth in zip(labels.names, labels.concentration.T, strict=True):
+            k = setup.names.index(name)
+            rows = np.flatnonzero(np.isfinite(result.concentration[:, k] + result.stderr[:, k]))
+            with concerning(f"[standards] {name!r}"):
+                if not len(rows):
+                    raise InputError("every spectrum is blank or saturated. Check the file.")
+                # A model's own error is that at home, and was held out too, so it starts afresh.
+                own = result.stderr[rows, k] * (not is_model)
+                groups = labels.of(rows).groups
+                curves[k] = fit_curve(truth[rows], result.concentration[rows, k], own, groups)
+        is_new = np.mean(result.flags & Flag.UNLIKE_TRAINING > 0) > 0.5
+        worst_chi2 = _STRANGER * float(np.nanmax(result.chi2)) if is_new else 0.0
+        is_bounded = setup.analysis.method not in ("cls", "hla", "calibration")
+        return cls(curves, setup.analysis, is_bounded, usual_chi2, worst_chi2)
+
+    def apply(self, fit: Fit, pairs: Indices) -> Fit:
+        """Changes the fit's arrays."""
+        settings, gains = self.settings, {}
+        for k, curve in self.curves.items():
+            result, own = fit.concentration[:, k], fit.stderr[:, k]
+            widening = np.ones(len(result))
+            if settings.model is not None:
+                own, widening = 0 * own, np.sqrt(np.fmax(fit.chi2 / self.usual_chi2, 1))
+            amount = curve.response.inverse(result)
+            if self.is_bounded:  # but for a solvent, whose result may be negative
+                amount = np.where(result > 0, amount.clip(0), np.where(result == 0, 0, amount))
+            stderr, blank = (widening * curve.stderr(at, own) for at in (amount, 0 * amount))
+            gains[k] = 1 / curve.response.gradient(amount)
+            is_detected = amount > settings.detection_sigmas * blank
+            limit = settings.limit_sigmas * blank
+            if settings.model is None:
+                is_detected &= fit.detected[:, k]
+                limit = np.maximum(limit, fit.detection_limit[:, k] / curve.response.slope)
+            low, high = curve.truth.min(), curve.truth.max()
+            # On a curve that flattens, a result far too high has an error as large.
+            slack = _SIGMAS_BEYOND * curve.stderr(amount.clip(low, high), own)
+            slack += _SHARE_BEYOND * (high - low)
+            fit.flags[(amount < low - slack) | (amount > high + slack)] |= int(
+                Flag.BEYOND_STANDARDS
+            )
+            fit.concentration[:, k], fit.stderr[:, k] = amount, stderr
+            fit.detected[:, k], fit.detection_limit[:, k] = is_detected, limit
+        fit.flags[fit.chi2 < self.worst_chi2] &= ~np.uint32(Flag.UNLIKE_TRAINING)
+        if fit.covariance is None:
+            return fit
+        covariance = fit.covariance.copy()
+        for column, (j, k) in enumerate(pairs.tolist()):
+            covariance[:, column] *= gains.get(j, 1) * gains.get(k, 1)
+        return replace(fit, covariance=covariance)

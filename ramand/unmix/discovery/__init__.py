@@ -1,0 +1,1 @@
+"""Finding references in a scan. docs/discovering.md explains the method."""

@@ -1,0 +1,16 @@
+"""Compiling ahead is wasted unless it is for the very types that are used."""
+
+import pytest
+
+from ramand.pipeline.ahead import kernel_named, needed, signatures
+from ramand.unmix.settings import Settings
+from tests.support.configs import banded_spectra, make_pipeline, named
+
+
+@pytest.mark.parametrize("method", ["cls", "nnls", "hlp", "hla", "glrt", "sparse"])
+def test_it_foresees_every_signature(method):
+    make_pipeline(named(banded_spectra(3)), analysis={"method": method})
+    used = {name: kernel_named(name).signatures for name in needed(Settings(method=method), 3)}
+    assert used["widen"]
+    for name, found in used.items():
+        assert set(found) <= set(signatures(name)), name

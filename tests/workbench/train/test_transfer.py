@@ -1,0 +1,63 @@
+"""Batches, brightness and a second instrument."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d
+
+from ramand import Flag
+from tests.support.configs import AXIS, band, banded_spectra, make_pipeline
+from tests.support.known import write_known
+from tests.support.processes import run
+
+SHAPES, SOLVENT = 1000 * banded_spectra(3), 3000 * band(400, 30)
+COARSE = np.linspace(400, 1800, 300)
+
+
+def measured(count, seed, axis=None):
+    rng = np.random.default_rng(seed)
+    truth = rng.uniform(0, 1, (count, 3))
+    light = truth @ SHAPES + SOLVENT
+    if axis is not None:
+        light = [np.interp(axis + 3, AXIS, row) for row in gaussian_filter1d(light, 2)]
+        light *= np.linspace(0.9, 0.4, len(axis))
+    return light + rng.normal(0, 10, np.shape(light)), truth
+
+
+def known(folder, stem, counts, truth, axis=AXIS, **more):
+    return write_known(folder, counts, axis, more | dict(zip("abc", truth.T, strict=True)), stem)
+
+
+def trained(folder, *arguments):
+    done = run("train", *arguments, "-o", folder / "m.model", "--folds", 4)
+    assert done.returncode == 0, done.stderr
+    return {"method": "calibration", "model": str(folder / "m.model")}, done.stdout
+
+
+def error(pipeline, axis=None):
+    counts, truth = measured(100, 9, axis)
+    result = pipeline.process(counts, axis=AXIS if axis is None else axis)
+    return np.sqrt(np.mean((result.concentration - truth) ** 2))
+
+
+@pytest.mark.parametrize("axis", [COARSE, AXIS], ids=["its own axis", "the same axis"])
+def test_ten_samples_carry_a_model_to_another_instrument(tmp_path, axis):
+    first = known(tmp_path, "first", *measured(40, 0))
+    second = known(tmp_path, "second", *measured(10, 1, axis), axis)
+    analysis, _ = trained(tmp_path, *first.values(), "--no-normalise")
+    untouched = error(make_pipeline({}, analysis=analysis), axis)
+    assert error(make_pipeline({}, analysis=analysis, standards=second), axis) < untouched / 2
+
+    analysis, said = trained(tmp_path, *first.values(), *second.values(), "--no-normalise")
+    both = make_pipeline({}, analysis=analysis)
+    assert max(error(both), error(both, axis)) < 0.015 < untouched / 10
+    assert "trained on them together, serves it better" in said
+
+
+def test_a_batch_is_no_analyte_and_a_dim_spectrum_is_flagged(tmp_path):
+    files = known(tmp_path, "k", *measured(40, 0), batch=np.arange(40) // 5)
+    analysis, said = trained(tmp_path, *files.values(), "--no-normalise")
+    pipeline, counts = make_pipeline({}, analysis=analysis), measured(50, 2)[0]
+    assert pipeline.names == ("a", "b", "c")
+    assert "8 batches" in said
+    usual, dim = (pipeline.process(k * counts).flags & Flag.UNLIKE_TRAINING > 0 for k in (1, 0.8))
+    assert usual.mean() < 0.1 < 0.9 < dim.mean()
