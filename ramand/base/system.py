@@ -130,7 +130,7 @@ def keep_private(path: Path) -> bool:
 def tolerate_any_console() -> None:
     """Text that cp1252 lacks is escaped, and is no reason to fail."""
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(errors="backslashreplace")
 
 

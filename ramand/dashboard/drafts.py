@@ -94,7 +94,9 @@ class Drafts:
         found = discover(config, sample, count, namer_for(config, self._library))
         self._take(run, config_with(config, found, self._new_folder()))
         changed = [each for each in found.found if each.state != "kept"]
-        lines = [", ".join(filter(None, (each.name, each.state, each.like))) for each in changed]
+        lines = [f"Found {len(changed)}, new or refined."] * bool(changed)
+        lines += [f"{each.name}: {each.like}" for each in changed if each.like]
+        lines += [f"{each.name} is refined." for each in changed if each.state == "refined"]
         return {
             "show": (changed or found.found)[0].name,
             "lines": [*(lines or ["The references fit as they are."]), *found.remarks()],

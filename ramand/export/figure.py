@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _MAX_PANELS, _MOST_DOTS = 24, 200
 # As in the dashboard. Viridis has no grey and no pink.
-_NO_RESULT, _ABSENT, _FLAGGED = "0.85", "#555c68", "#ff5c8a"
+_NO_RESULT, _ABSENT, _FLAGGED = "0.82", "#555c68", "#ff5c8a"
 # The share of the values at either end that a colour range may leave out, as wild ones.
 _CLIPPED = 0.005
 _PANEL_IN = 4.2

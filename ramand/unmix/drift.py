@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.arrays import Floats, Indices, Mask, turned
 from ramand.detector.correction import Frames
 from ramand.unmix.interface import Fit, with_rows
 from ramand.unmix.kernels.layout import Batch
@@ -127,5 +127,5 @@ def moved(spectra: Floats, usable: Mask, steps: int) -> Floats:
     pixels = np.arange(len(usable))
     whole = np.array([np.interp(pixels, pixels[usable], row[usable]) for row in spectra])
     mirrored = np.fft.rfft(np.hstack([whole, whole[:, ::-1]]))
-    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(2 * len(pixels)) * steps * _STEP_PIXELS)
+    turn = turned(-2 * np.pi * np.fft.rfftfreq(2 * len(pixels)) * steps * _STEP_PIXELS)
     return usable * np.fft.irfft(mirrored * turn)[:, : len(pixels)]

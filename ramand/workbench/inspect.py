@@ -1,5 +1,6 @@
 """What was understood of a file, in words and as a picture."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 _MOST_DRAWN = 12
 _MOST_NAMED = 4
-_BARS, _WIDTH = "▁▂▃▄▅▆▇█", 64
+_BARS, _PLAIN_BARS, _WIDTH = "▁▂▃▄▅▆▇█", "_.-=+*#@", 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +109,9 @@ class Survey:
     def _sparkline(self) -> str:
         known = self.mean[np.isfinite(self.mean)]
         peaks = np.array([each.max() for each in np.array_split(known, min(_WIDTH, len(known)))])
-        levels = np.interp(peaks, [peaks.min(), peaks.max()], [0, len(_BARS) - 1])
-        return "".join(_BARS[round(level)] for level in levels)
+        bars = _BARS if _BARS.encode(sys.stdout.encoding or "ascii", "ignore") else _PLAIN_BARS
+        levels = np.interp(peaks, [peaks.min(), peaks.max()], [0, len(bars) - 1])
+        return "".join(bars[round(level)] for level in levels)
 
     def plot(self, path: Path, title: str) -> None:
         is_placed = self.file.x is not None and self.file.y is not None and self.file.count > 1

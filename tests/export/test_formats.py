@@ -10,6 +10,7 @@ import pytest
 import tifffile
 from click.testing import CliRunner
 from matplotlib import colormaps
+from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 import ramand
@@ -156,7 +157,7 @@ def test_a_figure_tells_unvisited_from_zero_and_has_its_first_row_on_top(tmp_pat
     def centre(colour):
         return np.median(np.argwhere(abs(image - colour[:3]).max(axis=2) < 0.01), axis=0)
 
-    zero, two = (centre(colormaps["viridis"](level)) for level in (0.0, 1.0))
+    zero, two = centre(to_rgb("#555c68")), centre(colormaps["viridis"](1.0))
     assert zero[1] < two[1] - 100
     assert centre([0.82] * 3)[0] > zero[0] + 100
 

@@ -1,9 +1,11 @@
 from tools.benchmark import (
     dashboard,
+    discovery,
     endurance,
     install,
     learning,
     reading,
+    release,
     scaling,
     search,
     solvers,
@@ -18,6 +20,7 @@ command(
         *(stream.throughput, stream.latency, stream.idle, stream.length, stream.soak),
         *(learning.learning, learning.learning_soak),
         *(endurance.recording, endurance.endurance),
+        *(discovery.discover, release.first_start, release.train),
         *(dashboard.dashboard, search.search, reading.reading, install.install),
     ],
 )()

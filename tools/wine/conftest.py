@@ -15,7 +15,7 @@ from tests.support.datasets import ROOT
 
 HOME = ROOT / ".venv-wine"
 # Later ones use parts of the C library that Wine 8 lacks. pip omits what only Windows needs.
-_FOR_WINE = ["numpy==2.0.2", "pydantic==2.7.*", "colorama", "matplotlib"]
+_FOR_WINE = ["numpy==2.0.2", "pydantic==2.7.0", "colorama", "matplotlib"]
 
 
 def _pip(*arguments):

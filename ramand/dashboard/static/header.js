@@ -2,6 +2,7 @@
 
 import { byId, press, setText } from "./dom.js";
 import { NOTHING, short, whole } from "./format.js";
+import { raisedNow } from "./readout.js";
 import { choose, state, view } from "./state.js";
 import { aspectOf } from "./viewport.js";
 
@@ -27,6 +28,7 @@ export function drawHeader() {
   setText("rate", isStale || rate == null ? NOTHING : `${rate < 10 ? short(rate, 2) : whole(rate)} /s`);
   setText("latency", isStale || !latency ? NOTHING : `${short(latency.p99, 2)} ms`);
   setText("frames", scan ? whole(scan.count) + (frames ? ` / ${whole(frames)}` : "") : NOTHING);
+  setText("alert", `Alert: ${raisedNow().join(", ")}`).hidden = !raisedNow().length || view() === "procedure";
   drawLosses(account);
   drawRecording(latest.recording, isStale);
 }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, linalg
 
-from ramand.base.arrays import Floats, Mask
+from ramand.base.arrays import Floats, Mask, turned
 from ramand.unmix.search.bands import BROAD_CM1, Grid
 
 # A shift of the whole axis: the farthest tried, and the one that costs a tenth of the likeness.
@@ -69,7 +69,7 @@ class Allowance:
         self._length = fft.next_fast_len(len(grid) + int(4 * BROAD_CM1 / grid.step), real=True)
         self._omega = 2 * np.pi * fft.rfftfreq(self._length, grid.step)
         self._shifts = np.linspace(-FARTHEST_CM1, FARTHEST_CM1, 41)
-        self._turns = np.exp(1j * np.outer(self._omega, self._shifts))
+        self._turns = turned(np.outer(self._omega, self._shifts))
         self._blurs = self._transfer(_BLURS_CM1[:, None])
         self._sharp = (1 - self._transfer(np.array(BROAD_CM1))) ** 2
         self._baseline = grid.hats(_BASELINE_SPAN_CM1)[0]
