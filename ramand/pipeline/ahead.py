@@ -24,24 +24,24 @@ from ramand.base.compiled import log
 from ramand.unmix.nnls import algorithm_for
 from ramand.unmix.settings import Settings
 
-# Where each lives, and roughly how long it takes beside the others.
+# Where each lives, and roughly how many seconds it takes.
 _KERNELS = {
-    "mark_outliers": ("detector.kernels.spikes", 6),
-    "correct": ("detector.kernels.correct", 5),
+    "mark_outliers": ("detector.kernels.spikes", 2),
+    "correct": ("detector.kernels.correct", 3),
     "start": ("unmix.kernels.review", 3),
-    "review": ("unmix.kernels.review", 9),
-    "widen": ("unmix.kernels.widen", 20),
-    "leak": ("unmix.kernels.widen", 2),
-    "report": ("unmix.kernels.report", 3),
+    "review": ("unmix.kernels.review", 4),
+    "widen": ("unmix.kernels.widen", 12),
+    "leak": ("unmix.kernels.widen", 1),
+    "report": ("unmix.kernels.report", 1),
     "costs": ("unmix.kernels.fitted", 2),
-    "cls": ("unmix.kernels.cls", 10),
-    "nnls": ("unmix.kernels.nnls", 14),
-    "combinatorial": ("unmix.kernels.combinatorial", 16),
-    "block_pivoting": ("unmix.kernels.block_pivoting", 14),
-    "hlp": ("unmix.kernels.hlp", 25),
-    "glrt": ("unmix.kernels.glrt", 20),
-    "sparse_l0": ("unmix.kernels.sparse", 20),
-    "sparse_l1": ("unmix.kernels.sparse", 20),
+    "cls": ("unmix.kernels.cls", 5),
+    "nnls": ("unmix.kernels.nnls", 7),
+    "combinatorial": ("unmix.kernels.combinatorial", 9),
+    "block_pivoting": ("unmix.kernels.block_pivoting", 7),
+    "hlp": ("unmix.kernels.hlp", 9),
+    "glrt": ("unmix.kernels.glrt", 9),
+    "sparse_l0": ("unmix.kernels.sparse", 9),
+    "sparse_l1": ("unmix.kernels.sparse", 9),
 }
 _MOST_PROCESSES = 3
 

@@ -19,10 +19,13 @@ from ramand.pipeline.config.writing import INTENSITY, free_name, names_in, with_
 from ramand.pipeline.core import Pipeline
 from ramand.pipeline.identity import identify
 from ramand.spectra import Spectra
+from ramand.spectra.axis import resample
 from ramand.spectra.types import Raw
 from ramand.unmix.discovery.blind import find_substances
 from ramand.unmix.discovery.cloud import Cloud
 from ramand.unmix.discovery.refining import mend
+from ramand.unmix.references import Reference
+from ramand.unmix.variation import ENOUGH_TO_VARY
 
 MOST_SAMPLED = 4096
 _FEWEST_SPECTRA, _FEWEST_PIXELS, _MOST_UNTOLD = 16, 48, 8
@@ -32,7 +35,7 @@ _FEWEST_SPECTRA, _FEWEST_PIXELS, _MOST_UNTOLD = 16, 48, 8
 class Found:
     name: str
     spectrum: Spectra
-    """One, corrected."""
+    """Corrected. One that is kept has its repeats."""
     state: Literal["new", "refined", "kept"]
     is_doubtful: bool = False
     like: str = ""
@@ -104,7 +107,13 @@ def discover(config: Config, sample: Raw, count: int | None, namer: Pipeline | N
     _require_enough(len(spectra), int(known.sum()), count, len(setup.references))
     axis, exposure_s = spectra.axis[known], spectra.exposure_s
     assert exposure_s is not None
-    cloud = Cloud.of(spectra.counts[:, known], axis)
+    varying = [
+        np.nan_to_num(resample(each.spectra, each.axis, axis))
+        for each in setup.references
+        if setup.analysis.method == "hlp" or (each.is_background and setup.analysis.method == "hla")
+        if len(each.spectra) >= ENOUGH_TO_VARY
+    ]
+    cloud = Cloud.of(spectra.counts[:, known], axis, varying)
     if not cloud.substances:
         raise InputError("no band stands above the noise. Check the file, or measure for longer.")
     names = [each.name for each in setup.references]
@@ -123,12 +132,18 @@ def discover(config: Config, sample: Raw, count: int | None, namer: Pipeline | N
         one = Spectra(row[None], axis, exposure_s=exposure_s[:1])
         if k < len(names):
             refined = Found(names[k], one, "refined", before=given[k])
-            found.append(refined if k in changed else Found(names[k], one, "kept"))
+            kept = Found(names[k], _as_measured(setup.references[k]), "kept")
+            found.append(refined if k in changed else kept)
             continue
         name = free_name(f"found {k + 1}", [*names_in(config), *(each.name for each in found)])
         like = "" if namer is None else identify(namer, Raw.of(one), 1).verdict
         found.append(Found(name, one, "new", bool(doubts[k]), like))
     return Discovery(found, needs_baseline, beyond)
+
+
+def _as_measured(reference: Reference) -> Spectra:
+    counts = reference.spectra * reference.concentration * reference.exposure_s
+    return Spectra(counts, reference.axis, exposure_s=np.full(len(counts), reference.exposure_s))
 
 
 def _require_enough(spectra: int, pixels: int, count: int | None, given: int) -> None:
@@ -155,7 +170,8 @@ def config_with(config: Config, discovery: Discovery, folder: Path) -> Config:
     if analysis.baseline is None and analysis.baseline_order is None:
         baseline = {"baseline": "flexible"} if discovery.needs_baseline else {"baseline_order": 0}
         analysis = analysis.model_copy(update=baseline)
-    if analysis.method in ("hlp", "hla") and not analysis.keep_learning:  # they need repeats
+    has_repeats = any(len(each.spectrum) > 1 for each in discovery.found)
+    if analysis.method in ("hlp", "hla") and not (has_repeats or analysis.keep_learning):
         analysis = analysis.model_copy(update={"method": "nnls"})
     used = {name for each in config.ratio for name in (each.numerator, each.denominator)}
     used |= {each.watch for each in config.alert}

@@ -132,7 +132,7 @@ def _on_an_axis(counts: Counts, beside: _Variables, options: Options) -> Spectra
         raise InputError("its matrix is square. Add #layout=rows or #layout=columns to the path.")
     cube = np.moveaxis(counts, ways[0 if options.layout == "columns" else -1], -1)
     is_kept = ~np.isnan(axes[name])
-    spectra = cube.reshape(-1, len(is_kept))[:, is_kept]
+    spectra = cube.reshape(-1, len(is_kept))[:, slice(None) if is_kept.all() else is_kept]
     stated = str(beside.get("axisscale{4}", "")) if name == "axisscale{2}" else ""
     unit = axis_unit(stated or name)
     file = SpectraFile(len(spectra), axes[name][is_kept], in_blocks(spectra), axis_unit=unit)

@@ -76,7 +76,7 @@ def _plot(path: Path, discovery: Discovery) -> None:
     with plot_file(path, 9, 0.6 + 1.6 * count) as figure:
         panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
         for axes, each in zip(panels, discovery.found, strict=True):
-            axes.plot(each.spectrum.axis, each.spectrum.counts[0], lw=1)
+            axes.plot(each.spectrum.axis, each.spectrum.counts.mean(axis=0), lw=1)
             if each.before is not None:
                 axes.plot(each.spectrum.axis, each.before, c="0.6", lw=0.6, label="as given")
                 axes.legend()

@@ -9,7 +9,9 @@ from tests.support.configs import banded_spectra, make_pipeline, named
 
 @pytest.mark.parametrize("method", ["cls", "nnls", "hlp", "hla", "glrt", "sparse"])
 def test_it_foresees_every_signature(method):
-    make_pipeline(named(banded_spectra(3)), analysis={"method": method})
+    make_pipeline(
+        named(banded_spectra(3)), analysis={"method": method}, each={"c0": {"role": "background"}}
+    )
     used = {name: kernel_named(name).signatures for name in needed(Settings(method=method), 3)}
     assert used["widen"]
     for name, found in used.items():

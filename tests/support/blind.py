@@ -17,7 +17,7 @@ def discovered(source, folder, components=None, config=None, library=None):
     """The spectra that it found, their results on the source, and what it said."""
     with redirect_stdout(StringIO()) as said:
         discover_in_file(Path(source), folder, components, config, library, None)
-    spectra = np.vstack([read_spectra(each).counts for each in sorted(folder.glob("*.npz"))])
+    spectra = [read_spectra(each).counts.mean(axis=0) for each in sorted(folder.glob("*.npz"))]
     result = Pipeline.from_config(folder / "ramand.toml").process(read_spectra(source))
     return spectra, result, said.getvalue()
 
@@ -35,7 +35,10 @@ def scored(sugars, axis, spectra, shares):
     pure = np.array([np.median(each, axis=0) for each in sugars.pure.values()])
     bands = [
         np.array([row - aspls(row)[0] for row in rows[:, (own >= 400) & (own <= 1800)]])
-        for own, rows in ((sugars.axis, pure - float(SUGARS_DETECTOR["bias"])), (axis, spectra))
+        for own, rows in (
+            (sugars.axis, pure - float(SUGARS_DETECTOR["bias"])),
+            (axis, np.array(spectra)),
+        )
     ]
     theirs, ours = (rows / np.linalg.norm(rows, axis=1, keepdims=True) for rows in bands)
     angles = np.arccos((theirs @ ours.T).clip(-1, 1))

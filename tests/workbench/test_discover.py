@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import check_grad
 
 from ramand import Flag, InputError, read_spectra
+from ramand.drivers.simulator.files import write_scan
 from ramand.unmix.discovery.simplex import _cost
 from tests.support.blind import discovered, mixtures_of, scored
 from tests.support.configs import AXIS, banded_spectra, named, shot_and_read_noise, write_config
@@ -102,3 +103,11 @@ def test_the_command_overwrites_nothing(tmp_path):
     assert run(*arguments).returncode == 0
     assert (tmp_path / "references.png").exists()
     assert "exists" in run(*arguments).stderr
+
+
+def test_a_background_that_varies_is_no_new_substance(tmp_path, simulated):
+    instrument, config = simulated
+    write_scan(instrument, source := tmp_path / "scan.npz")
+    _, result, _ = discovered(source, tmp_path / "found", config=config)
+    assert result.names == ("nanoparticle", "tissue")
+    assert np.mean(result.flags > Flag.SPIKE) < 0.02

@@ -1,6 +1,5 @@
 """Discovering in a large scan, beside analysing it."""
 
-import os
 import subprocess
 import tempfile
 import time
@@ -28,12 +27,11 @@ def discover():
         finding = _measured(folder, "discover", "scan.npz", "-o", "found")
         analysing = _measured(folder, "analyze", "found/ramand.toml", "scan.npz", "-o", "out.csv")
         found = len(list(folder.glob("found/*.npz")))
-    row = [found, *finding, *analysing, finding[0] / analysing[0]]
-    table(["Found", "discover, s", "MB", "analyze, s", "MB", "Ratio"], [row])
+    row = [found, finding, analysing, finding / analysing]
+    table(["Found", "discover, s", "analyze, s", "Ratio"], [row])
 
 
 def _measured(folder, *arguments):
-    began, quiet = time.perf_counter(), subprocess.DEVNULL
-    with subprocess.Popen([*RAMAND, *arguments], cwd=folder, stdout=quiet, stderr=quiet) as process:
-        usage = os.wait4(process.pid, 0)[2]
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+    began = time.perf_counter()
+    subprocess.run([*RAMAND, *arguments], cwd=folder, capture_output=True, check=True)
+    return time.perf_counter() - began

@@ -9,6 +9,7 @@ import tarfile
 import tempfile
 import time
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 
 from tests.support.configs import AXIS, banded_spectra, named, write_config
@@ -37,11 +38,11 @@ def _seconds(folder, *arguments, until=None):
     with subprocess.Popen(
         command, cwd=folder, env=os.environ | {"PYTHONPATH": folder}, **pipes
     ) as it:
-        while it.stderr.readline() not in (until, ""):
-            pass
-        seconds, rest = time.perf_counter() - began, it.stderr.read()
+        said = "".join(takewhile(lambda line: line != until, it.stderr))
+        seconds = time.perf_counter() - began
+        said += it.stderr.read()
     if it.returncode:
-        raise RuntimeError(f"{arguments[0]} failed: {rest}")
+        raise RuntimeError(f"{arguments[0]} failed: {said}")
     return seconds
 
 
@@ -67,14 +68,14 @@ def train():
     """`train` with no options on measured sets, once compiled."""
     rows = []
     with _both() as folders:
-        for path, key, group in (
-            ("fish-oil/fishoil.npz", "iodine", "sample"),
-            ("tablets/tablets.npz", "active_percent", "batch"),
-            ("amino-acids-clay/aaf.npz", "fraction", "vial"),
+        for path, key in (
+            ("fish-oil/fishoil.npz", "iodine"),
+            ("tablets/tablets.npz", "active_percent"),
+            ("amino-acids-clay/aaf.npz", "fraction"),
         ):
             data = load(path)
-            columns = {"sample": [f"s{each}" for each in data[group]]}
-            columns |= {f"c{k}": v for k, v in enumerate(data[key].reshape(len(data[group]), -1).T)}
+            truth = data[key].reshape(len(data["counts"]), -1)
+            columns = {f"c{k}": each for k, each in enumerate(truth.T)}
             files = write_known(folders[0].parent, data["counts"], data["wavenumber"], columns)
             for _ in range(1 if rows else 2):
                 before, now = (_seconds(f, "train", *files.values(), "-o", "m") for f in folders)

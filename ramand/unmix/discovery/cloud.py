@@ -1,5 +1,6 @@
 """A scan's spectra as points: without rays and baselines, in units of noise, in few dimensions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ class Cloud:
     noise: Floats
     """(pixels,)"""
     smooth: Floats
-    """(any, pixels) orthonormal, in units of noise: baselines, and the readout's hum."""
+    """(any, pixels) orthonormal, in units of noise: baselines, and other nuisances."""
     bands: Floats
     """(n, pixels) in units of noise, less their baselines."""
     directions: Floats
@@ -38,10 +39,15 @@ class Cloud:
     """(r,) the spectra's rms along each."""
 
     @classmethod
-    def of(cls, spectra: Floats, axis: Floats) -> "Cloud":
+    def of(cls, spectra: Floats, axis: Floats, varying: Sequence[Floats] = ()) -> "Cloud":
+        """`varying` are repeats of references, whose changes of shape are no new substances."""
         spectra, noise = _cleaned(spectra)
         rows = spline_rows(make_spline(axis, np.ones(len(axis), np.bool_)))
         smooth = np.linalg.qr((rows / noise).T).Q.T
+        for repeats in varying:
+            known = np.linalg.qr(np.vstack([smooth, repeats.mean(axis=0) / noise]).T).Q
+            modes, sizes = principal(repeats / noise - repeats / noise @ known @ known.T)
+            smooth = np.vstack([smooth, modes[sizes > _ABOVE_NOISE * sizes[-1]]])
         bands = spectra / noise
         bands -= bands @ smooth.T @ smooth
         directions, sizes = principal(bands)
