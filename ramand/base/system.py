@@ -82,6 +82,17 @@ def interrupt_on_any_stop() -> None:
             signal.signal(number, signal.default_int_handler)
 
 
+def stop_with_parent() -> None:
+    """Even if that is killed. Windows never says so."""
+
+    def watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, args=[os.getppid()], daemon=True).start()
+
+
 def flush_to_disk(path: Path) -> None:
     """Windows flushes only what is open for writing, and never a folder."""
     if IS_WINDOWS and path.is_dir():

@@ -23,7 +23,7 @@ from ramand.cli import options
     show_envvar=True,
     help="What a browser must give.  [default: none on loopback, else a random one]",
 )
-@click.option("--browser", is_flag=True, help="Open it in this machine's browser.")
+@click.option("--of-daemon", is_flag=True, hidden=True)
 @options.credentials
 @options.library
 def dashboard(
@@ -32,7 +32,7 @@ def dashboard(
     host: str,
     port: int,
     token: str | None,
-    browser: bool,
+    of_daemon: bool,
     library: Path | None,
     **keys: Any,
 ) -> None:
@@ -42,17 +42,19 @@ def dashboard(
     """
     from contextlib import closing
 
-    from ramand.base.system import run_loop, show_in_browser
+    from ramand.base.system import run_loop, show_in_browser, stop_with_parent
     from ramand.cli.logs import log_as_notes
     from ramand.dashboard.admission import Admission
     from ramand.dashboard.link import Link
     from ramand.dashboard.service import serve
 
     log_as_notes()
+    if of_daemon:
+        stop_with_parent()
 
     def ready(address: str) -> None:
         click.echo(f"Dashboard: {address}")
-        if browser:
+        if of_daemon:
             show_in_browser(address)
 
     admission = Admission.for_host(host.strip("[]"), token)

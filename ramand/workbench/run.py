@@ -49,7 +49,7 @@ def _command(model: Model, endpoints: Mapping[str, str | None], port: int) -> li
         str(endpoints[key]).replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")
         for key in ("publish", "control")
     )
-    options = ["--control", control, "--port", str(port), "--browser"]
+    options = ["--control", control, "--port", str(port), "--of-daemon"]
     if (key := model.config.security.key) is not None:
         options += ["--server-key", str(key)]
     return [sys.executable, "-m", "ramand", "dashboard", publish, *options]
