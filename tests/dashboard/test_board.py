@@ -1,14 +1,19 @@
 """What the dashboard keeps and sends, without sockets or a clock."""
 
+import io
 import json
+import zipfile
 
 import numpy as np
 import pytest
 
+from ramand import InputError
 from ramand.dashboard.board import Board
 from ramand.dashboard.health import health_of
 from ramand.dashboard.table import Table
+from ramand.dashboard.trend import trend_of
 from ramand.dashboard.updates import Viewer
+from ramand.pipeline.config.bundle import unbundled
 
 
 def results(first, count=1, run=1, names=("a",)):
@@ -105,3 +110,26 @@ def test_only_in_a_large_library_is_an_unlisted_component_zero(components, unlis
     table = board.scan.table
     values = board.readings(table, table.pages[0], "c1")["value"]
     np.testing.assert_array_equal(values, [unlisted, 1])
+
+
+def test_a_long_trend_keeps_a_lone_peak_and_zooms_to_single_frames():
+    table, values = Table(), np.where(np.arange(50_000) == 31_234, 9.0, 1.0)
+    frames = {"seq": range(len(values)), "time": range(len(values)), "flags": [0] * len(values)}
+    readings = {"concentration": values, "stderr": 0.1 + 0 * values, "detected": values > 0}
+    table.add(
+        [frames | {key: {"a": each} for key, each in readings.items()} | {"model": ""}], False
+    )
+
+    def series(span):
+        return trend_of(table.pages, lambda page, _: page.readings(0, 0), ["a"], span)["series"][0]
+
+    assert len(series(None)["seq"]) <= 600
+    assert 31_234 in series(None)["seq"]
+    assert series((100, 110))["seq"] == list(range(99, 111))
+
+
+def test_a_stored_config_cannot_name_this_machines_files(tmp_path):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("ramand.toml", '[[component]]\nname = "a"\nspectra = "../own.npz"')
+    with pytest.raises(InputError, match="outside itself"):
+        unbundled(packed.getvalue(), tmp_path / "unpacked")

@@ -42,7 +42,8 @@ class FishOils:
             spectra, known, model = (str(Path(folder) / name) for name in ("x.npz", "y.csv", "m"))
             np.savez(spectra, counts=self.counts[seen], wavenumber=self.axis)
             np.savetxt(known, self.iodine[seen], header="iodine", comments="")
-            done = CliRunner().invoke(train, [spectra, known, "-o", model, "--folds=4"])
+            whole = "--no-normalise", "--range-cm1", "-20", "3450"  # the rays are near its ends
+            done = CliRunner().invoke(train, [spectra, known, "-o", model, "--folds=4", *whole])
             assert done.exit_code == 0, done.output
             trained = make_pipeline({}, analysis={"method": "calibration", "model": model})
         few, many = (

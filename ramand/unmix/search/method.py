@@ -209,7 +209,7 @@ class Search:
 
     def _enter(self, whole: Fit, rows: Indices, answer: _Answer) -> None:
         fit, exposure_s, first = answer.fit, answer.frames.exposure_s, len(self._own)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):  # a blank frame's weights are never set
             # The references that were not fitted get the error that each would have alone.
             noise = np.sqrt(np.fmax(fit.chi2, 1) / answer.weights.mean(axis=1)) / exposure_s
             for row, level, chi2 in zip(rows, noise, fit.chi2, strict=True):
