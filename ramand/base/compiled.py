@@ -27,7 +27,8 @@ _OPTIONS = {
 
 def _source_digest() -> str:
     package = Path(__file__).parent.parent
-    sources = [Path(__file__), Path(shortcuts.__file__), *sorted(package.glob("*/kernels/*.py"))]
+    sources = [Path(__file__), Path(shortcuts.__file__), package / "base/flags.py"]
+    sources += sorted(package.glob("*/kernels/*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 

@@ -1,8 +1,8 @@
 """Work that Numba does for every function, and that one which only kernels call does not need.
 
 Numba would optimise it and make machine code of it, and again in each function that calls it, and
-compile it anew for each constant that it is given. That was over half of a first start. This rests
-on Numba's internals, so where they differ it is not used, and compiling is only slower.
+compile it anew for each constant that it is given. This rests on Numba's internals, so where they
+differ it is not used, and compiling is only slower.
 """
 
 from typing import Any

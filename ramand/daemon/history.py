@@ -77,14 +77,14 @@ class History:
         if first < scan.forgotten and (path := await self._recording(scan)) is not None:
             stored = await asyncio.to_thread(_stored_frames, path, first)
             if stored is not None:
-                return [stored.between(max(first - stored.seq[0], 0), len(stored))]
+                return [stored.from_seq(first)]
         kept = (b for b, *_ in self._entries if b.scan is scan and b.seq[-1] >= first)
         runs: list[list[Block]] = []
         size = 0
         for block in sorted(kept, key=lambda each: each.seq[0]):
             if not (runs and block.continues(runs[-1][-1])):
                 runs.append([])
-            runs[-1].append(block.between(max(first - block.seq[0], 0), len(block)))
+            runs[-1].append(block.from_seq(first))
             if (size := size + block.counts.nbytes) > 4 * _PAGE_BYTES:
                 break
         return [Block.joined(run) for run in runs]

@@ -63,7 +63,7 @@ class Opened:
     def frames(self, run: int, first: int) -> Iterator[Block]:
         for block in self._read() if self._kept is None else self._kept:
             if block.seq[-1] >= first:
-                yield block.between(max(first - block.seq[0], 0), len(block))
+                yield block.from_seq(first)
 
     def setup(self) -> bytes | None:
         return self._setup

@@ -116,7 +116,7 @@ class _Again:
         for whole in self._origin.frames(self._run, self._next):
             if not self._next and whole.seq[0] and self._origin.is_live:
                 self.trouble = f"Frames before {whole.seq[0]} are not kept, and are not drawn."
-            for block in (whole.between(n, n + most) for n in range(0, len(whole), most)):
+            for block in whole.in_parts(most):
                 rows = Rows.of(block, self._pipeline.process(block.raw), model.id)
                 self._next = block.seq[-1] + 1
                 told = self._alerts.follow(rows, model.config.alert) if self._alerts else ()

@@ -9,7 +9,7 @@ from ramand.detector.kernels.spikes import WIDEST_RAY, mark_outliers
 _BLOCK = 4 * WIDEST_RAY
 # A spectrum dimmer than this share of the others has its noise magnified no further.
 _DIMMEST = 0.2
-_MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826
 
 
 def average(spectra: Floats) -> Floats:
@@ -22,7 +22,7 @@ def average(spectra: Floats) -> Floats:
 
 def robust_rms(deviations: Floats) -> float:
     """From their median size, which outliers do not move."""
-    return float(_MAD_TO_SIGMA * np.median(abs(deviations)))
+    return float(MAD_TO_SIGMA * np.median(abs(deviations)))
 
 
 def despike(spectra: Floats) -> Floats:

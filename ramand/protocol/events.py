@@ -219,6 +219,12 @@ class Block:
         columns = {key: getattr(self, key)[rows] for key in (*_COLUMNS, "counts")}
         return replace(self, z=self.z and self.z[rows], **columns)
 
+    def from_seq(self, first: int) -> "Block":
+        return self.between(max(first - self.seq[0], 0), len(self))
+
+    def in_parts(self, most: int) -> Iterator["Block"]:
+        return (self.between(row, row + most) for row in range(0, len(self), most))
+
     def as_gap(self, reason: Literal["rejected", "shed"], cause: str) -> Gap:
         return Gap(self.scan, self.seq[0], len(self), reason, cause)
 

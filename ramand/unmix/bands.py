@@ -8,7 +8,7 @@ from ramand.base.arrays import Floats, Mask
 from ramand.base.errors import InputError
 from ramand.base.flags import Flag
 from ramand.detector.correction import Frames
-from ramand.detector.repeats import lone_rays
+from ramand.detector.repeats import MAD_TO_SIGMA, lone_rays
 from ramand.spectra.axis import span
 from ramand.unmix.interface import Fit
 from ramand.unmix.regression.rowwise import times
@@ -19,7 +19,7 @@ _FEWEST_PIXELS = 4
 _END = 0.1
 # Noise is estimated from at least this many pixels around a band.
 _NOISE_PIXELS = 128
-_FOURTH_DIFFERENCE, _MAD_TO_SIGMA = np.array([1, -4, 6, -4, 1]) / 70**0.5, 1.4826
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 70**0.5
 
 
 class Band(NamedTuple):
@@ -122,7 +122,7 @@ def _noise(signal: Floats) -> Floats:
         lag = min(lag, (signal.shape[1] - 1) // 4)
         stop = signal.shape[1] - 4 * lag
         parts = (w * signal[:, n * lag : n * lag + stop] for n, w in enumerate(_FOURTH_DIFFERENCE))
-        return np.asarray((_MAD_TO_SIGMA * np.median(abs(sum(parts)), axis=1)) ** 2)
+        return np.asarray((MAD_TO_SIGMA * np.median(abs(sum(parts)), axis=1)) ** 2)
 
     # Smoothed noise is larger between distant pixels, and adds up over as many as share it.
     near, far = variance(1), variance(3)

@@ -90,8 +90,7 @@ def analysed(
     pipeline: Pipeline, source: Source, unknowns: UnknownFolder | None, tally: Tally
 ) -> Iterator[Rows]:
     most = most_frames(len(pipeline.names))
-    parts = (each.between(n, n + most) for each in source.blocks for n in range(0, len(each), most))
-    for block in parts:
+    for block in (part for whole in source.blocks for part in whole.in_parts(most)):
         with concerning(source.path):
             result = pipeline.process(raw := block.raw)
         tally.add(result.flags, raw)

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from ramand.base.arrays import Floats, Mask
+from ramand.detector.repeats import MAD_TO_SIGMA
 from ramand.unmix.baseline import make_spline, spline_rows
 
 _DIRECTIONS = 32
-_RAY_SIGMAS, _MAD_TO_SIGMA = 5.0, 1.4826
+_RAY_SIGMAS = 5.0
 # A direction is a cosmic ray's if a few spectra and a few pixels hold most of it.
 _FEW_SPECTRA, _FEW_PIXELS = 3, 8
 _NOISE_PIXELS, _RARE = 15, 0.02
@@ -110,10 +111,10 @@ def _cleaned(spectra: Floats) -> tuple[Floats, Floats]:
         kept[0] = True
         residual = spectra - scores[:, kept] @ directions[kept] * noise
         sizes = abs(residual)
-        noise = uniform_filter1d(_MAD_TO_SIGMA * np.median(sizes[:1024], axis=0), _NOISE_PIXELS)
+        noise = uniform_filter1d(MAD_TO_SIGMA * np.median(sizes[:1024], axis=0), _NOISE_PIXELS)
         noise = np.maximum(noise, max(0.1 * np.median(noise), 1e-6 * abs(spectra).max()))
         sizes /= noise
-        own = np.maximum(_MAD_TO_SIGMA * np.median(sizes[:, ::4], axis=1, keepdims=True), 1)
+        own = np.maximum(MAD_TO_SIGMA * np.median(sizes[:, ::4], axis=1, keepdims=True), 1)
         spectra -= residual * (is_gap | (sizes > _RAY_SIGMAS * own))
     return spectra, noise
 
