@@ -3,7 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -22,12 +22,17 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
+    "_nrt": False,  # no reference counting, and so no allocating either
 }
+_TAKES_SHORTCUTS = shortcuts.IS_POSSIBLE and not numba.config.DISABLE_JIT
+
+
+_SHAPE_EVERY_KERNEL = "by_reference", "compiled", "flags", "shortcuts"
 
 
 def _source_digest() -> str:
     package = Path(__file__).parent.parent
-    sources = [Path(__file__), Path(shortcuts.__file__), package / "base/flags.py"]
+    sources = [package / f"base/{name}.py" for name in _SHAPE_EVERY_KERNEL]
     sources += sorted(package.glob("*/kernels/*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
@@ -36,26 +41,29 @@ _DIGEST = _source_digest()
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It must live in a `kernels` folder."""
+    """Compile a function that Python calls. It must live in a `kernels` folder.
+
+    It cannot allocate or return arrays: its caller brings the results and the workspace.
+    """
     # Numba notices a change to a kernel's own file only, not to the files it calls into.
     # The cache is filed under this name, so any change to any kernel starts a new one.
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no writable cache folder: compile at each start instead
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    options = {"pipeline_class": shortcuts.KernelCompiler} if _TAKES_SHORTCUTS else {}
+    dispatcher = numba.njit(**options, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # no writable cache folder: compile at each start instead
+        if _TAKES_SHORTCUTS:
+            dispatcher._cache = shortcuts.Cache(function)
+        elif not numba.config.DISABLE_JIT:
+            dispatcher.enable_caching()
+    return cast(Function, dispatcher)
 
 
 def routine(function: Function) -> Function:
-    """Compile a function that only kernels call.
-
-    It cannot allocate arrays, and in return pays for no reference counting on them.
-    """
-    options = {"_nrt": False, "no_cpython_wrapper": True, **_OPTIONS}
-    if not shortcuts.IS_POSSIBLE or numba.config.DISABLE_JIT:
-        return cast(Function, numba.njit(**options)(function))
-    dispatcher = numba.njit(pipeline_class=shortcuts.RoutineCompiler, **options)(function)
-    shortcuts.once_for_all_constants(dispatcher)
+    """Compile a function that only kernels and other routines call."""
+    options = {"pipeline_class": shortcuts.RoutineCompiler} if _TAKES_SHORTCUTS else {}
+    dispatcher = numba.njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    if _TAKES_SHORTCUTS:
+        shortcuts.once_for_all_constants(dispatcher)
     return cast(Function, dispatcher)
 
 

@@ -7,11 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ramand.base.arrays import Counts, Flags, Floats, Mask
+from ramand.base.arrays import Counts, Flags, Floats, Mask, aligned_rows
 from ramand.base.errors import InputError
 from ramand.base.flags import Flag
 from ramand.detector.kernels.correct import correct
-from ramand.detector.kernels.memory import aligned_rows
 from ramand.detector.kernels.noise import Noise
 from ramand.spectra.axis import descends
 from ramand.spectra.exposure import Readouts

@@ -48,7 +48,7 @@ def despike(spectra: Floats) -> Floats:
 
 def lone_rays(spectra: Floats, widest: int = 2) -> Mask:
     """In spectra with nothing to be compared with, where only the narrowest are surely no bands."""
-    marks = _outliers(np.nan_to_num(spectra), spectra, widest)
+    marks = outliers(np.nan_to_num(spectra), spectra, widest)
     marks[:, [0, -1]] = False  # with one neighbour, a spike cannot be told from a slope
     return marks
 
@@ -77,7 +77,7 @@ def _compare(spectra: Floats) -> tuple[Floats, Mask]:
     with np.errstate(invalid="ignore"):
         others = (known.sum(axis=0) - known) / (present.sum(axis=0) - present)
     excess, own = scale * (deviations - others), spectra - fits
-    marks = _outliers(fits, excess, WIDEST_RAY)
+    marks = outliers(fits, excess, WIDEST_RAY)
     for row in np.flatnonzero(marks.any(axis=1)):
         for run in runs_of(marks[row]):
             marks[row, run] = own[row, run] @ excess[row, run] > 0.5 * np.sum(excess[row, run] ** 2)
@@ -90,10 +90,10 @@ def runs_of(marks: Mask) -> list[Indices]:
     return np.split(pixels, np.flatnonzero(np.diff(pixels) > 1) + 1)
 
 
-def _outliers(levels: Floats, residuals: Floats, widest: int) -> Mask:
-    marks = np.empty(residuals.shape, np.bool_)
-    mark_outliers(np.ascontiguousarray(levels), np.ascontiguousarray(residuals), widest, marks)
-    return marks
+def outliers(levels: Floats, residuals: Floats, widest: int) -> Mask:
+    weights = np.empty(residuals.shape)
+    mark_outliers(np.ascontiguousarray(levels), np.ascontiguousarray(residuals), widest, weights)
+    return np.asarray(weights == 0)
 
 
 def _glow(spectra: Floats) -> Floats:

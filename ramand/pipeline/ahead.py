@@ -20,28 +20,29 @@ from typing import Any
 import numba
 import numpy as np
 
+from ramand.base.arrays import Flags, Floats, Indices, Mask
 from ramand.base.compiled import log
 from ramand.unmix.nnls import algorithm_for
 from ramand.unmix.settings import Settings
 
 # Where each lives, and roughly how many seconds it takes.
 _KERNELS = {
-    "mark_outliers": ("detector.kernels.spikes", 2),
-    "correct": ("detector.kernels.correct", 3),
-    "start": ("unmix.kernels.review", 3),
+    "mark_outliers": ("detector.kernels.spikes", 3),
+    "correct": ("detector.kernels.correct", 2),
+    "start": ("unmix.kernels.review", 1),
     "review": ("unmix.kernels.review", 4),
-    "widen": ("unmix.kernels.widen", 12),
-    "leak": ("unmix.kernels.widen", 1),
-    "report": ("unmix.kernels.report", 1),
-    "costs": ("unmix.kernels.fitted", 2),
-    "cls": ("unmix.kernels.cls", 5),
-    "nnls": ("unmix.kernels.nnls", 7),
-    "combinatorial": ("unmix.kernels.combinatorial", 9),
-    "block_pivoting": ("unmix.kernels.block_pivoting", 7),
-    "hlp": ("unmix.kernels.hlp", 9),
-    "glrt": ("unmix.kernels.glrt", 9),
-    "sparse_l0": ("unmix.kernels.sparse", 9),
-    "sparse_l1": ("unmix.kernels.sparse", 9),
+    "widen": ("unmix.kernels.widen", 6),
+    "leak": ("unmix.kernels.widen", 0),
+    "report": ("unmix.kernels.report", 0),
+    "costs": ("unmix.kernels.fitted", 1),
+    "cls": ("unmix.kernels.cls", 3),
+    "nnls": ("unmix.kernels.nnls", 4),
+    "combinatorial": ("unmix.kernels.combinatorial", 2),
+    "block_pivoting": ("unmix.kernels.block_pivoting", 5),
+    "hlp": ("unmix.kernels.hlp", 4),
+    "glrt": ("unmix.kernels.glrt", 5),
+    "sparse_l0": ("unmix.kernels.sparse", 5),
+    "sparse_l1": ("unmix.kernels.sparse", 5),
 }
 _MOST_PROCESSES = 3
 
@@ -106,31 +107,42 @@ def _is_missing(name: str) -> bool:
 def signatures(name: str) -> list[tuple[Any, ...]]:
     """The types that the pipeline calls a kernel with."""
     from ramand.detector.kernels.noise import Noise
-    from ramand.unmix.kernels.glrt import Selection
-    from ramand.unmix.kernels.layout import Basis, Batch, Spline
-    from ramand.unmix.kernels.review import Policy
+    from ramand.unmix.kernels import (
+        combinatorial,
+        fitted,
+        glrt,
+        hlp,
+        layout,
+        nnls,
+        report,
+        review,
+        sparse,
+        widen,
+    )
 
-    row, rows, places = np.empty(1), np.empty((1, 1)), np.empty(1, np.int64)
-    flags, mask, single = np.empty(1, np.uint32), np.empty(1, np.bool_), np.empty(1, np.float32)
-    examples: dict[str, object] = {
-        **dict.fromkeys(("fits", "residuals", "signal", "leakage"), rows),
-        **dict.fromkeys(("exposure_s", "offset", "offset_per_s", "inverse_flat"), row),
-        **dict.fromkeys(("rows", "priors", "owner"), places),
-        **{"out": row, "relative_error": row, "flags": flags, "is_selected": mask},
-        "marks": mask[None],
-        "noise": Noise(True, single, single, single),
-        "policy": Policy(1, True, True, 1.0),
-        "selection": Selection(mask, 1.0, 1.0, 1),
-        "basis": Basis(rows, 1, 1, rows, places[None], Spline(places, rows, rows, row), True),
-        "batch": Batch(
-            *(rows, row, rows, row, places, rows, rows, rows, row, row, flags),
-            *(row, row, row, row, rows),
-        ),
-    }
+    row, rows, places = np.empty(1), np.empty((1, 1)), np.empty(0, np.int64)
+    mask, single = np.empty(1, np.bool_), np.empty(1, np.float32)
+    spline = layout.Spline(places, rows, rows, row)
+    basis = layout.Basis(rows, 1, 1, rows, places[None], spline, True)
+    batch = layout.new_batch(basis, rows, row)
+    tuples = (
+        *(basis, batch, Noise(True, single, single, single), review.Policy(1, True, True, 1.0)),
+        *(glrt.Selection(mask, 1.0, 1.0, 1), sparse.Tree(places, places, places)),
+        *(nnls.new_work(basis), fitted.new_scratch(basis), widen.new_survey(basis)),
+        *(hlp.new_search(basis, places), combinatorial.new_crowd(batch)),
+        report.new_amounts(basis, 1),
+    )
+    by_type: dict[object, object] = {type(each): each for each in (*tuples, 1, 1.0, True)}
+    by_type |= {Floats: row, Indices: places, Mask: mask, Flags: batch.flags}
+    examples: dict[str, object] = dict.fromkeys(
+        ("fits", "residuals", "weights", "signal", "leakage"), rows
+    )
     parameters, found = inspect.signature(kernel_named(name).py_func).parameters, []
     for dtype in (np.uint16, np.float64) if "counts" in parameters else (np.float64,):
         examples["counts"] = np.frombuffer(bytes(8), dtype)[None]
-        values = (examples[k] if k in examples else p.annotation(1) for k, p in parameters.items())
+        values = (
+            examples[k] if k in examples else by_type[p.annotation] for k, p in parameters.items()
+        )
         found.append(tuple(map(numba.typeof, values)))
     return found
 

@@ -4,6 +4,7 @@ from ramand.base.arrays import Indices
 from ramand.unmix.interface import Solver, make_basis
 from ramand.unmix.kernels.cls import cls
 from ramand.unmix.kernels.layout import Batch
+from ramand.unmix.kernels.nnls import new_work
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
 
@@ -15,4 +16,4 @@ class Cls(Solver):
         self.basis = make_basis(library, settings)
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:
-        cls(self.basis, batch, rows, rough)
+        cls(self.basis, batch, new_work(self.basis), rows, rough)

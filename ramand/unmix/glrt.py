@@ -9,6 +9,7 @@ from ramand.unmix.baseline import above_baseline
 from ramand.unmix.interface import Solver, analyte_terms, make_basis
 from ramand.unmix.kernels.glrt import Selection, glrt
 from ramand.unmix.kernels.layout import Batch
+from ramand.unmix.kernels.nnls import new_work
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
 
@@ -33,7 +34,8 @@ class Glrt(Solver):
         self._max_iterations = settings.max_iterations
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:
-        glrt(self.basis, self._selection, batch, rows, rough, self._max_iterations)
+        work = new_work(self.basis)
+        glrt(self.basis, self._selection, batch, work, rows, rough, self._max_iterations)
 
 
 def _sigmas_against_a_blank(rows: Floats, tested: Mask, rate: float) -> float:

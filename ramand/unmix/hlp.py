@@ -8,7 +8,7 @@ import numpy as np
 
 from ramand.base.arrays import Indices
 from ramand.unmix.interface import make_basis
-from ramand.unmix.kernels.hlp import hlp
+from ramand.unmix.kernels.hlp import hlp, new_search
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
@@ -37,5 +37,5 @@ class Hlp(Varying):
         self._max_iterations = settings.max_iterations
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:
-        owner = self.basis.free + np.array(self.owners, np.int64)
-        hlp(self.basis, owner, batch, rows, rough, self._max_iterations)
+        search = new_search(self.basis, self.basis.free + np.array(self.owners, np.int64))
+        hlp(self.basis, batch, search, rows, rough, self._max_iterations)

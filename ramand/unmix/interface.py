@@ -6,9 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ramand.base.arrays import Flags, Floats, Indices, Mask
+from ramand.base.arrays import Flags, Floats, Indices, Mask, aligned_rows
 from ramand.detector.correction import Frames
-from ramand.detector.kernels.memory import aligned_rows
 from ramand.unmix.baseline import polynomials
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.references import Library

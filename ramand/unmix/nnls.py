@@ -3,9 +3,9 @@
 from ramand.base.arrays import Indices
 from ramand.unmix.interface import Solver, make_basis
 from ramand.unmix.kernels.block_pivoting import block_pivoting
-from ramand.unmix.kernels.combinatorial import combinatorial
+from ramand.unmix.kernels.combinatorial import combinatorial, new_crowd
 from ramand.unmix.kernels.layout import Batch
-from ramand.unmix.kernels.nnls import nnls
+from ramand.unmix.kernels.nnls import new_work, nnls
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
 
@@ -35,7 +35,9 @@ class Nnls(Solver):
         self._max_iterations = settings.max_iterations
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:
+        basis, work, most = self.basis, new_work(self.basis), self._max_iterations
         if self._algorithm == "combinatorial":
-            rows = combinatorial(self.basis, batch, rows, rough, self._max_iterations)
+            combinatorial(basis, batch, work, new_crowd(batch), rows, rough, most)
+            rows = rows[batch.flags[rows] != 0]
         algorithm = block_pivoting if self._algorithm == "block-pivoting" else nnls
-        algorithm(self.basis, batch, rows, rough, self._max_iterations)
+        algorithm(basis, batch, work, rows, rough, most)

@@ -15,11 +15,11 @@ from ramand.detector.correction import Frames
 from ramand.detector.kernels.noise import Noise
 from ramand.unmix.baseline import spline_rows, without_spline
 from ramand.unmix.interface import Decomposition, Fit, Solver
-from ramand.unmix.kernels.fitted import costs
-from ramand.unmix.kernels.layout import Basis, Batch
-from ramand.unmix.kernels.report import report
+from ramand.unmix.kernels.fitted import costs, new_scratch
+from ramand.unmix.kernels.layout import Basis, Batch, new_batch
+from ramand.unmix.kernels.report import new_amounts, report
 from ramand.unmix.kernels.review import Policy, review, start
-from ramand.unmix.kernels.widen import leak, widen
+from ramand.unmix.kernels.widen import leak, new_survey, widen
 from ramand.unmix.poor_fit import flag_poor_fits
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
@@ -67,12 +67,16 @@ class Reweighting:
 
     def report(self, frames: Frames, batch: Batch) -> Fit:
         errors = self._relative_error, self._is_selected, *self._sigmas
-        return Fit(*report(self.basis, batch, frames.flags, *errors))
+        amounts = new_amounts(self.basis, len(frames.flags))
+        report(self.basis, batch, frames.flags, *errors, amounts)
+        concentration, stderr, limit, detected, covariance = amounts
+        statistics = batch.chi2, batch.durbin_watson, batch.misfit, batch.flags
+        return Fit(concentration, stderr, *statistics, detected, limit, covariance)
 
     def costs(self, batch: Batch, rows: Indices, out: Floats) -> None:
         """Fit some rows once under the weights that they have, and give their chi-squares."""
         self.solver.solve(batch, rows, True)
-        costs(self.basis, batch, rows, out)
+        costs(self.basis, batch, new_scratch(self.basis), rows, out)
 
     def decompose(self, frames: Frames, axis: Floats) -> Decomposition:
         """Of the first spectrum."""
@@ -106,19 +110,21 @@ class Reweighting:
         return extract(baseline, references, signal, weights) / exposure_s
 
     def converge(self, frames: Frames) -> Batch:
-        fixed = self.basis, self._policy, frames.noise
-        batch, fitted = start(*fixed, frames.signal, frames.exposure_s, frames.flags)
-        rows = fitted
+        batch = new_batch(self.basis, frames.signal, frames.exposure_s)
+        fixed = self._policy, frames.noise, batch, new_scratch(self.basis)
+        fitted = np.empty(len(frames.flags), np.int64)
+        fitted = fitted[: start(*fixed, frames.flags, fitted)]
+        rows = fitted.copy()
         for done in range(_MAX_PASSES):
             rough = done == 0 and (self._policy.weighted or self.basis.is_flexible)
             self.solver.solve(batch, rows, rough)
-            rows = review(*fixed, batch, rows, not rough, done == _MAX_PASSES - 1)
+            rows = rows[: review(self.basis, *fixed, rows, not rough, done == _MAX_PASSES - 1)]
             if not len(rows):
                 break
         self._widen(batch, fitted, frames.noise)
         if self.solver.selects and len(rows := self._chosen_too_readily(batch)):
             self.solver.solve(batch, rows, False)
-            review(*fixed, batch, rows, True, True)
+            review(self.basis, *fixed, rows, True, True)
             self._widen(batch, rows, frames.noise)
         self.solver.judge(batch)
         return batch
@@ -129,7 +135,7 @@ class Reweighting:
         if len(coloured := rows[np.isnan(batch.misfit[rows])]) or not self._has_widened:
             self._has_widened = True
             priors = basis.free + np.array(solver.owners if solver.has_priors else (), np.int64)
-            widen(basis, priors, self._sigmas[0], batch, coloured)
+            widen(basis, priors, self._sigmas[0], batch, new_survey(basis), coloured)
             if self._policy.worst_chi2 == np.inf:
                 flag_poor_fits(batch, coloured, self.usual_misfit if noise.known else np.inf)
         if len(self.leakage):

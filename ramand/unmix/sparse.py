@@ -6,9 +6,11 @@ from ramand.base.arrays import Indices
 from ramand.base.flags import Flag
 from ramand.unmix.interface import Solver, analyte_terms, make_basis
 from ramand.unmix.kernels.correlation import correlations
+from ramand.unmix.kernels.fitted import new_scratch
 from ramand.unmix.kernels.glrt import Selection
 from ramand.unmix.kernels.layout import Batch
-from ramand.unmix.kernels.sparse import sparse_l0, sparse_l1
+from ramand.unmix.kernels.nnls import new_work
+from ramand.unmix.kernels.sparse import Tree, sparse_l0, sparse_l1
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
 
@@ -36,11 +38,15 @@ class Sparse(Solver):
         self._settings = settings
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:
-        search = sparse_l0 if self._is_exact else sparse_l1
-        search(self.basis, self._selection, batch, rows, rough, self._settings.max_iterations)
+        basis, most = self.basis, self._settings.max_iterations
+        problem = basis, self._selection, batch, new_work(basis), rows, rough, most
+        if self._is_exact:
+            sparse_l0(Tree(*np.empty((3, len(basis.rows)), np.int64)), *problem)
+        else:
+            sparse_l1(*problem)
 
     def judge(self, batch: Batch) -> None:
         # Noise alone lowers the correlation of a weak spectrum, so the fit must be poor as well.
         poor = np.flatnonzero(batch.flags & int(Flag.POOR_FIT))
-        unknown = correlations(self.basis, batch, poor) < self._settings.unknown_correlation
-        batch.flags[poor[unknown]] |= int(Flag.UNKNOWN)
+        correlations(self.basis, batch, new_scratch(self.basis), poor, found := np.empty(len(poor)))
+        batch.flags[poor[found < self._settings.unknown_correlation]] |= int(Flag.UNKNOWN)

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from ramand.detector.kernels.memory import aligned_rows
+from ramand.base.arrays import aligned_rows
 from ramand.unmix.kernels.products import fill_gram
 from tests.support.configs import make_pipeline
 from tools.benchmark import workloads

@@ -34,9 +34,11 @@ def correct(
     Pixels known to be bad have NaN in `inverse_flat`, and raise no flag. Infinity is saturation.
     """
     width = signal.shape[1]
-    known_good = np.isfinite(inverse_flat)
-    good = known_good.sum()
-    anchor, limit = known_good.argmax(), min(saturation, _LARGEST)
+    good, anchor, limit = 0, 0, min(saturation, _LARGEST)
+    for i in range(width):
+        good += inverse_flat[i] == inverse_flat[i]
+    while anchor < width - 1 and inverse_flat[anchor] != inverse_flat[anchor]:
+        anchor += 1
     for row in range(len(counts)):
         raw, out, time = (
             counts[row, first_pixel : first_pixel + width],
@@ -49,7 +51,7 @@ def correct(
             value = np.float64(raw[i])
             out[i] = (value - offset[i] - time * offset_per_s[i]) * inverse_flat[i]
             unusual += not abs(value) < limit
-            alike += (value == first) & known_good[i]
+            alike += (value == first) & (inverse_flat[i] == inverse_flat[i])
         saturated = missing = 0
         repeats = count_repeats(raw) if alike < good else 0
         level = min(saturation, clipping_level(raw, summed)) if repeats else saturation
@@ -57,9 +59,9 @@ def correct(
             value = np.float64(raw[i])
             clipped = value >= level
             if clipped or not abs(value) < _LARGEST:
-                out[i] = np.nan
-                saturated += clipped & known_good[i]
-                missing += (not clipped) & known_good[i]
+                out[i], is_good = np.nan, inverse_flat[i] == inverse_flat[i]
+                saturated += clipped & is_good
+                missing += (not clipped) & is_good
         usable = good - saturated - missing
         blank = alike == usable and (first == 0 or usable >= _NEVER_ALL_EQUAL)
         missing += leave_out_fillers(raw, out) if repeats and not blank else 0

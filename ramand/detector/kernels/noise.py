@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Singles
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import routine
 
 # Resampling correlates neighbours, which would hide noise from their difference.
@@ -19,6 +20,7 @@ _WHITE_BEND = (12 / np.pi) ** 0.5
 _SMOOTH_GROWTH = 2.5
 
 
+@by_reference
 class Noise(NamedTuple):
     """variance = shot * signal + floor + exposure_s * floor_per_s, each (pixels,), in counts.
 

@@ -8,7 +8,7 @@ widths and steps are measured in the grain of the noise nearby.
 
 import numpy as np
 
-from ramand.base.arrays import Floats, Mask
+from ramand.base.arrays import Floats
 from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
 from ramand.detector.kernels.noise import estimate_variance, grain_of, scatter
@@ -183,14 +183,11 @@ def _run(residual: Floats, pixel: int, ground: float, margin: float) -> tuple[in
 
 
 @kernel
-def mark_outliers(fits: Floats, residuals: Floats, widest: int, marks: Mask) -> None:
-    """Mark the spikes in (n, pixels) residuals, estimating the noise from each."""
-    weights = np.empty(residuals.shape[1])
+def mark_outliers(fits: Floats, residuals: Floats, widest: int, weights: Floats) -> None:
+    """Give no weight to the spikes in (n, pixels) residuals, estimating the noise from each."""
     for row in range(len(residuals)):
-        residual = residuals[row]
-        estimate_variance(fits[row], residual, weights)
-        for i in range(len(weights)):
-            weights[i] = 1 / weights[i]
-        reject_outliers(fits[row], residual, weights, widest)
-        for i in range(len(weights)):
-            marks[row, i] = weights[i] == 0
+        fit, residual, own = fits[row], residuals[row], weights[row]
+        estimate_variance(fit, residual, own)
+        for i in range(len(own)):
+            own[i] = 1 / own[i]
+        reject_outliers(fit, residual, own, widest)

@@ -1,13 +1,11 @@
 """NNLS by block principal pivoting (Kim and Park), as in Mallick et al. (2009), section 4.2.3."""
 
-import numpy as np
-
 from ramand.base.arrays import Floats, Indices, Mask
 from ramand.base.compiled import kernel, routine
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import fill_slopes, slope_tolerance
 from ramand.unmix.kernels.layout import Basis, Batch
-from ramand.unmix.kernels.nnls import Work, conclude, new_work, optimise, prepare
+from ramand.unmix.kernels.nnls import Work, conclude, optimise, prepare
 
 # Whole exchanges allowed without progress, before falling back on one at a time, which must end.
 _CHANCES = 3
@@ -15,10 +13,9 @@ _CHANCES = 3
 
 @kernel
 def block_pivoting(
-    basis: Basis, batch: Batch, rows: Indices, rough: bool, max_iterations: int
+    basis: Basis, batch: Batch, work: Work, rows: Indices, rough: bool, max_iterations: int
 ) -> None:
-    terms = len(basis.rows)
-    work, passive = new_work(basis), np.empty(terms, np.bool_)
+    terms, passive = len(basis.rows), work.passive
     for row in rows:
         size, _ = prepare(basis, batch, row, work, True)
         passive[:] = False

@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
-from ramand.base.compiled import kernel, routine
+from ramand.base.by_reference import by_reference
+from ramand.base.compiled import routine
 from ramand.unmix.kernels.layout import Basis
 
 # A term with less than this share of its power outside the others' span is rounding error.
 DEPENDENT = 2e-15
 
 
+@by_reference
 class Factor(NamedTuple):
     lower: Floats
     """The diagonal holds reciprocals, so that solving needs no division."""
@@ -25,7 +27,6 @@ class Factor(NamedTuple):
     """More scratch, a row for each term in use."""
 
 
-@kernel
 def new_factor(terms: int) -> Factor:
     return Factor(
         np.empty((terms, terms)),

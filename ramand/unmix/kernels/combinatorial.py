@@ -4,67 +4,119 @@ All the spectra take Lawson-Hanson steps together, and those with the same terms
 factorisation. That needs one Gram matrix, so it serves only spectra whose weights are uniform.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
+from ramand.base.flags import Flag
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import advance, fill_slopes, slope_tolerance
 from ramand.unmix.kernels.layout import Basis, Batch
-from ramand.unmix.kernels.nnls import Work, new_work
+from ramand.unmix.kernels.nnls import Work
 from ramand.unmix.kernels.products import project
+
+_NOT_CONVERGED = int(Flag.NOT_CONVERGED)
+
+
+@by_reference
+class Crowd(NamedTuple):
+    """Workspace. The first three have a row for each spectrum of the batch."""
+
+    rhs: Floats
+    passive: Mask
+    keys: Indices
+    """Equal where `passive` is."""
+    pending: Indices
+    variance: Floats
+
+
+def new_crowd(batch: Batch) -> Crowd:
+    shape = batch.coefficients.shape
+    keys, pending = np.empty((2, shape[0]), np.int64)
+    variance = np.empty(batch.variance.shape[1])
+    return Crowd(np.empty(shape), np.ones(shape, np.bool_), keys, pending, variance)
 
 
 @kernel
 def combinatorial(
-    basis: Basis, batch: Batch, rows: Indices, rough: bool, max_iterations: int
-) -> Indices:
-    """Returns the rows left for Lawson-Hanson: those with weights of their own, or unfinished."""
-    terms = len(basis.rows)
-    work, variance = new_work(basis), np.empty(batch.variance.shape[1])
-    rhs, passive = np.empty((len(rows), terms)), np.ones((len(rows), terms), np.bool_)
-    left, goes_on = np.ones(len(rows), np.bool_), np.ones(len(rows), np.bool_)
-    pending = np.flatnonzero(batch.uniform[rows] > 0)
-    for i in pending:
-        project(basis.rows, batch.weights[rows[i]], batch.signal[rows[i]], rhs[i])
-        for term in range(terms):
-            rhs[i, term] /= batch.uniform[rows[i]]
-        batch.coefficients[rows[i]][:] = 0.0
-
+    basis: Basis,
+    batch: Batch,
+    work: Work,
+    crowd: Crowd,
+    rows: Indices,
+    rough: bool,
+    max_iterations: int,
+) -> None:
+    """Flags the rows left for Lawson-Hanson: those with weights of their own, or unfinished."""
+    count = 0
+    for row in rows:
+        batch.flags[row], rhs = _NOT_CONVERGED, crowd.rhs[row]
+        if batch.uniform[row] > 0:
+            project(basis.rows, batch.weights[row], batch.signal[row], rhs)
+            for term in range(len(rhs)):
+                rhs[term], batch.coefficients[row, term] = rhs[term] / batch.uniform[row], 0.0
+            crowd.pending[count], count = row, count + 1
     for iteration in range(max_iterations):
-        if len(pending) == 0:
+        if count == 0:
             break
-        factored, size, has_variance = np.zeros(terms, np.bool_), 0, False
-        for i in _grouped(pending, passive):
-            if not _same(passive[i], factored):
-                for term in range(terms):
-                    factored[term] = passive[i, term]
-                size, has_variance = cholesky.refactor(work.factor, basis.gram, factored), False
-            x = batch.coefficients[rows[i]]
-            if size < factored.sum():  # a term that the factor refused would never be moved
-                goes_on[i] = False
-                continue
-            if not _step(basis, work, size, rhs[i], x, passive[i], iteration == 0):
-                continue
-            left[i], batch.flags[rows[i]], batch.fitted_terms[rows[i]] = False, 0, size
-            if not rough:
-                if not has_variance:
-                    cholesky.fill_variance(work.factor, size, basis.gram, basis, variance)
-                    has_variance = True
-                for k in range(len(variance)):
-                    batch.variance[rows[i], k] = variance[k] / batch.uniform[rows[i]]
-        pending = pending[left[pending] & goes_on[pending]]
-    return rows[left]
+        _group(crowd, count)
+        count = _step_all(basis, batch, work, crowd, count, rough, iteration == 0)
 
 
-@kernel
-def _grouped(pending: Indices, passive: Mask) -> Indices:
-    """An order in which equal passive sets are neighbours."""
-    keys = np.zeros(len(pending), np.int64)
-    for place, i in enumerate(pending):
-        for is_passive in passive[i]:
-            keys[place] = 3 * keys[place] + is_passive
-    return pending[np.argsort(keys)]
+@routine
+def _step_all(
+    basis: Basis, batch: Batch, work: Work, crowd: Crowd, count: int, rough: bool, is_first: bool
+) -> int:
+    """Returns how many are still pending."""
+    factored, variance, size, wanted, has_variance, left = (
+        work.passive,
+        crowd.variance,
+        0,
+        0,
+        False,
+        0,
+    )
+    for place in range(count):
+        row = crowd.pending[place]
+        passive = crowd.passive[row]
+        if place == 0 or not _same(passive, factored):
+            wanted = 0
+            for term in range(len(passive)):
+                factored[term], wanted = passive[term], wanted + passive[term]
+            size, has_variance = cholesky.refactor(work.factor, basis.gram, factored), False
+        if size < wanted:  # a term that the factor refused would never be moved
+            continue
+        if not _step(basis, work, size, crowd.rhs[row], batch.coefficients[row], passive, is_first):
+            crowd.pending[left], left = row, left + 1
+            continue
+        batch.flags[row], batch.fitted_terms[row] = 0, size
+        if not rough:
+            if not has_variance:
+                cholesky.fill_variance(work.factor, size, basis.gram, basis, variance)
+                has_variance = True
+            for k in range(len(variance)):
+                batch.variance[row, k] = variance[k] / batch.uniform[row]
+    return left
+
+
+@routine
+def _group(crowd: Crowd, count: int) -> None:
+    """Make neighbours of equal passive sets, by Shell's sort."""
+    pending, keys, gap = crowd.pending, crowd.keys, count
+    for row in pending[:count]:
+        keys[row] = 0
+        for is_passive in crowd.passive[row]:
+            keys[row] = 3 * keys[row] + is_passive
+    while gap > 1:
+        gap = (gap + 1) // 3
+        for place in range(gap, count):
+            row = pending[place]
+            while place >= gap and keys[pending[place - gap]] > keys[row]:
+                pending[place], place = pending[place - gap], place - gap
+            pending[place] = row
 
 
 @routine

@@ -1,8 +1,9 @@
 """A fit's value at every pixel."""
 
-import numpy as np
+from typing import NamedTuple
 
-from ramand.base.arrays import Floats, Indices
+from ramand.base.arrays import Floats, Indices, aligned_rows
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
 from ramand.unmix.kernels import spline
 from ramand.unmix.kernels.layout import Basis, Batch
@@ -10,11 +11,26 @@ from ramand.unmix.kernels.products import combine, weighted_power
 from ramand.unmix.kernels.spline import Curve, new_curve
 
 
+@by_reference
+class Scratch(NamedTuple):
+    """Workspace for one spectrum at a time, each (pixels,)."""
+
+    fitted: Floats
+    rest: Floats
+    residual: Floats
+    spare: Floats
+    curve: Curve
+
+
+def new_scratch(basis: Basis) -> Scratch:
+    rows = aligned_rows(4, basis.rows.shape[1])
+    return Scratch(rows[0], rows[1], rows[2], rows[3], new_curve(basis.spline))
+
+
 @routine
-def evaluate(
-    basis: Basis, batch: Batch, row: int, curve: Curve, fitted: Floats, rest: Floats
-) -> None:
-    """With a flexible baseline, `rest` gets the signal less the fit's terms."""
+def evaluate(basis: Basis, batch: Batch, row: int, work: Scratch) -> None:
+    """Fill `fitted`. With a flexible baseline, `rest` gets the signal less the fit's terms."""
+    fitted, rest, curve = work.fitted, work.rest, work.curve
     combine(basis.rows, batch.coefficients[row], fitted)
     if basis.is_flexible:
         signal, weights = batch.signal[row], batch.weights[row]
@@ -25,9 +41,9 @@ def evaluate(
 
 
 @kernel
-def costs(basis: Basis, batch: Batch, rows: Indices, out: Floats) -> None:
+def costs(basis: Basis, batch: Batch, work: Scratch, rows: Indices, out: Floats) -> None:
     """What each row's fit has minimised, under its present weights."""
-    rest, curve = np.empty(batch.signal.shape[1]), new_curve(basis.spline)
+    rest, curve = work.rest, work.curve
     for row in rows:
         signal, weights = batch.signal[row], batch.weights[row]
         combine(basis.rows, batch.coefficients[row], rest)

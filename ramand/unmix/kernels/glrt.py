@@ -3,15 +3,17 @@
 from typing import NamedTuple
 
 from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import settle
 from ramand.unmix.kernels.layout import Basis, Batch
-from ramand.unmix.kernels.nnls import Work, conclude, new_work, optimise, prepare
+from ramand.unmix.kernels.nnls import Work, conclude, optimise, prepare
 from ramand.unmix.kernels.normal import signal_power
 from ramand.unmix.kernels.products import dot
 
 
+@by_reference
 class Selection(NamedTuple):
     tested: Mask
     """The terms that must earn their place."""
@@ -27,11 +29,11 @@ def glrt(
     basis: Basis,
     selection: Selection,
     batch: Batch,
+    work: Work,
     rows: Indices,
     rough: bool,
     max_iterations: int,
 ) -> None:
-    work = new_work(basis)
     for row in rows:
         size, known = prepare(basis, batch, row, work, False)
         size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
 from ramand.unmix.kernels import cholesky
@@ -27,7 +28,8 @@ _ROUNDING = 1e-14
 _HALVINGS = 30
 
 
-class _Search(NamedTuple):
+@by_reference
+class Search(NamedTuple):
     """Workspace. `w` covers the free terms and the components; `c` the principal components."""
 
     owner: Indices
@@ -48,41 +50,32 @@ class _Search(NamedTuple):
     slopes: Floats
     terms: Indices
     factor: Factor
+    normal: Normal
+
+
+def new_search(basis: Basis, owner: Indices) -> Search:
+    terms, modes = len(basis.rows), len(owner)
+    linear = terms - modes
+    w, gradient, rhs, start, target, slopes = np.empty((6, linear))
+    return Search(
+        *(owner, w, np.empty(modes), np.empty((modes, modes)), np.empty(terms), np.empty(terms)),
+        *(np.empty((linear, modes)), np.empty((linear, linear)), gradient, rhs, start, target),
+        *(slopes, np.arange(linear), new_factor(linear), new_normal(basis)),
+    )
 
 
 @kernel
 def hlp(
-    basis: Basis, owner: Indices, batch: Batch, rows: Indices, rough: bool, max_iterations: int
+    basis: Basis, batch: Batch, search: Search, rows: Indices, rough: bool, max_iterations: int
 ) -> None:
-    terms, modes = len(basis.rows), len(owner)
-    linear = terms - modes
-    normal = new_normal(basis)
-    small = np.empty((6, linear))
-    search = _Search(
-        owner,
-        small[0],
-        np.empty(modes),
-        np.empty((modes, modes)),
-        np.empty(terms),
-        np.empty(terms),
-        np.empty((linear, modes)),
-        np.empty((linear, linear)),
-        small[1],
-        small[2],
-        small[3],
-        small[4],
-        small[5],
-        np.arange(linear),
-        new_factor(linear),
-    )
     for row in rows:
-        set_up(normal, basis, batch, row, terms)
-        _fit(search, normal, basis, batch, row, rough, max_iterations)
+        set_up(search.normal, basis, batch, row, len(basis.rows), len(basis.rows))
+        _fit(search, search.normal, basis, batch, row, rough, max_iterations)
 
 
 @routine
 def _fit(
-    search: _Search,
+    search: Search,
     normal: Normal,
     basis: Basis,
     batch: Batch,
@@ -121,7 +114,7 @@ def _fit(
 
 @routine
 def _descend(
-    search: _Search, normal: Normal, free: int, negligible: float, max_iterations: int
+    search: Search, normal: Normal, free: int, negligible: float, max_iterations: int
 ) -> bool:
     w, start, target = search.w, search.start, search.target
     cost = _best_cost(search, normal)
@@ -151,13 +144,13 @@ def _descend(
 
 
 @routine
-def _bounded_minimum(search: _Search, gram: Floats, rhs: Floats, free: int, x: Floats) -> None:
+def _bounded_minimum(search: Search, gram: Floats, rhs: Floats, free: int, x: Floats) -> None:
     size = begin(gram, search.terms, x, search.factor)
     lawson_hanson(gram, rhs, free, search.terms, x, search.factor, size, search.slopes, 5 * len(x))
 
 
 @routine
-def _best_cost(search: _Search, normal: Normal) -> float:
+def _best_cost(search: Search, normal: Normal) -> float:
     """Set c to the best for the present w. Returns the cost, less the data's own power."""
     gram, rhs, w, c, owner, ridge = (
         normal.gram,
@@ -188,7 +181,7 @@ def _best_cost(search: _Search, normal: Normal) -> float:
 
 
 @routine
-def _differentiate(search: _Search, normal: Normal, exact: bool) -> None:
+def _differentiate(search: Search, normal: Normal, exact: bool) -> None:
     """Half the gradient and Hessian of the cost as a function of w; if not exact, Gauss-Newton."""
     gram, w, c, owner = normal.gram, search.w, search.c, search.owner
     pull, tangent, hessian = search.pull, search.tangent, search.hessian

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.base.arrays import Flags, Floats, Indices
+from ramand.base.arrays import Flags, Floats, Indices, aligned_rows
+from ramand.base.by_reference import by_reference
 
 # The spline pays for its third differences, so a parabola is free.
 UNPENALISED = 3
@@ -16,6 +17,7 @@ MIDDLING = 6
 SOFT = 2
 
 
+@by_reference
 class Spline(NamedTuple):
     edges: Indices
     """The first pixel of each segment, and the end."""
@@ -27,6 +29,7 @@ class Spline(NamedTuple):
     """The degrees of freedom that it uses at each stiffness."""
 
 
+@by_reference
 class Basis(NamedTuple):
     """The spectra that a fit combines: terms of free sign, then components, then any others."""
 
@@ -43,6 +46,7 @@ class Basis(NamedTuple):
     """Whether the spline is part of the fit. If not, it only tells bands from baseline."""
 
 
+@by_reference
 class Batch(NamedTuple):
     """The fits of n spectra. A solver reads up to `hurdle`, and writes from there to `flags`."""
 
@@ -74,3 +78,32 @@ class Batch(NamedTuple):
     """The part of the misfit that no change in the fitted bands could make."""
     widening: Floats
     """(n, components) how many times larger than `variance` the true one is."""
+
+
+def new_batch(basis: Basis, signal: Floats, exposure_s: Floats) -> Batch:
+    """With nothing fitted, and no weights yet."""
+    count, components = len(signal), basis.components
+    figures, factors = np.zeros((7, count)), np.ones((2, count, components))
+    variance, stiffness = (
+        np.empty((count, components + len(basis.pairs))),
+        np.empty(count, np.int64),
+    )
+    figures[3:], variance[:], stiffness[:] = np.nan, np.nan, MIDDLING
+    return Batch(
+        signal,
+        exposure_s,
+        aligned_rows(count, signal.shape[1]),
+        figures[0],
+        stiffness,
+        factors[0],
+        np.zeros((count, len(basis.rows))),
+        variance,
+        figures[1],
+        figures[2],
+        np.zeros(count, np.uint32),
+        figures[3],
+        figures[4],
+        figures[5],
+        figures[6],
+        factors[1],
+    )

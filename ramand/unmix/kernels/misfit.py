@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import routine
 from ramand.unmix.kernels.octaves import OCTAVES, WHITE_SHARES
 
@@ -15,6 +16,7 @@ _FORGIVEN = 0.25
 _UNEVEN = 3.0
 
 
+@by_reference
 class Cells(NamedTuple):
     """Sums over the pixels of each stretch of a spectrum."""
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.base.arrays import Floats, Indices
+from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
 from ramand.unmix.kernels.active_set import begin, lawson_hanson, slope_tolerance
@@ -21,21 +22,31 @@ _ROWS_AT_ONCE = 3
 _ROUGH_SLOPE = 2.0
 
 
+@by_reference
 class Work(NamedTuple):
     normal: Normal
     factor: Factor
     slopes: Floats
+    spare: Floats
+    passive: Mask
+    """(terms,) like the last two."""
 
 
-@kernel
 def new_work(basis: Basis) -> Work:
     terms = len(basis.rows)
-    return Work(new_normal(basis), new_factor(terms), np.empty(terms))
+    return Work(
+        new_normal(basis),
+        new_factor(terms),
+        np.empty(terms),
+        np.empty(terms),
+        np.empty(terms, np.bool_),
+    )
 
 
 @kernel
-def nnls(basis: Basis, batch: Batch, rows: Indices, rough: bool, max_iterations: int) -> None:
-    work = new_work(basis)
+def nnls(
+    basis: Basis, batch: Batch, work: Work, rows: Indices, rough: bool, max_iterations: int
+) -> None:
     for row in rows:
         size, known = prepare(basis, batch, row, work, False)
         size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)
@@ -51,7 +62,7 @@ def prepare(basis: Basis, batch: Batch, row: int, work: Work, whole: bool) -> tu
     if is_small and in_use == basis.free:  # no earlier fit: guess that everything is present
         in_use = len(x)
     known = len(x) if whole or is_small else in_use
-    set_up(work.normal, basis, batch, row, known)
+    set_up(work.normal, basis, batch, row, known, len(x))
     return begin(work.normal.gram, order[:in_use], x, work.factor), known
 
 
@@ -71,8 +82,8 @@ def optimise(
     With a large library most references stay at zero, so Gram rows are computed only for a
     working set, which grows until no reference outside it would lower the cost.
     """
-    x, (normal, factor, slopes) = batch.coefficients[row], work
-    gram, rhs, order = normal[:3]
+    x, normal, factor, slopes = batch.coefficients[row], work.normal, work.factor, work.slopes
+    gram, rhs, order = normal.gram, normal.rhs, normal.order
     while True:
         size, converged = lawson_hanson(
             gram, rhs, basis.free, order[:known], x, factor, size, slopes, max_iterations
@@ -83,7 +94,7 @@ def optimise(
         wanted = _promote_steepest(order, known, slopes, tolerance)
         if wanted == known:
             break
-        extend(normal, basis, batch, row, known, wanted)
+        extend(normal, basis, batch, row, known, wanted, len(x))
         known = wanted
     batch.flags[row] = 0 if converged else _NOT_CONVERGED
     return size, known

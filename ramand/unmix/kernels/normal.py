@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices
-from ramand.base.compiled import kernel, routine
+from ramand.base.by_reference import by_reference
+from ramand.base.compiled import routine
 from ramand.unmix.kernels import spline
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.products import dot, fill_gram, project, weighted_power
@@ -15,6 +16,7 @@ from ramand.unmix.kernels.spline import Curve, new_curve
 _KEPT = 1e-13
 
 
+@by_reference
 class Normal(NamedTuple):
     """With a flexible baseline, the equations that are left once the spline is eliminated."""
 
@@ -28,7 +30,6 @@ class Normal(NamedTuple):
     """(terms, knots)"""
 
 
-@kernel
 def new_normal(basis: Basis) -> Normal:
     terms, curve = len(basis.rows), new_curve(basis.spline)
     reduced = np.empty((terms * basis.is_flexible, len(curve.knots)))
@@ -36,8 +37,8 @@ def new_normal(basis: Basis) -> Normal:
 
 
 @routine
-def set_up(normal: Normal, basis: Basis, batch: Batch, row: int, known: int) -> None:
-    """Compute the right-hand side, the diagonal, and the rows `order[:known]`."""
+def set_up(normal: Normal, basis: Basis, batch: Batch, row: int, known: int, wanted: int) -> None:
+    """Compute the right-hand side, the rows `order[:known]`, and the diagonal up to `wanted`."""
     weights, uniform, signal = batch.weights[row], batch.uniform[row], batch.signal[row]
     curve, reduced = normal.curve, normal.reduced
     project(basis.rows, weights, signal, normal.rhs)
@@ -47,7 +48,7 @@ def set_up(normal: Normal, basis: Basis, batch: Batch, row: int, known: int) -> 
         spline.reduce_rows(basis.spline, curve, weights, basis.rows, reduced)
         for term in range(len(reduced)):
             normal.rhs[term] -= dot(reduced[term], curve.knots)
-    for term in normal.order[known:]:
+    for term in normal.order[known:wanted]:
         normal.gram[term, term] = (
             uniform * basis.gram[term, term]
             if uniform > 0
@@ -55,13 +56,15 @@ def set_up(normal: Normal, basis: Basis, batch: Batch, row: int, known: int) -> 
         )
         if basis.is_flexible:
             _reduce_diagonal(normal, term)
-    extend(normal, basis, batch, row, 0, known)
+    extend(normal, basis, batch, row, 0, known, wanted)
 
 
 @routine
-def extend(normal: Normal, basis: Basis, batch: Batch, row: int, start: int, stop: int) -> None:
-    """Compute the rows `order[start:stop]`."""
-    uniform, gram, order = batch.uniform[row], normal.gram, normal.order
+def extend(
+    normal: Normal, basis: Basis, batch: Batch, row: int, start: int, stop: int, wanted: int
+) -> None:
+    """Compute the rows `order[start:stop]`, in the columns `order[:wanted]`."""
+    uniform, gram, order = batch.uniform[row], normal.gram, normal.order[:wanted]
     if uniform == 0:
         fill_gram(basis.rows, batch.weights[row], order, start, stop, gram)
     else:
@@ -70,12 +73,12 @@ def extend(normal: Normal, basis: Basis, batch: Batch, row: int, start: int, sto
             for j in range(len(own)):
                 own[j] = uniform * shared[j]
     if basis.is_flexible:
-        _reduce(normal, start, stop, uniform == 0)
+        _reduce(normal, order, start, stop, uniform == 0)
 
 
 @routine
-def _reduce(normal: Normal, start: int, stop: int, is_in_sixes: bool) -> None:
-    gram, order, reduced = normal.gram, normal.order, normal.reduced
+def _reduce(normal: Normal, order: Indices, start: int, stop: int, is_in_sixes: bool) -> None:
+    gram, reduced = normal.gram, normal.reduced
     # `fill_gram` works in sixes, and so writes over the diagonal a little past `stop`.
     end = min(start + (stop - start + 5) // 6 * 6, len(order)) if is_in_sixes else stop
     for place in range(start, end):

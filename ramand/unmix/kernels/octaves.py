@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Singles
-from ramand.base.compiled import kernel, routine
+from ramand.base.by_reference import by_reference
+from ramand.base.compiled import routine
 
 OCTAVES = 8
 WHITE_SHARES = np.array([0.5 ** min(octave + 1, OCTAVES - 1) for octave in range(OCTAVES)])
@@ -17,6 +18,7 @@ _MARGIN = 1 << (OCTAVES - 1)
 _MOST_CELLS, _FEWEST_PIXELS_A_CELL = 31, 16
 
 
+@by_reference
 class Octaves(NamedTuple):
     edges: Indices
     """Of the cells: the same from either end, so that the axis's direction does not matter."""
@@ -26,13 +28,10 @@ class Octaves(NamedTuple):
     """(2, pixels and margins) workspace."""
 
 
-@kernel
 def new_octaves(pixels: int) -> Octaves:
     cells = (max(min(pixels // _FEWEST_PIXELS_A_CELL, _MOST_CELLS), 1) - 1) | 1
-    edges = np.empty(cells + 1, np.int64)
-    for cell in range(cells // 2 + 1):
-        edges[cell] = cell * (pixels - 1) // cells
-        edges[cells - cell] = pixels - 1 - edges[cell]
+    half = np.arange(cells // 2 + 1) * (pixels - 1) // cells
+    edges = np.concatenate([half, pixels - 1 - half[::-1]])
     means = np.empty((2, pixels + 2 * _MARGIN), np.float32)
     return Octaves(edges, np.empty(pixels, np.float32), means)
 
@@ -47,7 +46,7 @@ def weigh(octaves: Octaves, weights: Floats, unit: float) -> None:
 @routine
 def split(octaves: Octaves, values: Floats, scale: float, power: Floats) -> None:
     """Fill (OCTAVES, cells) with the power of `scale * values * roots`, which is its sum."""
-    edges, roots, means = octaves
+    edges, roots, means = octaves.edges, octaves.roots, octaves.means
     means[:] = 0.0
     first_means, cells, half = means[0][_MARGIN:], len(edges) - 1, np.float32(0.5)
     for i in range(len(values)):

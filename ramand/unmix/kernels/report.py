@@ -1,10 +1,32 @@
 """From finished fits to concentrations and their errors."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Mask
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel
 from ramand.unmix.kernels.layout import Basis, Batch
+
+
+@by_reference
+class Amounts(NamedTuple):
+    """As in a `Fit`."""
+
+    concentration: Floats
+    stderr: Floats
+    limit: Floats
+    detected: Mask
+    covariance: Floats
+
+
+def new_amounts(basis: Basis, count: int) -> Amounts:
+    shape = count, basis.components
+    covariance = np.empty((count, len(basis.pairs)))
+    return Amounts(
+        np.empty(shape), np.empty(shape), np.empty(shape), np.empty(shape, np.bool_), covariance
+    )
 
 
 @kernel
@@ -16,11 +38,11 @@ def report(
     is_selected: Mask,
     detection_sigmas: float,
     limit_sigmas: float,
-) -> tuple[Floats, Floats, Floats, Floats, Floats, Flags, Mask, Floats, Floats]:
-    """The fields of a `Fit`, in order. What `is_selected` was tested by the fit itself."""
-    shape = len(flags), basis.components
-    concentration, stderr, limit = np.empty(shape), np.empty(shape), np.empty(shape)
-    detected, covariance = np.empty(shape, np.bool_), np.empty((len(flags), len(basis.pairs)))
+    amounts: Amounts,
+) -> None:
+    """What `is_selected` was tested by the fit itself."""
+    concentration, stderr, limit = amounts.concentration, amounts.stderr, amounts.limit
+    detected, covariance = amounts.detected, amounts.covariance
     for row in range(len(flags)):
         batch.flags[row] |= flags[row]
         per_s, widening = 1 / batch.exposure_s[row], batch.widening[row]
@@ -39,5 +61,3 @@ def report(
             # Whatever widens one of the two more than the other is taken to be its own.
             shared = min(widening[basis.pairs[pair, 0]], widening[basis.pairs[pair, 1]])
             covariance[row, pair] = shared * per_s**2 * batch.variance[row, basis.components + pair]
-    statistics = batch.chi2, batch.durbin_watson, batch.misfit, batch.flags
-    return (concentration, stderr, *statistics, detected, limit, covariance)

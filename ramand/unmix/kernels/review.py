@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
-from ramand.detector.kernels.memory import aligned_rows
 from ramand.detector.kernels.noise import Noise, estimate_variance, known_variance
 from ramand.detector.kernels.spikes import WIDEST_RAY, reject_outliers
-from ramand.unmix.kernels.fitted import evaluate
-from ramand.unmix.kernels.layout import MIDDLING, Basis, Batch
+from ramand.unmix.kernels.fitted import Scratch, evaluate
+from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.normal import spline_freedom
 from ramand.unmix.kernels.products import dot
-from ramand.unmix.kernels.spline import likeliest_stiffness, new_curve
+from ramand.unmix.kernels.spline import likeliest_stiffness
 
 _NO_DATA, _POOR_FIT = int(Flag.NO_DATA), int(Flag.POOR_FIT)
 
@@ -26,6 +26,7 @@ _LOUD = 2.0
 _RUNS, _CHANCE = (8, 4, 4), 3.5
 
 
+@by_reference
 class Policy(NamedTuple):
     usable: int
     """How many pixels a flawless spectrum has."""
@@ -37,40 +38,19 @@ class Policy(NamedTuple):
 
 @kernel
 def start(
-    basis: Basis, policy: Policy, noise: Noise, signal: Floats, exposure_s: Floats, flags: Flags
-) -> tuple[Batch, Indices]:
+    policy: Policy, noise: Noise, batch: Batch, work: Scratch, flags: Flags, rows: Indices
+) -> int:
     """Give every pixel the same weight, since observed counts would bias a weak signal low.
 
-    Returns the batch, and the rows that can be fitted.
+    Returns how many spectra can be fitted, and lists them in `rows`.
     """
-    count, pixels = signal.shape
-    figures = np.zeros((7, count))
-    figures[3:] = np.nan
-    batch = Batch(
-        signal,
-        exposure_s,
-        aligned_rows(count, pixels),
-        figures[0],
-        np.full(count, MIDDLING),
-        np.ones((count, basis.components)),
-        np.zeros((count, len(basis.rows))),
-        np.full((count, basis.components + len(basis.pairs)), np.nan),
-        figures[1],
-        figures[2],
-        np.zeros(count, np.uint32),
-        figures[3],
-        figures[4],
-        figures[5],
-        figures[6],
-        np.ones((count, basis.components)),
-    )
-    variance, rows, kept = aligned_rows(1, pixels)[0], np.empty(count, np.int64), 0
-    for row in range(count):
+    kept = 0
+    for row in range(len(flags)):
         if not flags[row] & _NO_DATA:
-            batch.uniform[row] = _first_weights(batch, row, noise, variance, policy.usable)
+            batch.uniform[row] = _first_weights(batch, row, noise, work.spare, policy.usable)
             rows[kept] = row
             kept += 1
-    return batch, rows[:kept]
+    return kept
 
 
 @kernel
@@ -79,22 +59,22 @@ def review(
     policy: Policy,
     noise: Noise,
     batch: Batch,
+    work: Scratch,
     rows: Indices,
     may_stop: bool,
     must_stop: bool,
-) -> Indices:
-    """Update the weights of `rows`. Returns those to fit again; the rest get their statistics.
+) -> int:
+    """Update the weights of `rows`. Returns how many must be fitted again, and puts those first.
 
-    The misfit stays NaN where the residual is not white, for `widen` to look into.
+    The rest get their statistics. The misfit stays NaN where the residual is not white, for
+    `widen` to look into.
     """
-    scratch, curve = aligned_rows(4, batch.signal.shape[1]), new_curve(basis.spline)
-    fitted, residual, spare, rest = scratch[0], scratch[1], scratch[2], scratch[3]
-    again, count = np.empty_like(rows), 0
+    fitted, residual, rest, curve, count = work.fitted, work.residual, work.rest, work.curve, 0
     for row in rows:
         weights = batch.weights[row]
         # After a rough fit there is nothing to compare, so the old weights can be overwritten.
-        fresh = spare if may_stop else weights
-        evaluate(basis, batch, row, curve, fitted, rest)
+        fresh = work.spare if may_stop else weights
+        evaluate(basis, batch, row, work)
         _weigh(batch.signal[row], noise, batch.exposure_s[row], fitted, residual, fresh)
         earned = reject_outliers(fitted, residual, fresh, WIDEST_RAY) if policy.reject_spikes else 0
         uniform = 0.0 if policy.weighted else _level(fresh, policy.usable)
@@ -107,9 +87,9 @@ def review(
         for i in range(len(weights) if may_stop else 0):
             weights[i] = fresh[i]
         batch.uniform[row] = uniform
-        again[count] = row
+        rows[count] = row
         count += 1
-    return again[:count]
+    return count
 
 
 @routine

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
 from ramand.unmix.kernels.active_set import begin, lawson_hanson, settle
@@ -16,7 +17,7 @@ from ramand.unmix.kernels.glrt import (
     explained,
 )
 from ramand.unmix.kernels.layout import Basis, Batch
-from ramand.unmix.kernels.nnls import Work, conclude, new_work, optimise, prepare
+from ramand.unmix.kernels.nnls import Work, conclude, optimise, prepare
 from ramand.unmix.kernels.normal import signal_power
 
 _NOT_CONVERGED = int(Flag.NOT_CONVERGED)
@@ -26,11 +27,20 @@ _NODES_AN_ITERATION = 25
 _SCALE_STEPS = 8
 
 
+@by_reference
+class Tree(NamedTuple):
+    state: Indices
+    path: Indices
+    """The terms decided so far, in order."""
+    candidates: Indices
+
+
 @kernel
 def sparse_l1(
     basis: Basis,
     selection: Selection,
     batch: Batch,
+    work: Work,
     rows: Indices,
     rough: bool,
     max_iterations: int,
@@ -40,8 +50,7 @@ def sparse_l1(
     With the norm unsquared, that is a lasso whose penalty follows the residual's size.
     """
     tested, sigmas = selection.tested, selection.sigmas
-    work, unshrunk = new_work(basis), np.empty(len(basis.rows))
-    gram, rhs = work.normal.gram, work.normal.rhs
+    gram, rhs, unshrunk = work.normal.gram, work.normal.rhs, work.spare
     for row in rows:
         size, known = prepare(basis, batch, row, work, False)
         x, (power, used) = batch.coefficients[row], signal_power(work.normal, basis, batch, row)
@@ -68,17 +77,17 @@ def sparse_l1(
 
 @kernel
 def sparse_l0(
+    tree: Tree,
     basis: Basis,
     selection: Selection,
     batch: Batch,
+    work: Work,
     rows: Indices,
     rough: bool,
     max_iterations: int,
 ) -> None:
     """Minimise chi-square plus a price for each analyte, exactly, by branch and bound."""
-    terms = len(basis.rows)
-    work, best, indices = new_work(basis), np.empty(terms), np.empty((3, terms), np.int64)
-    tree = _Tree(indices[0], indices[1], indices[2], best)
+    terms, best = len(basis.rows), work.spare
     for row in rows:
         x = batch.coefficients[row]
         size, _ = prepare(basis, batch, row, work, True)
@@ -98,34 +107,26 @@ def sparse_l0(
         conclude(basis, batch, row, work, size, rough)
 
 
-class _Tree(NamedTuple):
-    state: Indices
-    path: Indices
-    """The terms decided so far, in order."""
-    candidates: Indices
-    best: Floats
-
-
 @routine
 def _search(
     work: Work,
-    tree: _Tree,
+    tree: Tree,
     free: int,
     selection: Selection,
     x: Floats,
     price: float,
     max_iterations: int,
 ) -> bool:
-    """Depth first from a feasible x, leaving the winner in `best`. Returns whether it finished."""
+    """Depth first from a feasible x, leaving the winner in `spare`. Returns whether it finished."""
     state, path = tree.state, tree.path
     state[:] = _OPEN
-    lowest = _keep_if_lower(work, tree, selection, x, price, np.inf)
+    lowest = _keep_if_lower(work, selection, x, price, np.inf)
     depth = kept = 0
     for _node in range(_NODES_AN_ITERATION * max_iterations):
         branch = -1
         if kept <= selection.most:
             size = _fit_unbarred(work, tree, free, x, max_iterations)
-            lowest = _keep_if_lower(work, tree, selection, x, price, lowest)
+            lowest = _keep_if_lower(work, selection, x, price, lowest)
             # Nothing below fits better than all that is allowed, or pays for less than is kept.
             if price * kept - explained(x, work.normal.rhs) < lowest:
                 branch = _strongest_open(work, state, selection.tested, x, size)
@@ -144,7 +145,7 @@ def _search(
 
 
 @routine
-def _fit_unbarred(work: Work, tree: _Tree, free: int, x: Floats, max_iterations: int) -> int:
+def _fit_unbarred(work: Work, tree: Tree, free: int, x: Floats, max_iterations: int) -> int:
     gram, rhs, factor, slopes = work.normal.gram, work.normal.rhs, work.factor, work.slopes
     candidates, count, in_use = tree.candidates, 0, 0
     for term in range(len(x)):
@@ -163,7 +164,7 @@ def _fit_unbarred(work: Work, tree: _Tree, free: int, x: Floats, max_iterations:
 
 @routine
 def _keep_if_lower(
-    work: Work, tree: _Tree, selection: Selection, x: Floats, price: float, lowest: float
+    work: Work, selection: Selection, x: Floats, price: float, lowest: float
 ) -> float:
     count = 0
     for term in range(len(x)):
@@ -172,7 +173,7 @@ def _keep_if_lower(
     if count > selection.most or cost >= lowest:
         return lowest
     for term in range(len(x)):
-        tree.best[term] = x[term]
+        work.spare[term] = x[term]
     return cost
 
 

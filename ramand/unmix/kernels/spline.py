@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.base.compiled import kernel, routine
+from ramand.base.by_reference import by_reference
+from ramand.base.compiled import routine
 from ramand.unmix.kernels.layout import STIFFNESSES, UNPENALISED, Spline
 from ramand.unmix.kernels.products import dot, three_by_six
 
 _BANDS = UNPENALISED + 1
 
 
+@by_reference
 class Curve(NamedTuple):
     """Workspace. A banded matrix has its element (i, i - d) at [i, d]."""
 
@@ -27,7 +29,6 @@ class Curve(NamedTuple):
     spare: Floats
 
 
-@kernel
 def new_curve(spline: Spline) -> Curve:
     knots = len(spline.penalty)
     bands, vectors = np.empty((2, knots, _BANDS)), np.empty((2, knots))

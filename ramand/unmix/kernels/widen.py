@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.base.arrays import Floats, Indices
+from ramand.base.arrays import Floats, Indices, aligned_rows
+from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
 from ramand.unmix.kernels import cholesky, octaves, spline
 from ramand.unmix.kernels.cholesky import Factor, new_factor
@@ -32,7 +33,10 @@ _CHANCE = 2.0
 _MOST_ABSENT = 12
 
 
-class _Work(NamedTuple):
+@by_reference
+class Survey(NamedTuple):
+    """Workspace."""
+
     normal: Normal
     factor: Factor
     octaves: Octaves
@@ -48,32 +52,27 @@ class _Work(NamedTuple):
     cells: Cells
 
 
+def new_survey(basis: Basis) -> Survey:
+    terms, pixels = basis.rows.shape
+    split = new_octaves(pixels)
+    cells = len(split.edges) - 1
+    residual, influence = np.empty((2, OCTAVES, cells))
+    values, excess = aligned_rows(2, pixels)
+    solving = new_normal(basis), new_factor(terms), split, values, excess, np.empty(terms)
+    return Survey(*solving, residual, influence, Cells(*np.empty((5, cells))))
+
+
 @kernel
-def widen(basis: Basis, priors: Indices, sigmas: float, batch: Batch, rows: Indices) -> None:
+def widen(
+    basis: Basis, priors: Indices, sigmas: float, batch: Batch, work: Survey, rows: Indices
+) -> None:
     """Give final fits their misfit, foreign share, widening and hurdle.
 
     The last terms may be held by a prior, whose deviation is the term that `priors` names.
     """
-    terms, pixels = basis.rows.shape
-    split = new_octaves(pixels)
-    tables, cells = (
-        np.empty((2, OCTAVES, len(split.edges) - 1)),
-        np.empty((5, len(split.edges) - 1)),
-    )
-    work = _Work(
-        new_normal(basis),
-        new_factor(terms),
-        split,
-        np.empty(pixels),
-        np.empty(pixels),
-        np.empty(terms),
-        tables[0],
-        tables[1],
-        Cells(cells[0], cells[1], cells[2], cells[3], cells[4]),
-    )
     for row in rows:
         unit = first_positive(batch.weights[row])
-        octaves.weigh(split, batch.weights[row], unit)
+        octaves.weigh(work.octaves, batch.weights[row], unit)
         _measure_bands(work, basis, batch, row)
         _split_residual(work, basis, priors, batch, row, unit)
         batch.misfit[row], batch.foreign[row] = unexplained(work.cells, work.residual)
@@ -93,7 +92,7 @@ def leak(basis: Basis, leakage: Floats, batch: Batch, rows: Indices) -> None:
 
 
 @routine
-def _measure_bands(work: _Work, basis: Basis, batch: Batch, row: int) -> None:
+def _measure_bands(work: Survey, basis: Basis, batch: Batch, row: int) -> None:
     weights, values = batch.weights[row], work.values
     cells, edges = work.cells, work.octaves.edges
     combine(basis.rows, batch.coefficients[row], values)
@@ -115,7 +114,7 @@ def _square(values: Floats) -> None:
 
 @routine
 def _split_residual(
-    work: _Work, basis: Basis, priors: Indices, batch: Batch, row: int, unit: float
+    work: Survey, basis: Basis, priors: Indices, batch: Batch, row: int, unit: float
 ) -> None:
     signal, weights, values = batch.signal[row], batch.weights[row], work.values
     combine(basis.rows, batch.coefficients[row], values)
@@ -163,7 +162,7 @@ def _flatten(basis: Basis, curve: Curve, weights: Floats, stiffness: int, values
 
 @routine
 def _widen_each(
-    work: _Work, basis: Basis, priors: Indices, sigmas: float, batch: Batch, row: int, unit: float
+    work: Survey, basis: Basis, priors: Indices, sigmas: float, batch: Batch, row: int, unit: float
 ) -> None:
     x, weights = batch.coefficients[row], batch.weights[row]
     widening, hurdle = batch.widening[row], batch.hurdle[row]
@@ -192,10 +191,10 @@ def _widen_each(
 
 @routine
 def _factor_terms_in_use(
-    work: _Work, basis: Basis, priors: Indices, batch: Batch, row: int
+    work: Survey, basis: Basis, priors: Indices, batch: Batch, row: int
 ) -> tuple[int, float]:
     """Returns how many there are, and the degrees of freedom that they use."""
-    x, (gram, rhs, order, curve, reduced) = batch.coefficients[row], work.normal
+    x, gram, order = batch.coefficients[row], work.normal.gram, work.normal.order
     known, held, size = 0, len(x) - len(priors), 0
     for term in range(len(x)):
         if term < basis.free or x[term] != 0:
@@ -204,7 +203,7 @@ def _factor_terms_in_use(
     for term in range(basis.free, basis.free + basis.components):
         if x[term] == 0:
             order[wanted], wanted = term, wanted + 1
-    set_up(Normal(gram, rhs, order[:wanted], curve, reduced), basis, batch, row, known)
+    set_up(work.normal, basis, batch, row, known, wanted)
     for term in order[:known]:
         if term >= held:
             gram[term, term] += x[priors[term - held]] ** -2
@@ -219,7 +218,7 @@ def _factor_terms_in_use(
 
 
 @routine
-def _mix(work: _Work, size: int, term: int) -> float:
+def _mix(work: Survey, size: int, term: int) -> float:
     """Find the mixture of terms that weighs the pixels to give one amount, to within a factor.
 
     Returns its variance under white noise.
@@ -243,7 +242,7 @@ def _mix(work: _Work, size: int, term: int) -> float:
 
 
 @routine
-def _sandwich(work: _Work, broad: float, narrow: float) -> tuple[float, float]:
+def _sandwich(work: Survey, broad: float, narrow: float) -> tuple[float, float]:
     """The variance over that under white noise, and Satterthwaite's degrees of freedom for it.
 
     The fit has emptied the residual of `broad` degrees of freedom, from the last octave up, and of

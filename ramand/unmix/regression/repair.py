@@ -6,8 +6,8 @@ import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Mask
 from ramand.base.flags import Flag
-from ramand.detector.kernels.spikes import WIDEST_RAY, mark_outliers
-from ramand.detector.repeats import runs_of
+from ramand.detector.kernels.spikes import WIDEST_RAY
+from ramand.detector.repeats import outliers, runs_of
 from ramand.unmix.regression.rowwise import times
 
 # A combination of shapes with less than this share of its power outside the gaps is left out.
@@ -40,9 +40,7 @@ class Repair:
             fits[row] = self._fill(spectra[row], filled[row])
         residuals = spectra - fits
         if self._reject_spikes:
-            marks = np.empty_like(filled)
-            mark_outliers(fits, np.where(filled, np.nan, residuals), WIDEST_RAY, marks)
-            marks &= ~filled
+            marks = outliers(fits, np.where(filled, np.nan, residuals), WIDEST_RAY) & ~filled
             for row in np.flatnonzero(marks.any(axis=1)):
                 if not (filled[row] | marks[row]).all():
                     flags[row] = _earned(marks[row], residuals[row])
