@@ -22,8 +22,8 @@ def turned(angle: Floats) -> NDArray[np.complex128]:
     return np.asarray(np.cos(angle) + 1j * np.sin(angle))
 
 
-def aligned_rows(count: int, pixels: int) -> Floats:
+def aligned_rows(count: int, pixels: int, dtype: type = np.float64) -> NDArray[Any]:
     """Empty, and beginning on a cache line: a vector that straddles two takes two loads."""
-    memory = np.empty(8 * count * pixels + _CACHE_LINE, np.uint8)
+    memory = np.empty(np.dtype(dtype).itemsize * count * pixels + _CACHE_LINE, np.uint8)
     skip = -addressof(c_char.from_buffer(memory.data)) % _CACHE_LINE
-    return np.ndarray((count, pixels), np.float64, memory, skip)
+    return np.ndarray((count, pixels), dtype, memory, skip)

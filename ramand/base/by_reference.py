@@ -33,7 +33,7 @@ def by_reference(named_tuple: type[Tuple]) -> type[Tuple]:
     return named_tuple
 
 
-class _Reference(types.Type):
+class _Reference(types.Type):  # type: ignore[misc]
     def __init__(self, name: str, fields: dict[str, Any]) -> None:
         self.fields, self._identity = fields, f"{name}{fields}"
         super().__init__(name)

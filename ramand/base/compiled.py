@@ -27,7 +27,7 @@ _OPTIONS = {
 _TAKES_SHORTCUTS = shortcuts.IS_POSSIBLE and not numba.config.DISABLE_JIT
 
 
-_SHAPE_EVERY_KERNEL = "by_reference", "compiled", "flags", "shortcuts"
+_SHAPE_EVERY_KERNEL = "by_reference", "compiled", "flags", "loops", "lowering", "shortcuts"
 
 
 def _source_digest() -> str:

@@ -6,10 +6,14 @@ optimised together, once. This rests on Numba's internals, so where they differ 
 starting is only slower.
 """
 
+from functools import cache
 from typing import Any
 
-from numba.core import caching, codegen, compiler, registry
-from numba.core.types.misc import unliteral
+from numba.core import caching, codegen, compiler, compiler_machinery, registry, typed_passes, types
+from numba.core.typing import signature
+
+from ramand.base.loops import across
+from ramand.base.lowering import Lower, type_of_extreme
 
 _INTERNALS = {
     codegen.JITCodeLibrary: ("_optimize_functions", "_optimize_final_module", "_ensure_finalized"),
@@ -40,13 +44,33 @@ class _Unoptimised(codegen.JITCodeLibrary):  # type: ignore[misc]
         module.data_layout = self._codegen._data_layout
 
 
-class _NotLoaded:
+class _Proxy:
     def __init__(self, real: Any) -> None:
         self._real = real
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._real, name)
 
+
+class _Typing(_Proxy):
+    """Remembers the type of an operation, for which Numba would try each of its templates."""
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or not isinstance(function, types.Function):
+            return self._real.resolve_function_type(function, arguments, keywords)
+        return _resolve(self._real, function, tuple(arguments))
+
+
+@cache
+def _resolve(context: Any, function: Any, arguments: tuple[Any, ...]) -> Any:
+    if function.typing_key is across:
+        return signature(types.range_state64_type, *arguments)
+    if common := type_of_extreme(function.typing_key, arguments):
+        return signature(common, *arguments)
+    return context.resolve_function_type(function, arguments, {})
+
+
+class _NotLoaded(_Proxy):
     def set_env(self, *_: object) -> None:
         """There is no machine code to tell."""
 
@@ -83,17 +107,27 @@ class _Whole(_Unoptimised):
         manager.run(self._final_module, builder)
 
 
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name, lowering_class = "ramand_lowering", Lower
+
+
 class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
     _library: type[_Unoptimised] = _Whole
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self._library(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
+        self.state.typingctx = _Typing(self.state.typingctx)
         return super().compile_extra(function)
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in _IDLE_PASSES]
+        pipeline.passes = [
+            (_Lowering if step is typed_passes.NativeLowering else step, purpose)
+            for step, purpose in pipeline.passes
+            if step.__name__ not in _IDLE_PASSES
+        ]
         pipeline.finalize()
         return [pipeline]
 
@@ -103,10 +137,10 @@ class RoutineCompiler(KernelCompiler):
 
 
 class Cache(caching.FunctionCache):  # type: ignore[misc]
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, arguments: Any, context: Any) -> Any:
         """Without first importing all of Numba's compiler, which takes half a second."""
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+            return self._load_overload(arguments, context)
         return None
 
 
@@ -114,6 +148,6 @@ def once_for_all_constants(dispatcher: registry.CPUDispatcher) -> None:
     template = dispatcher.get_call_template
 
     def for_their_types(arguments: Any, keywords: Any) -> Any:
-        return template(tuple(map(unliteral, arguments)), keywords)
+        return template(tuple(map(types.unliteral, arguments)), keywords)
 
     dispatcher.get_call_template = for_their_types

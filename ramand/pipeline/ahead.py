@@ -123,8 +123,8 @@ def signatures(name: str) -> list[tuple[Any, ...]]:
     row, rows, places = np.empty(1), np.empty((1, 1)), np.empty(0, np.int64)
     mask, single = np.empty(1, np.bool_), np.empty(1, np.float32)
     spline = layout.Spline(places, rows, rows, row)
-    basis = layout.Basis(rows, 1, 1, rows, places[None], spline, True)
-    batch = layout.new_batch(basis, rows, row)
+    basis = layout.Basis(rows, 1, 1, rows, single[None], places[None], spline, True)
+    batch = layout.new_batch(basis, rows, row, True)
     tuples = (
         *(basis, batch, Noise(True, single, single, single), review.Policy(1, True, True, 1.0)),
         *(glrt.Selection(mask, 1.0, 1.0, 1), sparse.Tree(places, places, places)),

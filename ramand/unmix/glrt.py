@@ -19,7 +19,7 @@ _DRAWS = 2000
 class Glrt(Solver):
     """NNLS on only those analytes that a blank would not show, at the false-alarm rate."""
 
-    selects = True
+    selects = refines = True
 
     def __init__(self, library: Library, settings: Settings) -> None:
         self.basis = make_basis(library, settings)

@@ -10,6 +10,7 @@ from ramand.base.arrays import Flags, Floats, Indices, Mask, aligned_rows
 from ramand.detector.correction import Frames
 from ramand.unmix.baseline import polynomials
 from ramand.unmix.kernels.layout import Basis, Batch
+from ramand.unmix.kernels.refine import singles_of
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
 
@@ -60,6 +61,8 @@ class Solver(Protocol):
     """Whether each further row is expected to be about as strong as its owner, and held to that."""
     selects: bool = False
     """Whether the fit itself sets to zero each analyte that it does not detect."""
+    refines: bool = False
+    """Whether it can work in single precision from the last pass's residual."""
 
     def __init__(self, library: Library, settings: Settings) -> None: ...
 
@@ -79,14 +82,18 @@ def make_basis(library: Library, settings: Settings, others: Floats | None = Non
     free = polynomials(library.axis, library.usable, settings.baseline_order)
     rows = np.vstack([free, library.means, *([] if others is None else [others])])
     spline = library.spline, settings.baseline == "flexible"
-    return with_rows(Basis(rows, len(free), len(library.means), rows, library.pairs, *spline), rows)
+    unset = rows, np.empty((0, 0), np.float32)
+    return with_rows(
+        Basis(rows, len(free), len(library.means), *unset, library.pairs, *spline), rows
+    )
 
 
 def with_rows(basis: Basis, rows: Floats) -> Basis:
     """Other spectra, of which the free terms and the components are as many as before."""
     aligned = aligned_rows(*rows.shape)
     aligned[:] = rows
-    return basis._replace(rows=aligned, gram=rows @ rows.T)
+    gram = rows @ rows.T
+    return basis._replace(rows=aligned, gram=gram, singles=singles_of(rows, gram))
 
 
 def analyte_terms(basis: Basis, library: Library) -> Mask:

@@ -1,9 +1,9 @@
 """How cost grows, and how near the Gram kernel is to the core's peak."""
 
-import numba
 import numpy as np
 
 from ramand.base.arrays import aligned_rows
+from ramand.base.compiled import kernel
 from ramand.unmix.kernels.products import fill_gram
 from tests.support.configs import make_pipeline
 from tools.benchmark import workloads
@@ -32,23 +32,25 @@ def scaling():
     )
 
 
-@numba.njit
-def _grams(rows, weights, repeats):
-    gram, order = np.empty((len(rows), len(rows))), np.arange(len(rows))
+@kernel
+def _grams(rows, weights, order, gram, rhs, repeats):
     for _ in range(repeats):
-        fill_gram(rows, weights, order, 0, len(rows), gram)
-    return gram
+        fill_gram(rows, weights, weights, order, 0, len(rows), gram, rhs)
 
 
 def gram():
-    """Multiply-adds that a symmetric Gram matrix needs, against BLAS's rate on large matrices."""
+    """Multiply-adds that a symmetric Gram matrix needs, against BLAS's rate on large matrices.
+
+    Both are in single precision.
+    """
     rng, found = np.random.default_rng(0), []
-    left, right = rng.random((2, 768, 768))
+    left, right = rng.random((2, 768, 768), np.float32)
     for terms in (6, 12, 36, 66):
-        rows, weights = aligned_rows(terms, 1024), aligned_rows(1, 1024)[0]
-        rows[:], weights[:] = rng.random(rows.shape), rng.random(1024)
+        rows = aligned_rows(terms + 1, 1024, np.float32)
+        rows[:] = rng.random(rows.shape)
+        arrays = rows[1:], rows[0], np.arange(terms), np.empty((terms, terms)), np.empty(terms)
         ours_us, blas_us = race(
-            (lambda each, rows=rows, weights=weights: _grams(rows, weights, len(each)), range(200)),
+            (lambda each, arrays=arrays: _grams(*arrays, len(each)), range(200)),
             (lambda _: left @ right, range(1)),
         )
         ours, peak = 1024 * terms * (terms + 1) / 2 / ours_us / 1e3, 768**3 / blas_us / 1e3

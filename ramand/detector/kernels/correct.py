@@ -5,6 +5,7 @@ import numpy as np
 from ramand.base.arrays import Counts, Flags, Floats
 from ramand.base.compiled import kernel
 from ramand.base.flags import Flag
+from ramand.base.loops import across
 from ramand.detector.kernels.runs import clipping_level, count_repeats, leave_out_fillers
 
 _MASKED, _SATURATED, _NO_DATA = int(Flag.MASKED), int(Flag.SATURATED), int(Flag.NO_DATA)
@@ -35,7 +36,7 @@ def correct(
     """
     width = signal.shape[1]
     good, anchor, limit = 0, 0, min(saturation, _LARGEST)
-    for i in range(width):
+    for i in across(inverse_flat, 1):
         good += inverse_flat[i] == inverse_flat[i]
     while anchor < width - 1 and inverse_flat[anchor] != inverse_flat[anchor]:
         anchor += 1
@@ -47,11 +48,11 @@ def correct(
         )
         first = np.float64(raw[anchor])
         unusual = alike = 0
-        for i in range(width):
+        for i in across(out, 2):
             value = np.float64(raw[i])
             out[i] = (value - offset[i] - time * offset_per_s[i]) * inverse_flat[i]
             unusual += not abs(value) < limit
-            alike += (value == first) & (inverse_flat[i] == inverse_flat[i])
+            alike += (value - first) * inverse_flat[i] == 0
         saturated = missing = 0
         repeats = count_repeats(raw) if alike < good else 0
         level = min(saturation, clipping_level(raw, summed)) if repeats else saturation

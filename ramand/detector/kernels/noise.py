@@ -7,6 +7,7 @@ import numpy as np
 from ramand.base.arrays import Floats, Singles
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import routine
+from ramand.base.loops import across
 
 # Resampling correlates neighbours, which would hide noise from their difference.
 _LAG = 2
@@ -53,7 +54,7 @@ def estimate_variance(fitted: Floats, residual: Floats, variance: Floats) -> Non
     Roughness ignores a smooth misfit, so that a missing substance still shows in chi-square.
     """
     power = 0.0
-    for i in range(len(fitted)):
+    for i in across(fitted, 2):
         value = fitted[i] + residual[i]
         power += value * value if value == value else 0.0
     least = max(_RELATIVE_FLOOR * power / len(fitted), 1e-200)
@@ -61,7 +62,7 @@ def estimate_variance(fitted: Floats, residual: Floats, variance: Floats) -> Non
     if len(fitted) >= 64:
         for _ in range(3):
             slope, floor = _regress_roughness(fitted, residual, slope, floor, least)
-    for i in range(len(fitted)):
+    for i in across(fitted, 2):
         variance[i] = slope * (fitted[i] if fitted[i] > 0 else 0.0) + floor
 
 
@@ -73,7 +74,7 @@ def _typical_roughness(residual: Floats, least: float) -> float:
     ahead = residual[lag:]
     for _ in range(12):
         total, count, limit = 0.0, 0, _CLIP * level
-        for i in range(len(ahead)):
+        for i in across(ahead, 2):
             rough = 0.5 * (ahead[i] - residual[i]) ** 2
             total += rough if rough < limit else 0.0
             count += rough < limit
@@ -90,7 +91,7 @@ def _regress_roughness(
     """One step of a gamma regression, with neither coefficient negative."""
     s0 = s1 = s2 = t0 = t1 = 0.0
     ahead, fitted_ahead = residual[_LAG:], fitted[_LAG:]
-    for i in range(len(ahead)):
+    for i in across(ahead, 2):
         rough = 0.5 * (ahead[i] - residual[i]) ** 2
         level = 0.5 * (fitted[i] + fitted_ahead[i])
         level = level if level > 0 else 0.0
@@ -118,7 +119,7 @@ def scatter(values: Floats, lag: int) -> float:
     level, middle, ahead = np.inf, values[lag:], values[2 * lag :]
     for _ in range(8):
         total, count, limit = 0.0, 0, _CLIP**0.5 * level
-        for i in range(len(ahead)):
+        for i in across(ahead, 2):
             bend = abs(ahead[i] - 2 * middle[i] + values[i])
             total += bend if bend < limit else 0.0
             count += bend < limit

@@ -8,6 +8,7 @@ import numpy as np
 
 from ramand.base.arrays import Counts, Floats
 from ramand.base.compiled import routine
+from ramand.base.loops import across
 
 _SHORTEST_PLATEAU, _SHORTEST_FILLER = 4, 16
 # Two pixels are enough at the highest value of a converter with this many steps or more.
@@ -19,21 +20,21 @@ _BESIDE, _JUMP = 8, 10.0
 
 @routine
 def count_repeats(raw: Counts) -> int:
-    repeats, ahead = 0, raw[1:]
-    for i in range(len(ahead)):
-        repeats += raw[i] == ahead[i]
-    return repeats
+    repeats, ahead = np.int32(0), raw[1:]
+    for i in across(ahead, 1):
+        repeats = np.int32(repeats + (raw[i] == ahead[i]))
+    return int(repeats)
 
 
 @routine
 def clipping_level(raw: Counts, summed: int) -> float:
     """The frame's highest value, if it was cut off there; else infinity."""
     top = raw[0]
-    for i in range(len(raw)):
-        top = max(top, raw[i]) if top == top else raw[i]
-    at_top = 0
-    for i in range(len(raw)):
-        at_top += raw[i] == top
+    for i in across(raw, 0):
+        top = raw[i] if raw[i] > top or top != top else top
+    at_top = np.int32(0)
+    for i in across(raw, 1):
+        at_top = np.int32(at_top + (raw[i] == top))
     if at_top < 2:
         return np.inf
     steps = np.float64(top) / summed + 1

@@ -11,6 +11,7 @@ import numpy as np
 from ramand.base.arrays import Floats
 from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
+from ramand.base.loops import across
 from ramand.detector.kernels.noise import estimate_variance, grain_of, scatter
 
 _SPIKE, _MASKED, _POOR_FIT = int(Flag.SPIKE), int(Flag.MASKED), int(Flag.POOR_FIT)
@@ -41,9 +42,9 @@ def reject_outliers(fitted: Floats, residual: Floats, weights: Floats, widest: i
     """Zero the `weights` (1 / variance) of spikes and dead pixels; return the flags earned."""
     if len(residual) <= 2 * WIDEST_RAY:
         return 0
-    ahead, jumps = residual[1:], False
-    for i in range(len(ahead)):
-        jumps |= (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
+    ahead, jumps = residual[1:], 0
+    for i in across(ahead, 2):
+        jumps += (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
     flags = found = stale = 0
     grain = 1.0
     for i in range(len(ahead) if jumps else 0):
@@ -162,7 +163,7 @@ def _median(window: Floats) -> float:
     """Found by rank, since the window is small."""
     for value in window:
         below = above = present = 0
-        for i in range(len(window)):
+        for i in across(window, 1):
             below += window[i] < value
             above += window[i] > value
             present += window[i] == window[i]
@@ -188,6 +189,6 @@ def mark_outliers(fits: Floats, residuals: Floats, widest: int, weights: Floats)
     for row in range(len(residuals)):
         fit, residual, own = fits[row], residuals[row], weights[row]
         estimate_variance(fit, residual, own)
-        for i in range(len(own)):
+        for i in across(own, 1):
             own[i] = 1 / own[i]
         reject_outliers(fit, residual, own, widest)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ramand.base.arrays import Floats, Indices
 from ramand.base.compiled import routine
+from ramand.base.loops import across
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.cholesky import Factor
 
@@ -29,11 +30,11 @@ def fill_slopes(
     gram: Floats, rhs: Floats, x: Floats, factor: Factor, size: int, slopes: Floats
 ) -> None:
     """How steeply the cost falls along each term, scaled to unit length; 0 for those in use."""
-    for j in range(len(rhs)):
+    for j in across(rhs, 1):
         slopes[j] = rhs[j]
     for member in factor.members[:size]:
         row, value = gram[member], x[member]
-        for j in range(len(rhs)):
+        for j in across(rhs, 1):
             slopes[j] -= value * row[j]
     for member in factor.members[:size]:
         slopes[member] = 0.0

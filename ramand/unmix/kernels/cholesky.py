@@ -10,6 +10,7 @@ import numpy as np
 from ramand.base.arrays import Floats, Indices, Mask
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import routine
+from ramand.base.loops import across
 from ramand.unmix.kernels.layout import Basis
 
 # A term with less than this share of its power outside the others' span is rounding error.
@@ -127,13 +128,13 @@ def _explain(factor: Factor, size: int, gram: Floats, explained: Floats) -> None
     explained[:] = 0.0
     for i in range(size):
         row, source = reduced[i], gram[factor.members[i]]
-        for j in range(len(explained)):
+        for j in across(explained, 1):
             row[j] = source[j]
         for k in range(i):
             scale, earlier = lower[i, k], reduced[k]
-            for j in range(len(explained)):
+            for j in across(explained, 1):
                 row[j] -= scale * earlier[j]
-        for j in range(len(explained)):
+        for j in across(explained, 1):
             row[j] *= lower[i, i]
             explained[j] += row[j] ** 2
 

@@ -19,6 +19,7 @@ from ramand.unmix.kernels.nnls import Work
 from ramand.unmix.kernels.products import project
 
 _NOT_CONVERGED = int(Flag.NOT_CONVERGED)
+_KEY_BITS = 2**60 - 1
 
 
 @by_reference
@@ -55,6 +56,7 @@ def combinatorial(
     for row in rows:
         batch.flags[row], rhs = _NOT_CONVERGED, crowd.rhs[row]
         if batch.uniform[row] > 0:
+            batch.offered[row] = 0.0
             project(basis.rows, batch.weights[row], batch.signal[row], rhs)
             for term in range(len(rhs)):
                 rhs[term], batch.coefficients[row, term] = rhs[term] / batch.uniform[row], 0.0
@@ -109,7 +111,7 @@ def _group(crowd: Crowd, count: int) -> None:
     for row in pending[:count]:
         keys[row] = 0
         for is_passive in crowd.passive[row]:
-            keys[row] = 3 * keys[row] + is_passive
+            keys[row] = (3 * keys[row] + is_passive) & _KEY_BITS
     while gap > 1:
         gap = (gap + 1) // 3
         for place in range(gap, count):

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
-from ramand.base.arrays import Floats, Indices, aligned_rows
+import numpy as np
+
+from ramand.base.arrays import Floats, Indices, Singles, aligned_rows
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
+from ramand.base.loops import across
 from ramand.unmix.kernels import spline
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.products import combine, weighted_power
@@ -19,12 +22,15 @@ class Scratch(NamedTuple):
     rest: Floats
     residual: Floats
     spare: Floats
+    scaled: Singles
+    """Twice as long."""
     curve: Curve
 
 
 def new_scratch(basis: Basis) -> Scratch:
     rows = aligned_rows(4, basis.rows.shape[1])
-    return Scratch(rows[0], rows[1], rows[2], rows[3], new_curve(basis.spline))
+    scaled = aligned_rows(1, 2 * basis.rows.shape[1], np.float32)[0]
+    return Scratch(rows[0], rows[1], rows[2], rows[3], scaled, new_curve(basis.spline))
 
 
 @routine
@@ -34,7 +40,7 @@ def evaluate(basis: Basis, batch: Batch, row: int, work: Scratch) -> None:
     combine(basis.rows, batch.coefficients[row], fitted)
     if basis.is_flexible:
         signal, weights = batch.signal[row], batch.weights[row]
-        for i in range(len(signal)):
+        for i in across(signal, 2):
             rest[i] = signal[i] - fitted[i]
         spline.prepare(basis.spline, curve, weights, batch.stiffness[row])
         spline.add_fit(basis.spline, curve, weights, rest, 1.0, fitted)
@@ -47,9 +53,9 @@ def costs(basis: Basis, batch: Batch, work: Scratch, rows: Indices, out: Floats)
     for row in rows:
         signal, weights = batch.signal[row], batch.weights[row]
         combine(basis.rows, batch.coefficients[row], rest)
-        for i in range(len(rest)):
-            rest[i] = signal[i] - rest[i] if weights[i] > 0 else 0.0
-        out[row] = batch.penalty[row] + weighted_power(rest, weights)
+        for i in across(rest, 2):
+            rest[i] = signal[i] - rest[i]
+        out[row] = batch.penalty[row] + weighted_power(rest, weights)[0]
         if basis.is_flexible:
             spline.prepare(basis.spline, curve, weights, batch.stiffness[row])
             spline.reduce(basis.spline, curve, weights, rest, curve.knots)

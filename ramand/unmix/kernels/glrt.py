@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ramand.base.arrays import Floats, Indices, Mask
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
-from ramand.unmix.kernels import cholesky
+from ramand.unmix.kernels import cholesky, refine
 from ramand.unmix.kernels.active_set import settle
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.nnls import Work, conclude, optimise, prepare
@@ -35,13 +35,18 @@ def glrt(
     max_iterations: int,
 ) -> None:
     for row in rows:
-        size, known = prepare(basis, batch, row, work, False)
-        size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)
-        if not rough:
-            x, (power, used) = batch.coefficients[row], signal_power(work.normal, basis, batch, row)
-            scale = excess(power - explained(x, work.normal.rhs), used - size)
-            size = eliminate(work, basis.free, selection, x, size, scale, batch.hurdle[row])
-        conclude(basis, batch, row, work, size, rough)
+        is_done = False
+        while not is_done:
+            size, known = prepare(basis, batch, row, work, False)
+            size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)
+            if not rough:
+                power, used = signal_power(work.normal, basis, batch, row)
+                if batch.offered[row]:
+                    power = refine.signal_power(work.refinement, work.normal, batch, row)
+                x = batch.coefficients[row]
+                scale = excess(power - explained(x, work.normal.rhs), used - size)
+                size = eliminate(work, basis.free, selection, x, size, scale, batch.hurdle[row])
+            is_done = conclude(basis, batch, row, work, size, rough)
 
 
 @routine

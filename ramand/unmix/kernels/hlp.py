@@ -13,6 +13,7 @@ from ramand.base.arrays import Floats, Indices
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
+from ramand.base.loops import across
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import begin, lawson_hanson
 from ramand.unmix.kernels.cholesky import Factor, new_factor
@@ -216,5 +217,5 @@ def _differentiate(search: Search, normal: Normal, exact: bool) -> None:
 
 @routine
 def _add(total: Floats, scale: float, values: Floats) -> None:
-    for i in range(len(total)):
+    for i in across(total, 1):
         total[i] += scale * values[i]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.base.arrays import Flags, Floats, Indices, aligned_rows
+from ramand.base.arrays import Flags, Floats, Indices, Singles, aligned_rows
 from ramand.base.by_reference import by_reference
 
 # The spline pays for its third differences, so a parabola is free.
@@ -39,6 +39,8 @@ class Basis(NamedTuple):
     components: int
     gram: Floats
     """rows @ rows.T, which serves every spectrum whose weights are uniform."""
+    singles: Singles
+    """`rows` in single precision, or none of them."""
     pairs: Indices
     """(r, 2) components whose covariance is wanted."""
     spline: Spline
@@ -57,6 +59,10 @@ class Batch(NamedTuple):
     """(n, pixels) 1 / variance; 0 where left out."""
     uniform: Floats
     """(n,) the weight that all pixels share, or 0 if they differ."""
+    residual: Singles
+    """(n, pixels) of the previous pass, for a solver that refines it; else empty."""
+    offered: Floats
+    """(n,) that residual's chi-square, or 0 if it is not there."""
     stiffness: Indices
     """(n,) the spline's place in `STIFFNESSES`."""
     hurdle: Floats
@@ -80,20 +86,23 @@ class Batch(NamedTuple):
     """(n, components) how many times larger than `variance` the true one is."""
 
 
-def new_batch(basis: Basis, signal: Floats, exposure_s: Floats) -> Batch:
+def new_batch(basis: Basis, signal: Floats, exposure_s: Floats, refines: bool) -> Batch:
     """With nothing fitted, and no weights yet."""
     count, components = len(signal), basis.components
-    figures, factors = np.zeros((7, count)), np.ones((2, count, components))
+    refines = refines and len(basis.singles) > 0 and not basis.is_flexible
+    figures, factors = np.zeros((8, count)), np.ones((2, count, components))
     variance, stiffness = (
         np.empty((count, components + len(basis.pairs))),
         np.empty(count, np.int64),
     )
-    figures[3:], variance[:], stiffness[:] = np.nan, np.nan, MIDDLING
+    figures[3:7], variance[:], stiffness[:] = np.nan, np.nan, MIDDLING
     return Batch(
         signal,
         exposure_s,
         aligned_rows(count, signal.shape[1]),
         figures[0],
+        aligned_rows(count * refines, signal.shape[1], np.float32),
+        figures[7],
         stiffness,
         factors[0],
         np.zeros((count, len(basis.rows))),

@@ -7,6 +7,7 @@ import numpy as np
 from ramand.base.arrays import Floats, Indices
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import routine
+from ramand.base.loops import across
 from ramand.unmix.kernels.octaves import OCTAVES, WHITE_SHARES
 
 _FEWEST_CELLS = 7
@@ -34,7 +35,7 @@ def gather(values: Floats, weights: Floats, edges: Indices, out: Floats) -> None
     for cell in range(len(out)):
         first, last = edges[cell], edges[cell + 1]
         part, inside, total = values[first : last + 1], weights[first : last + 1], 0.0
-        for i in range(len(part)):
+        for i in across(part, 1):
             total += part[i] if inside[i] > 0 else 0.0
         for edge in (first, last):
             if 0 < edge < len(values) - 1 and weights[edge] > 0:
@@ -92,7 +93,7 @@ def _median(values: Floats) -> float:
     best = np.inf
     for value in values:
         below = 0
-        for i in range(len(values)):
+        for i in across(values, 1):
             below += values[i] <= value
         best = value if 2 * below > len(values) and value < best else best
     return float(best)

@@ -8,10 +8,12 @@ from ramand.base.arrays import Floats, Indices, Mask
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
+from ramand.unmix.kernels import refine
 from ramand.unmix.kernels.active_set import begin, lawson_hanson, slope_tolerance
 from ramand.unmix.kernels.cholesky import Factor, fill_variance, new_factor
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.normal import Normal, extend, new_normal, set_up
+from ramand.unmix.kernels.refine import Refinement, new_refinement
 
 _NOT_CONVERGED = int(Flag.NOT_CONVERGED)
 
@@ -25,6 +27,7 @@ _ROUGH_SLOPE = 2.0
 @by_reference
 class Work(NamedTuple):
     normal: Normal
+    refinement: Refinement
     factor: Factor
     slopes: Floats
     spare: Floats
@@ -36,6 +39,7 @@ def new_work(basis: Basis) -> Work:
     terms = len(basis.rows)
     return Work(
         new_normal(basis),
+        new_refinement(basis),
         new_factor(terms),
         np.empty(terms),
         np.empty(terms),
@@ -48,9 +52,11 @@ def nnls(
     basis: Basis, batch: Batch, work: Work, rows: Indices, rough: bool, max_iterations: int
 ) -> None:
     for row in rows:
-        size, known = prepare(basis, batch, row, work, False)
-        size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)
-        conclude(basis, batch, row, work, size, rough)
+        is_done = False
+        while not is_done:
+            size, known = prepare(basis, batch, row, work, False)
+            size, _ = optimise(basis, batch, row, work, size, known, rough, max_iterations)
+            is_done = conclude(basis, batch, row, work, size, rough)
 
 
 @routine
@@ -62,7 +68,10 @@ def prepare(basis: Basis, batch: Batch, row: int, work: Work, whole: bool) -> tu
     if is_small and in_use == basis.free:  # no earlier fit: guess that everything is present
         in_use = len(x)
     known = len(x) if whole or is_small else in_use
-    set_up(work.normal, basis, batch, row, known, len(x))
+    if batch.offered[row]:
+        refine.set_up(work.refinement, work.normal, basis, batch, row, known)
+    else:
+        set_up(work.normal, basis, batch, row, known, len(x))
     return begin(work.normal.gram, order[:in_use], x, work.factor), known
 
 
@@ -94,17 +103,23 @@ def optimise(
         wanted = _promote_steepest(order, known, slopes, tolerance)
         if wanted == known:
             break
-        extend(normal, basis, batch, row, known, wanted, len(x))
+        if batch.offered[row] and not batch.uniform[row]:
+            refine.extend(work.refinement, normal, basis, batch, row, known, wanted)
+        else:
+            extend(normal, basis, batch, row, known, wanted)
         known = wanted
     batch.flags[row] = 0 if converged else _NOT_CONVERGED
     return size, known
 
 
 @routine
-def conclude(basis: Basis, batch: Batch, row: int, work: Work, size: int, rough: bool) -> None:
-    batch.fitted_terms[row] = size
-    if not rough:
-        fill_variance(work.factor, size, work.normal.gram, basis, batch.variance[row])
+def conclude(basis: Basis, batch: Batch, row: int, work: Work, size: int, rough: bool) -> bool:
+    """Returns whether the fit stands. One in double precision always does."""
+    batch.fitted_terms[row], gram = size, work.normal.gram
+    if rough:
+        return True
+    fill_variance(work.factor, size, gram, basis, batch.variance[row])
+    return refine.stands(work.refinement, gram, work.factor, size, basis, batch, row)
 
 
 @routine

@@ -7,9 +7,10 @@ import numpy as np
 from ramand.base.arrays import Floats, Indices
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import routine
+from ramand.base.loops import across
 from ramand.unmix.kernels import spline
 from ramand.unmix.kernels.layout import Basis, Batch
-from ramand.unmix.kernels.products import dot, fill_gram, project, weighted_power
+from ramand.unmix.kernels.products import dot, fill_diagonal, fill_gram, project, weighted_power
 from ramand.unmix.kernels.spline import Curve, new_curve
 
 # The least share of its power that a term keeps from the spline, so that rounding leaves it some.
@@ -22,6 +23,7 @@ class Normal(NamedTuple):
 
     gram: Floats
     rhs: Floats
+    spare: Floats
     order: Indices
     """The terms, those whose rows of `gram` are known first."""
     curve: Curve
@@ -33,58 +35,66 @@ class Normal(NamedTuple):
 def new_normal(basis: Basis) -> Normal:
     terms, curve = len(basis.rows), new_curve(basis.spline)
     reduced = np.empty((terms * basis.is_flexible, len(curve.knots)))
-    return Normal(np.empty((terms, terms)), np.empty(terms), np.arange(terms), curve, reduced)
+    gram, rhs, spare = np.empty((terms, terms)), np.empty(terms), np.empty(terms)
+    return Normal(gram, rhs, spare, np.arange(terms), curve, reduced)
 
 
 @routine
 def set_up(normal: Normal, basis: Basis, batch: Batch, row: int, known: int, wanted: int) -> None:
-    """Compute the right-hand side, the rows `order[:known]`, and the diagonal up to `wanted`."""
+    """Compute the rows `order[:known]`, and the diagonal and right-hand side up to `wanted`."""
     weights, uniform, signal = batch.weights[row], batch.uniform[row], batch.signal[row]
-    curve, reduced = normal.curve, normal.reduced
-    project(basis.rows, weights, signal, normal.rhs)
+    curve, reduced, order = normal.curve, normal.reduced, normal.order[:wanted]
+    if uniform > 0:
+        project(basis.rows, weights, signal, normal.rhs)
+        begin_shared(normal, basis, uniform, known)
+    else:
+        fill_diagonal(basis.rows, weights, signal, order[known:], normal.gram, normal.rhs)
+        fill_gram(basis.rows, weights, signal, order, 0, known, normal.gram, normal.rhs)
     if basis.is_flexible:
         spline.prepare(basis.spline, curve, weights, batch.stiffness[row])
         spline.reduce(basis.spline, curve, weights, signal, curve.knots)
         spline.reduce_rows(basis.spline, curve, weights, basis.rows, reduced)
-        for term in range(len(reduced)):
+        for term in order:
             normal.rhs[term] -= dot(reduced[term], curve.knots)
-    for term in normal.order[known:wanted]:
-        normal.gram[term, term] = (
-            uniform * basis.gram[term, term]
-            if uniform > 0
-            else weighted_power(basis.rows[term], weights)
-        )
-        if basis.is_flexible:
+        for term in order[known:]:
             _reduce_diagonal(normal, term)
-    extend(normal, basis, batch, row, 0, known, wanted)
+        _reduce(normal, order, 0, known)
 
 
 @routine
-def extend(
-    normal: Normal, basis: Basis, batch: Batch, row: int, start: int, stop: int, wanted: int
-) -> None:
-    """Compute the rows `order[start:stop]`, in the columns `order[:wanted]`."""
-    uniform, gram, order = batch.uniform[row], normal.gram, normal.order[:wanted]
-    if uniform == 0:
-        fill_gram(basis.rows, batch.weights[row], order, start, stop, gram)
+def extend(normal: Normal, basis: Basis, batch: Batch, row: int, start: int, stop: int) -> None:
+    """Compute the rows `order[start:stop]`."""
+    weights, uniform, signal = batch.weights[row], batch.uniform[row], batch.signal[row]
+    if uniform > 0:
+        _copy_shared(normal, basis, uniform, start, stop)
     else:
-        for term in order[start:stop]:
-            shared, own = basis.gram[term], gram[term]
-            for j in range(len(own)):
-                own[j] = uniform * shared[j]
+        fill_gram(basis.rows, weights, signal, normal.order, start, stop, normal.gram, normal.spare)
     if basis.is_flexible:
-        _reduce(normal, order, start, stop, uniform == 0)
+        _reduce(normal, normal.order, start, stop)
 
 
 @routine
-def _reduce(normal: Normal, order: Indices, start: int, stop: int, is_in_sixes: bool) -> None:
+def begin_shared(normal: Normal, basis: Basis, uniform: float, known: int) -> None:
+    for term in range(len(normal.gram)):
+        normal.gram[term, term] = uniform * basis.gram[term, term]
+    _copy_shared(normal, basis, uniform, 0, known)
+
+
+@routine
+def _copy_shared(normal: Normal, basis: Basis, uniform: float, start: int, stop: int) -> None:
+    """The rows `order[start:stop]` under uniform weights."""
+    for term in normal.order[start:stop]:
+        shared, own = basis.gram[term], normal.gram[term]
+        for j in across(own, 1):
+            own[j] = uniform * shared[j]
+
+
+@routine
+def _reduce(normal: Normal, order: Indices, start: int, stop: int) -> None:
     gram, reduced = normal.gram, normal.reduced
-    # `fill_gram` works in sixes, and so writes over the diagonal a little past `stop`.
-    end = min(start + (stop - start + 5) // 6 * 6, len(order)) if is_in_sixes else stop
-    for place in range(start, end):
-        _reduce_diagonal(normal, order[place])
     for place in range(start, stop):
         term = order[place]
+        _reduce_diagonal(normal, term)
         for other in order[:place]:
             gram[term, other] = gram[other, term]
         for other in order[place + 1 :]:
@@ -100,12 +110,7 @@ def _reduce_diagonal(normal: Normal, term: int) -> None:
 @routine
 def signal_power(normal: Normal, basis: Basis, batch: Batch, row: int) -> tuple[float, float]:
     """After `set_up`: the chi-square of a fit with no terms, and its degrees of freedom."""
-    signal, weights = batch.signal[row], batch.weights[row]
-    power, used = 0.0, 0
-    for i in range(len(signal)):
-        term = signal[i] * signal[i] * weights[i]
-        power += term if weights[i] > 0 else 0.0
-        used += weights[i] > 0
+    power, used = weighted_power(batch.signal[row], batch.weights[row])
     if basis.is_flexible:
         power -= dot(normal.curve.knots, normal.curve.knots)
     return power, used - spline_freedom(basis, batch, row)

@@ -11,6 +11,7 @@ import numpy as np
 from ramand.base.arrays import Floats, Indices, Singles
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import routine
+from ramand.base.loops import across
 
 OCTAVES = 8
 WHITE_SHARES = np.array([0.5 ** min(octave + 1, OCTAVES - 1) for octave in range(OCTAVES)])
@@ -39,7 +40,7 @@ def new_octaves(pixels: int) -> Octaves:
 @routine
 def weigh(octaves: Octaves, weights: Floats, unit: float) -> None:
     """`unit` is a typical weight, which keeps the roots within single precision."""
-    for i in range(len(weights)):
+    for i in across(weights, 2):
         octaves.roots[i] = np.sqrt(np.float32(weights[i] / unit))
 
 
@@ -49,7 +50,7 @@ def split(octaves: Octaves, values: Floats, scale: float, power: Floats) -> None
     edges, roots, means = octaves.edges, octaves.roots, octaves.means
     means[:] = 0.0
     first_means, cells, half = means[0][_MARGIN:], len(edges) - 1, np.float32(0.5)
-    for i in range(len(values)):
+    for i in across(values, 2):
         value = np.float32(scale * values[i]) * roots[i]
         first_means[i] = value if roots[i] > 0 else np.float32(0)
     for octave in range(OCTAVES - 1):
@@ -59,7 +60,7 @@ def split(octaves: Octaves, values: Floats, scale: float, power: Floats) -> None
             stop = _MARGIN + 1 + edges[cell + 1] - (step if cell < cells - 1 else 0)
             here, ahead, out = source[first:stop], source[first + step :], target[first:]
             fine = coarse = np.float32(0)
-            for i in range(len(here)):
+            for i in across(here, 1):
                 mean, difference = half * (here[i] + ahead[i]), half * (here[i] - ahead[i])
                 out[i] = mean
                 fine += difference * difference

@@ -1,47 +1,119 @@
-"""The sums over pixels, which are nearly all of a fit's cost.
+"""The sums over pixels, which are nearly all of a fit's cost. They are in the rows' precision.
 
-Each loop works on six rows at once, so that a value loaded once is used several times. Tuples of
-six live in registers, and the compiler drops any sum that is never stored. An index past the end
-repeats the last row, which costs less than a second loop for the remainder.
+Each loop works on several rows at once, so that a value loaded once is used several times. Three
+rows by four, with the three weighted values and one loaded, just fill AVX2's 16 registers. An index
+past the end repeats the last row, which costs less than a second loop for the remainder.
 """
 
 from typing import Any
 
-from ramand.base.arrays import Floats, Indices
+from ramand.base.arrays import Floats, Indices, Singles
 from ramand.base.compiled import routine
+from ramand.base.loops import across
 
-Six = tuple[Any, Any, Any, Any, Any, Any]
-
-_ZEROS = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+Values = Floats | Singles
+Three = tuple[Any, Any, Any]
 
 
 @routine
-def project(rows: Floats, weights: Floats, signal: Floats, out: Floats) -> None:
+def project(rows: Values, weights: Values, signal: Values, out: Floats) -> None:
     """out = rows @ (weights * signal), over the pixels that have weight."""
+    last, zero = len(rows) - 1, rows.dtype.type(0)
     for first in range(0, len(rows), 6):
-        places = _six_from(first, len(rows))
-        six, sums = _pick(rows, places), _ZEROS
-        for i in range(len(weights)):
-            product = weights[i] * signal[i]
-            sums = _plus(sums, product if weights[i] > 0 else 0.0, _column(six, i))
-        for n in range(6):
-            out[places[n]] = sums[n]
+        these, those = _three_from(first, last), _three_from(first + 3, last)
+        (a, b, c), (d, e, f) = _pick(rows, these), _pick(rows, those)
+        near = far = zero, zero, zero
+        for i in across(weights, 2):
+            product = weighted(weights[i], signal[i], zero)
+            near = _plus(near, product, (a[i], b[i], c[i]))
+            far = _plus(far, product, (d[i], e[i], f[i]))
+        for n in range(3):
+            out[these[n]], out[those[n]] = near[n], far[n]
+
+
+@routine
+def fill_diagonal(
+    rows: Values, weights: Values, signal: Values, terms: Indices, gram: Floats, rhs: Floats
+) -> None:
+    """Some terms' weighted powers, and their part of `project`."""
+    zero = rows.dtype.type(0)
+    for first in range(0, len(terms), 3):
+        own = _pick(terms, _three_from(first, len(terms) - 1))
+        (a, b, c), powers, sums = _pick(rows, own), (zero, zero, zero), (zero, zero, zero)
+        for i in across(weights, 1):
+            w, x, y, z = weights[i], a[i], b[i], c[i]
+            powers = _plus(powers, w, (x * x, y * y, z * z))
+            sums = _plus(sums, weighted(w, signal[i], zero), (x, y, z))
+        for n in range(3):
+            gram[own[n], own[n]], rhs[own[n]] = powers[n], sums[n]
+
+
+@routine
+def fill_gram(
+    rows: Values,
+    weights: Values,
+    signal: Values,
+    order: Indices,
+    start: int,
+    stop: int,
+    gram: Floats,
+    rhs: Floats,
+) -> None:
+    """Complete the weighted Gram matrix's rows `order[start:stop]`, given those before them, and
+    give those terms' part of `project`."""
+    last = len(order) - 1
+    for first in range(start, stop, 3):
+        own = _pick(order, _three_from(first, stop - 1))
+        three = _pick(rows, own)
+        _triangle(three, weights, signal, own, gram, rhs)
+        for place in range(min(first + 3, stop), len(order), 4):
+            a, b, c = _pick(order, _three_from(place, last))
+            others = a, b, c, order[min(place + 3, last)]
+            sums = _rectangle(three, weights, rows[a], rows[b], rows[c], rows[others[3]])
+            for n in range(4):
+                for k in range(3):
+                    gram[own[k], others[n]] = gram[others[n], own[k]] = sums[n][k]
+
+
+@routine
+def three_by_rows(
+    three: Floats, rows: Floats, weights: Floats, first: int, stop: int, out: Floats, column: int
+) -> None:
+    """out[:, column : column + 3] += rows @ (weights * three).T, over some of the pixels."""
+    own, last = (three[0][first:], three[1][first:], three[2][first:]), len(rows) - 1
+    for term in range(0, len(rows), 4):
+        (a, b, c), d = _pick(rows, _three_from(term, last)), rows[min(term + 3, last)]
+        sums = _rectangle(own, weights[first:stop], a[first:], b[first:], c[first:], d[first:])
+        for n in range(4):
+            for k in range(3):
+                if term + n <= last:
+                    out[term + n, column + k] += sums[n][k]
 
 
 @routine
 def dot(short: Floats, long: Floats) -> float:
     total = 0.0
-    for i in range(len(short)):
+    for i in across(short, 1):
         total += short[i] * long[i]
     return total
 
 
 @routine
-def weighted_power(row: Floats, weights: Floats) -> float:
-    total = 0.0
-    for i in range(len(row)):
-        total += row[i] * row[i] * weights[i]
-    return total
+def weighted_power(values: Floats, weights: Floats) -> tuple[float, int]:
+    """Over the pixels that have weight, and how many they are."""
+    power, used = 0.0, 0
+    for i in across(values, 4):
+        power += weighted(weights[i], values[i] * values[i], 0.0)
+        used += weights[i] > 0
+    return power, used
+
+
+@routine
+def first_positive(values: Floats) -> float:
+    for value in values:
+        if value > 0:
+            return float(value)
+    return 1.0
 
 
 @routine
@@ -57,11 +129,14 @@ def combine(rows: Floats, coefficients: Floats, out: Floats) -> None:
         j3, c3 = _next_term(coefficients, j2 + 1)
         j4, c4 = _next_term(coefficients, j3 + 1)
         j5, c5 = _next_term(coefficients, j4 + 1)
-        six = _pick(rows, _at_most((j0, j1, j2, j3, j4, j5), len(rows) - 1))
-        for i in range(len(out)):
-            v0, v1, v2, v3, v4, v5 = _column(six, i)
-            so_far = out[i] if is_begun else 0.0
-            out[i] = so_far + c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3 + c4 * v4 + c5 * v5
+        a, b, c = rows[j0], rows[j1 if c1 else j0], rows[j2 if c2 else j0]
+        d, e, f = rows[j3 if c3 else j0], rows[j4 if c4 else j0], rows[j5 if c5 else j0]
+        if is_begun:
+            for i in across(out, 2):
+                out[i] += c0 * a[i] + c1 * b[i] + c2 * c[i] + c3 * d[i] + c4 * e[i] + c5 * f[i]
+        else:
+            for i in across(out, 2):
+                out[i] = c0 * a[i] + c1 * b[i] + c2 * c[i] + c3 * d[i] + c4 * e[i] + c5 * f[i]
         (j0, c0), is_begun = _next_term(coefficients, j5 + 1), True
 
 
@@ -69,108 +144,60 @@ def combine(rows: Floats, coefficients: Floats, out: Floats) -> None:
 def _next_term(coefficients: Floats, start: int) -> tuple[int, float]:
     for j in range(start, len(coefficients)):
         if coefficients[j] != 0:
-            return j, float(coefficients[j])
+            return j, coefficients[j]
     return len(coefficients), 0.0
 
 
 @routine
-def fill_gram(
-    rows: Floats, weights: Floats, order: Indices, start: int, stop: int, gram: Floats
+def _triangle(
+    three: Three, weights: Values, signal: Values, terms: Three, gram: Floats, rhs: Floats
 ) -> None:
-    """Complete the weighted Gram matrix's rows `order[start:stop]`, given those before them."""
-    for first in range(start, stop, 6):
-        own = _pick(order, _six_from(first, len(order)))
-        _triangle(rows, weights, own, gram)
-        for other in range(first + 6, len(order), 6):
-            others = _pick(order, _six_from(other, len(order)))
-            _rectangle(rows, weights, own[:3], others, gram)
-            if first + 3 < stop:
-                _rectangle(rows, weights, own[3:], others, gram)
+    """Three terms with each other, and with the signal."""
+    (a, b, c), zero = three, weights.dtype.type(0)
+    with_a = sums = zero, zero, zero
+    bb = bc = cc = zero
+    for i in across(weights, 1):
+        w, x, y, z = weights[i], a[i], b[i], c[i]
+        with_a = _plus(with_a, w * x, (x, y, z))
+        bb, bc, cc = bb + w * y * y, bc + w * y * z, cc + w * z * z
+        sums = _plus(sums, weighted(w, signal[i], zero), (x, y, z))
+    found = with_a, (with_a[1], bb, bc), (with_a[2], bc, cc)
+    for n in range(3):
+        rhs[terms[n]] = sums[n]
+        for k in range(3):
+            gram[terms[n], terms[k]] = found[n][k]
 
 
 @routine
-def _triangle(rows: Floats, weights: Floats, terms: Six, gram: Floats) -> None:
-    """Six terms with each other."""
-    six = _pick(rows, terms)
-    s0 = s1 = s2 = s3 = s4 = s5 = _ZEROS
-    for i in range(len(weights)):
-        v, w = _column(six, i), weights[i]
-        s0, s1, s2 = _plus(s0, w * v[0], v), _plus(s1, w * v[1], v), _plus(s2, w * v[2], v)
-        s3, s4, s5 = _plus(s3, w * v[3], v), _plus(s4, w * v[4], v), _plus(s5, w * v[5], v)
-    _store(gram, terms[0], terms, s0)
-    _store(gram, terms[1], terms[1:], s1[1:])
-    _store(gram, terms[2], terms[2:], s2[2:])
-    _store(gram, terms[3], terms[3:], s3[3:])
-    _store(gram, terms[4], terms[4:], s4[4:])
-    _store(gram, terms[5], terms[5:], s5[5:])
+def _rectangle(
+    three: Three, weights: Values, d: Values, e: Values, f: Values, g: Values
+) -> tuple[Three, Three, Three, Three]:
+    (a, b, c), zero = three, weights.dtype.type(0)
+    on_d = on_e = on_f = on_g = zero, zero, zero
+    for i in across(weights, 1):
+        w = weights[i]
+        held = w * a[i], w * b[i], w * c[i]
+        on_d, on_e = _plus(on_d, d[i], held), _plus(on_e, e[i], held)
+        on_f, on_g = _plus(on_f, f[i], held), _plus(on_g, g[i], held)
+    return on_d, on_e, on_f, on_g
 
 
 @routine
-def _rectangle(rows: Floats, weights: Floats, three: Any, terms: Six, gram: Floats) -> None:
-    """Three terms with six others."""
-    a, b, c, six = rows[three[0]], rows[three[1]], rows[three[2]], _pick(rows, terms)
-    s0, s1, s2 = _products(a, b, c, six, weights)
-    _store(gram, three[0], terms, s0)
-    _store(gram, three[1], terms, s1)
-    _store(gram, three[2], terms, s2)
+def weighted(weight: Any, value: Any, zero: Any) -> Any:
+    """A value with no weight may be NaN. In this form LLVM needs no masked load, which is slow."""
+    return weight * (value if value == value else zero)
 
 
 @routine
-def three_by_six(
-    three: Floats, rows: Floats, weights: Floats, first: int, stop: int, out: Floats, column: int
-) -> None:
-    """out[:, column : column + 3] += rows @ (weights * three).T, over some of the pixels."""
-    a, b, c = three[0][first:stop], three[1][first:stop], three[2][first:stop]
-    part = weights[first:stop]
-    for term in range(0, len(rows), 6):
-        r0, r1, r2, r3, r4, r5 = _pick(rows, _six_from(term, len(rows)))
-        six = r0[first:], r1[first:], r2[first:], r3[first:], r4[first:], r5[first:]
-        s0, s1, s2 = _products(a, b, c, six, part)
-        for n in range(min(6, len(rows) - term)):
-            out[term + n, column] += s0[n]
-            out[term + n, column + 1] += s1[n]
-            out[term + n, column + 2] += s2[n]
+def _three_from(first: int, last: int) -> Three:
+    return min(first, last), min(first + 1, last), min(first + 2, last)
 
 
 @routine
-def _products(a: Floats, b: Floats, c: Floats, six: Six, weights: Floats) -> tuple[Six, Six, Six]:
-    s0 = s1 = s2 = _ZEROS
-    for i in range(len(weights)):
-        v, w = _column(six, i), weights[i]
-        s0, s1, s2 = _plus(s0, w * a[i], v), _plus(s1, w * b[i], v), _plus(s2, w * c[i], v)
-    return s0, s1, s2
+def _pick(values: Any, at: Three) -> Three:
+    return values[at[0]], values[at[1]], values[at[2]]
 
 
 @routine
-def _store(gram: Floats, term: int, others: Any, sums: Any) -> None:
-    for n in range(len(sums)):
-        gram[term, others[n]] = gram[others[n], term] = sums[n]
-
-
-@routine
-def _six_from(first: int, stop: int) -> Six:
-    return _at_most((first, first + 1, first + 2, first + 3, first + 4, first + 5), stop - 1)
-
-
-@routine
-def _at_most(six: Six, last: int) -> Six:
-    a, b, c, d, e, f = six
-    return min(a, last), min(b, last), min(c, last), min(d, last), min(e, last), min(f, last)
-
-
-@routine
-def _pick(values: Any, at: Six) -> Six:
-    return values[at[0]], values[at[1]], values[at[2]], values[at[3]], values[at[4]], values[at[5]]
-
-
-@routine
-def _column(six: Six, i: int) -> Six:
-    return six[0][i], six[1][i], six[2][i], six[3][i], six[4][i], six[5][i]
-
-
-@routine
-def _plus(sums: Six, scale: float, v: Six) -> Six:
-    return (
-        sums[0] + scale * v[0], sums[1] + scale * v[1], sums[2] + scale * v[2],
-        sums[3] + scale * v[3], sums[4] + scale * v[4], sums[5] + scale * v[5],
-    )  # fmt: skip
+def _plus(sums: Three, scale: Any, values: Three) -> Three:
+    return sums[0] + scale * values[0], sums[1] + scale * values[1], sums[2] + scale * values[2]

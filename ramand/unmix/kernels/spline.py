@@ -11,8 +11,9 @@ import numpy as np
 from ramand.base.arrays import Floats
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import routine
+from ramand.base.loops import across
 from ramand.unmix.kernels.layout import STIFFNESSES, UNPENALISED, Spline
-from ramand.unmix.kernels.products import dot, three_by_six
+from ramand.unmix.kernels.products import dot, three_by_rows, weighted, weighted_power
 
 _BANDS = UNPENALISED + 1
 
@@ -55,7 +56,7 @@ def reduce_rows(spline: Spline, curve: Curve, weights: Floats, rows: Floats, out
     out[:] = 0.0
     for segment in range(len(spline.edges) - 1):
         first, stop = spline.edges[segment], spline.edges[segment + 1]
-        three_by_six(spline.shapes, rows, weights, first, stop, out, segment)
+        three_by_rows(spline.shapes, rows, weights, first, stop, out, segment)
     for term in range(len(rows)):
         _forward(curve.lower, out[term])
 
@@ -72,7 +73,7 @@ def add_fit(
     for segment in range(len(spline.edges) - 1):
         a, b, c, part = _pieces(spline, segment, out)
         ka, kb, kc = scale * knots[segment], scale * knots[segment + 1], scale * knots[segment + 2]
-        for i in range(len(part)):
+        for i in across(part, 1):
             part[i] += ka * a[i] + kb * b[i] + kc * c[i]
     return taken
 
@@ -82,11 +83,7 @@ def likeliest_stiffness(spline: Spline, curve: Curve, weights: Floats, values: F
     """By restricted maximum likelihood, which, unlike cross-validation, rarely undersmooths."""
     _weigh(spline, weights, curve.gram)
     _project(spline, weights, values, curve.knots)
-    power, used = 0.0, 0
-    for i in range(len(values)):
-        term = values[i] * values[i] * weights[i]
-        power += term if weights[i] > 0 else 0.0
-        used += weights[i] > 0
+    power, used = weighted_power(values, weights)
     best, lowest, reduced = 0, np.inf, curve.spare
     for stiffness in range(len(STIFFNESSES) - 1, -1, -1):
         log_determinant = _factor(spline, curve, stiffness)
@@ -113,7 +110,7 @@ def _weigh(spline: Spline, weights: Floats, gram: Floats) -> None:
     for segment in range(len(spline.edges) - 1):
         a, b, c, w = _pieces(spline, segment, weights)
         aa = ab = ac = bb = bc = cc = 0.0
-        for i in range(len(w)):
+        for i in across(w, 1):
             wa, wb = w[i] * a[i], w[i] * b[i]
             aa, ab, ac = aa + wa * a[i], ab + wa * b[i], ac + wa * c[i]
             bb, bc, cc = bb + wb * b[i], bc + wb * c[i], cc + w[i] * c[i] * c[i]
@@ -131,9 +128,8 @@ def _project(spline: Spline, weights: Floats, values: Floats, out: Floats) -> No
     for segment in range(len(spline.edges) - 1):
         a, b, c, w = _pieces(spline, segment, weights)
         part, on_a, on_b, on_c = values[spline.edges[segment] :], 0.0, 0.0, 0.0
-        for i in range(len(w)):
-            product = w[i] * part[i]
-            product = product if w[i] > 0 else 0.0
+        for i in across(w, 1):
+            product = weighted(w[i], part[i], 0.0)
             on_a, on_b, on_c = on_a + product * a[i], on_b + product * b[i], on_c + product * c[i]
         out[segment] += on_a
         out[segment + 1] += on_b

@@ -13,14 +13,14 @@ import numpy as np
 from ramand.base.arrays import Floats, Indices, aligned_rows
 from ramand.base.by_reference import by_reference
 from ramand.base.compiled import kernel, routine
+from ramand.base.loops import across
 from ramand.unmix.kernels import cholesky, octaves, spline
 from ramand.unmix.kernels.cholesky import Factor, new_factor
 from ramand.unmix.kernels.layout import MIDDLING, SOFT, Basis, Batch
 from ramand.unmix.kernels.misfit import Cells, gather, unexplained
 from ramand.unmix.kernels.normal import Normal, new_normal, set_up, spline_freedom
 from ramand.unmix.kernels.octaves import OCTAVES, WHITE_SHARES, Octaves, new_octaves
-from ramand.unmix.kernels.products import combine, dot
-from ramand.unmix.kernels.review import first_positive
+from ramand.unmix.kernels.products import combine, dot, first_positive
 from ramand.unmix.kernels.spline import Curve
 
 # A cell's power is drawn towards its octave's, and that towards the finer octave's, as if by this
@@ -99,7 +99,7 @@ def _measure_bands(work: Survey, basis: Basis, batch: Batch, row: int) -> None:
     _flatten(basis, work.normal.curve, weights, MIDDLING, values)
     _square(values)
     gather(values, weights, edges, cells.bands)
-    for i in range(len(values)):
+    for i in across(values, 2):
         values[i] = 1 / weights[i]
     gather(values, weights, edges, cells.variance)
     values[:] = 1.0
@@ -108,7 +108,7 @@ def _measure_bands(work: Survey, basis: Basis, batch: Batch, row: int) -> None:
 
 @routine
 def _square(values: Floats) -> None:
-    for i in range(len(values)):
+    for i in across(values, 2):
         values[i] *= values[i]
 
 
@@ -118,14 +118,14 @@ def _split_residual(
 ) -> None:
     signal, weights, values = batch.signal[row], batch.weights[row], work.values
     combine(basis.rows, batch.coefficients[row], values)
-    for i in range(len(values)):
+    for i in across(values, 2):
         values[i] = signal[i] - values[i]
     if basis.is_flexible:
         _flatten(basis, work.normal.curve, weights, batch.stiffness[row], values)
     if _find_excess(batch.coefficients[row], priors, work.mixture):
         combine(basis.rows, work.mixture, work.excess)
         _flatten(basis, work.normal.curve, weights, SOFT, work.excess)
-        for i in range(len(values)):
+        for i in across(values, 2):
             values[i] += work.excess[i]
     octaves.split(work.octaves, values, np.sqrt(unit), work.residual)
     _square(values)
@@ -280,7 +280,7 @@ def _sandwich(work: Survey, broad: float, narrow: float) -> tuple[float, float]:
 @routine
 def _total(values: Floats) -> float:
     total = 0.0
-    for i in range(len(values)):
+    for i in across(values, 2):
         total += values[i]
     return total
 
