@@ -13,5 +13,5 @@ def tune_process() -> None:
     # The solver needs the GIL for a moment between kernels, and would wait 5 ms for it each time.
     sys.setswitchinterval(50e-6)
     # Once a block this large has been freed, glibc keeps smaller ones for reuse. Otherwise each
-    # batch's arrays would go back to the kernel, and be faulted in again page by page.
+    # batch's messages would go back to the kernel, and be faulted in again page by page.
     np.empty(8 << 20, np.uint8)

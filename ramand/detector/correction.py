@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ramand.base.arrays import Counts, Flags, Floats, Mask, aligned_rows
+from ramand.base.arrays import Counts, Flags, Floats, Mask, aligned_rows, passing_rows
 from ramand.base.errors import InputError
 from ramand.base.flags import Flag
 from ramand.detector.kernels.correct import correct
@@ -160,7 +160,8 @@ class Correction:
             floor_e2 * inverse_flat**2 / gain,
             self._offset_per_s.clip(0) * inverse_flat**2,
         )
-        shot, floor, floor_per_s = (np.array(terms) / gain).astype(np.float32)
+        shot, floor, floor_per_s = singles = aligned_rows(3, len(inverse_flat), np.float32)
+        singles[:] = np.array(terms) / gain
         self.noise = Noise(detector.gain_e_per_count is not None, shot, floor, floor_per_s)
 
     def apply(self, counts: Counts, exposure_s: Floats, summed: int = 1) -> Frames:
@@ -175,7 +176,7 @@ class Correction:
         raw = np.ascontiguousarray(counts, np.uint16 if counts.dtype == np.uint16 else np.float64)
         raw = raw.view()
         raw.flags.writeable = False
-        signal = aligned_rows(len(raw), len(self._offset))
+        signal = passing_rows(len(raw), len(self._offset))
         flags = np.empty(len(raw), np.uint32)
         correct(
             raw,

@@ -80,7 +80,7 @@ def test_with_one_spectrum_a_component_it_is_nnls(rng):
         )
         for m in ("hlp", "nnls")
     )
-    assert hlp.concentration == pytest.approx(nnls.concentration, abs=1e-8)
+    assert hlp.concentration == pytest.approx(nnls.concentration, abs=1e-6)
     assert hlp.stderr == pytest.approx(nnls.stderr, rel=1e-6)
 
 

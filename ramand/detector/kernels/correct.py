@@ -3,10 +3,10 @@
 import numpy as np
 
 from ramand.base.arrays import Counts, Flags, Floats
-from ramand.base.compiled import kernel
+from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
 from ramand.base.loops import across
-from ramand.detector.kernels.runs import clipping_level, count_repeats, leave_out_fillers
+from ramand.detector.kernels.runs import clipping_level, has_repeats, leave_out_fillers
 
 _MASKED, _SATURATED, _NO_DATA = int(Flag.MASKED), int(Flag.SATURATED), int(Flag.NO_DATA)
 
@@ -35,26 +35,22 @@ def correct(
     Pixels known to be bad have NaN in `inverse_flat`, and raise no flag. Infinity is saturation.
     """
     width = signal.shape[1]
-    good, anchor, limit = 0, 0, min(saturation, _LARGEST)
+    good, limit = 0, min(saturation, _LARGEST)
     for i in across(inverse_flat, 1):
         good += inverse_flat[i] == inverse_flat[i]
-    while anchor < width - 1 and inverse_flat[anchor] != inverse_flat[anchor]:
-        anchor += 1
     for row in range(len(counts)):
         raw, out, time = (
             counts[row, first_pixel : first_pixel + width],
             signal[row],
             exposure_s[row],
         )
-        first = np.float64(raw[anchor])
-        unusual = alike = 0
+        unusual = False
         for i in across(out, 2):
             value = np.float64(raw[i])
             out[i] = (value - offset[i] - time * offset_per_s[i]) * inverse_flat[i]
-            unusual += not abs(value) < limit
-            alike += (value - first) * inverse_flat[i] == 0
+            unusual |= not abs(value) < limit
         saturated = missing = 0
-        repeats = count_repeats(raw) if alike < good else 0
+        repeats = has_repeats(raw) and np.isnan(_only_value(raw, inverse_flat))
         level = min(saturation, clipping_level(raw, summed)) if repeats else saturation
         for i in range(width if unusual or level < saturation else 0):
             value = np.float64(raw[i])
@@ -63,8 +59,8 @@ def correct(
                 out[i], is_good = np.nan, inverse_flat[i] == inverse_flat[i]
                 saturated += clipped & is_good
                 missing += (not clipped) & is_good
-        usable = good - saturated - missing
-        blank = alike == usable and (first == 0 or usable >= _NEVER_ALL_EQUAL)
+        usable, only = good - saturated - missing, _only_value(raw, out)
+        blank = only == 0 or (only == only and usable >= _NEVER_ALL_EQUAL)
         missing += leave_out_fillers(raw, out) if repeats and not blank else 0
         usable = good - saturated - missing
         flags[row] = (
@@ -72,3 +68,16 @@ def correct(
             | _MASKED * (missing > 0)
             | _NO_DATA * (blank or usable <= _LEAST_USABLE_SHARE * good)
         )
+
+
+@routine
+def _only_value(raw: Counts, where: Floats) -> float:
+    """What every pixel reads for which `where` is not NaN; NaN if they differ."""
+    only = np.nan
+    for i in range(len(raw)):
+        if where[i] == where[i]:
+            value = float(raw[i])
+            if value != value or (only == only and value != only):
+                return np.nan
+            only = value
+    return only

@@ -42,9 +42,8 @@ class Noise(NamedTuple):
 
 @routine
 def known_variance(noise: Noise, pixel: int, signal: float, exposure_s: float) -> np.float32:
-    light = np.float32(signal)
-    shot = noise.shot[pixel] * (light if light > 0 else np.float32(0))
-    return np.float32(shot + noise.floor[pixel] + np.float32(exposure_s) * noise.floor_per_s[pixel])
+    dark = noise.floor[pixel] + np.float32(exposure_s) * noise.floor_per_s[pixel]
+    return np.float32(max(dark, dark + noise.shot[pixel] * np.float32(signal)))
 
 
 @routine

@@ -19,11 +19,11 @@ _BESIDE, _JUMP = 8, 10.0
 
 
 @routine
-def count_repeats(raw: Counts) -> int:
-    repeats, ahead = np.int32(0), raw[1:]
+def has_repeats(raw: Counts) -> bool:
+    repeats, ahead = False, raw[1:]
     for i in across(ahead, 1):
-        repeats = np.int32(repeats + (raw[i] == ahead[i]))
-    return int(repeats)
+        repeats |= raw[i] == ahead[i]
+    return repeats
 
 
 @routine
@@ -62,7 +62,10 @@ def _has_plateau(raw: Counts, top: float) -> bool:
 def leave_out_fillers(raw: Counts, signal: Floats) -> int:
     """Put NaN in `signal` under each long run that the spectrum jumps from. Returns how many."""
     left_out, first, half = 0, 0, _SHORTEST_FILLER // 2
-    while first + half < len(raw):
+    ends, spans = raw[_SHORTEST_FILLER - 1 :], False
+    for i in across(ends, 1):
+        spans |= (raw[i] == raw[i + 5]) & (raw[i] == raw[i + 10]) & (raw[i] == ends[i])
+    while spans and first + half < len(raw):
         stop = first + 1
         if raw[first] == raw[first + half]:
             while stop < len(raw) and raw[stop] == raw[first]:

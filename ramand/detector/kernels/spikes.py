@@ -42,9 +42,9 @@ def reject_outliers(fitted: Floats, residual: Floats, weights: Floats, widest: i
     """Zero the `weights` (1 / variance) of spikes and dead pixels; return the flags earned."""
     if len(residual) <= 2 * WIDEST_RAY:
         return 0
-    ahead, jumps = residual[1:], 0
+    ahead, jumps = residual[1:], False
     for i in across(ahead, 2):
-        jumps += (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
+        jumps |= (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
     flags = found = stale = 0
     grain = 1.0
     for i in range(len(ahead) if jumps else 0):

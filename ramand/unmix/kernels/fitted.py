@@ -11,6 +11,7 @@ from ramand.base.loops import across
 from ramand.unmix.kernels import spline
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.products import combine, weighted_power
+from ramand.unmix.kernels.refine import serves
 from ramand.unmix.kernels.spline import Curve, new_curve
 
 
@@ -23,21 +24,24 @@ class Scratch(NamedTuple):
     residual: Floats
     spare: Floats
     scaled: Singles
-    """Twice as long."""
+    present: Singles
     curve: Curve
 
 
 def new_scratch(basis: Basis) -> Scratch:
     rows = aligned_rows(4, basis.rows.shape[1])
-    scaled = aligned_rows(1, 2 * basis.rows.shape[1], np.float32)[0]
-    return Scratch(rows[0], rows[1], rows[2], rows[3], scaled, new_curve(basis.spline))
+    scaled, present = aligned_rows(2, basis.rows.shape[1], np.float32)
+    return Scratch(rows[0], rows[1], rows[2], rows[3], scaled, present, new_curve(basis.spline))
 
 
 @routine
 def evaluate(basis: Basis, batch: Batch, row: int, work: Scratch) -> None:
     """Fill `fitted`. With a flexible baseline, `rest` gets the signal less the fit's terms."""
     fitted, rest, curve = work.fitted, work.rest, work.curve
-    combine(basis.rows, batch.coefficients[row], fitted)
+    if serves(basis, batch, row):
+        combine(basis.singles, batch.coefficients[row], fitted)
+    else:
+        combine(basis.rows, batch.coefficients[row], fitted)
     if basis.is_flexible:
         signal, weights = batch.signal[row], batch.weights[row]
         for i in across(signal, 2):

@@ -5,51 +5,47 @@ import numpy as np
 from ramand.base.arrays import Floats, Singles
 from ramand.base.compiled import routine
 from ramand.base.loops import across
+from ramand.unmix.kernels.fitted import Scratch
 from ramand.unmix.kernels.layout import Batch
 from ramand.unmix.kernels.products import first_positive, weighted, weighted_power
 
 # A residual is taken for white noise unless its chi-square is above this...
 _LOUD = 2.0
 # ...or its sums over runs of 8, 32 or 128 pixels are larger than chance, by this many deviations.
-_SHORTEST_RUN, _GROWTH, _LONGEST_RUN, _CHANCE = 8, 4, 128, 3.5
+_LONGEST_RUN, _CHANCE = 128, 3.5
 _ZERO, _ONE, _HUGE_SINGLE, _HUGE = np.float32(0), np.float32(1), np.float32(1e30), 1e300
 
 
 @routine
 def judge(
-    batch: Batch,
-    row: int,
-    residual: Floats,
-    weights: Floats,
-    scaled: Singles,
-    spent: float,
-    is_known: bool,
+    batch: Batch, row: int, work: Scratch, weights: Floats, spent: float, is_known: bool
 ) -> None:
     """Reduced chi-square and Durbin-Watson of the residual in units of its noise."""
-    power, used = weighted_power(residual, weights)
+    power, used = weighted_power(work.residual, weights)
     freedom = used - batch.fitted_terms[row] - spent
     chi2 = batch.chi2[row] = (power + batch.penalty[row]) / freedom if freedom > 0 else np.nan
-    batch.durbin_watson[row] = _roughness(residual, weights, power, scaled) * (used - 1)
+    batch.durbin_watson[row] = _roughness(work, weights, power) * (used - 1)
     # White misfit, such as a noisy reference, widens every error bar alike. With no freedom left
     # there is no chi-square, and so no estimate of unknown noise.
     level = chi2 if chi2 > 1 or not (is_known or chi2 == chi2) else 1.0
     batch.widening[row][:] = batch.hurdle[row][:] = level
     correlation = 1 - batch.durbin_watson[row] / 2
     is_coloured = chi2 * (1 + correlation) > level * (1 + _CHANCE / np.sqrt(used))
-    values = scaled[: len(weights)]
-    is_white = not (chi2 > _LOUD or is_coloured or _has_long_runs(values, level / power))
+    is_white = not (
+        chi2 > _LOUD or is_coloured or _has_long_runs(work.scaled, work.present, level / power)
+    )
     batch.misfit[row] = batch.foreign[row] = 0.0 if is_white else np.nan
 
 
 @routine
-def _roughness(residual: Floats, weights: Floats, power: float, scaled: Singles) -> float:
+def _roughness(work: Scratch, weights: Floats, power: float) -> float:
     """The mean squared step of the residual, once that is in `scaled` with a power of 1.
 
     Roots are slow, and single precision serves a statistic that is read to three figures.
     """
     unit = min(1 / first_positive(weights), _HUGE)  # `min` keeps the division out of the loop
     scale = min(1 / np.sqrt(unit * power), _HUGE)
-    values, present = scaled[: len(weights)], scaled[len(weights) :]
+    residual, values, present = work.residual, work.scaled, work.present
     for i in across(weights, 2):
         weight = np.float32(weights[i] * unit)
         values[i] = weighted(np.sqrt(weight), np.float32(scale * residual[i]), _ZERO)
@@ -62,28 +58,19 @@ def _roughness(residual: Floats, weights: Floats, power: float, scaled: Singles)
 
 
 @routine
-def _has_long_runs(scaled: Singles, variance: float) -> bool:
-    """Whether sums of neighbours are too large for white noise. It overwrites `scaled`."""
-    count, run = len(scaled) // _SHORTEST_RUN, _SHORTEST_RUN
-    power = _add_up(scaled, count, _SHORTEST_RUN)
-    while not power > _by_chance(count) * run * variance:
-        if run == _LONGEST_RUN:
-            return False
-        count, run = count // _GROWTH, run * _GROWTH
-        power = _add_up(scaled, count, _GROWTH)
-    return True
-
-
-@routine
-def _add_up(values: Singles, count: int, run: int) -> float:
-    """Put so many sums of neighbours first. Returns their power."""
-    power = _ZERO
-    for place in range(count):
-        total = _ZERO
-        for i in range(run):
-            total += values[place * run + i]
-        values[place], power = total, power + total * total
-    return float(power)
+def _has_long_runs(values: Singles, sums: Singles, variance: float) -> bool:
+    """Whether sums of neighbours are too large for white noise. It overwrites both arrays."""
+    sums, run = sums[: len(values) // 2], 2
+    for i in across(sums, 1):
+        sums[i] = values[2 * i] + values[2 * i + 1]
+    while run < _LONGEST_RUN:
+        values, sums, run, power = sums, values[: len(sums) // 4], 4 * run, _ZERO
+        for i in across(sums, 1):
+            total = values[4 * i] + values[4 * i + 1] + values[4 * i + 2] + values[4 * i + 3]
+            sums[i], power = total, power + total * total
+        if power > _by_chance(len(sums)) * run * variance:
+            return True
+    return False
 
 
 @routine

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ramand.base.arrays import Flags, Floats, Indices, Singles, aligned_rows
+from ramand.base.arrays import Flags, Floats, Indices, Singles, passing_rows
 from ramand.base.by_reference import by_reference
 
 # The spline pays for its third differences, so a parabola is free.
@@ -99,9 +99,9 @@ def new_batch(basis: Basis, signal: Floats, exposure_s: Floats, refines: bool) -
     return Batch(
         signal,
         exposure_s,
-        aligned_rows(count, signal.shape[1]),
+        passing_rows(count, signal.shape[1]),
         figures[0],
-        aligned_rows(count * refines, signal.shape[1], np.float32),
+        passing_rows(count * refines, signal.shape[1], np.float32),
         figures[7],
         stiffness,
         factors[0],

@@ -117,18 +117,18 @@ def first_positive(values: Floats) -> float:
 
 
 @routine
-def combine(rows: Floats, coefficients: Floats, out: Floats) -> None:
+def combine(rows: Values, coefficients: Floats, out: Floats) -> None:
     """out = coefficients @ rows, skipping zeros."""
-    j0, c0 = _next_term(coefficients, 0)
+    j0, c0 = _next_term(rows, coefficients, 0)
     if j0 == len(rows):
         out[:] = 0.0
     is_begun = False
     while j0 < len(rows):
-        j1, c1 = _next_term(coefficients, j0 + 1)
-        j2, c2 = _next_term(coefficients, j1 + 1)
-        j3, c3 = _next_term(coefficients, j2 + 1)
-        j4, c4 = _next_term(coefficients, j3 + 1)
-        j5, c5 = _next_term(coefficients, j4 + 1)
+        j1, c1 = _next_term(rows, coefficients, j0 + 1)
+        j2, c2 = _next_term(rows, coefficients, j1 + 1)
+        j3, c3 = _next_term(rows, coefficients, j2 + 1)
+        j4, c4 = _next_term(rows, coefficients, j3 + 1)
+        j5, c5 = _next_term(rows, coefficients, j4 + 1)
         a, b, c = rows[j0], rows[j1 if c1 else j0], rows[j2 if c2 else j0]
         d, e, f = rows[j3 if c3 else j0], rows[j4 if c4 else j0], rows[j5 if c5 else j0]
         if is_begun:
@@ -137,15 +137,15 @@ def combine(rows: Floats, coefficients: Floats, out: Floats) -> None:
         else:
             for i in across(out, 2):
                 out[i] = c0 * a[i] + c1 * b[i] + c2 * c[i] + c3 * d[i] + c4 * e[i] + c5 * f[i]
-        (j0, c0), is_begun = _next_term(coefficients, j5 + 1), True
+        (j0, c0), is_begun = _next_term(rows, coefficients, j5 + 1), True
 
 
 @routine
-def _next_term(coefficients: Floats, start: int) -> tuple[int, float]:
+def _next_term(rows: Values, coefficients: Floats, start: int) -> tuple[int, Any]:
     for j in range(start, len(coefficients)):
         if coefficients[j] != 0:
-            return j, coefficients[j]
-    return len(coefficients), 0.0
+            return j, rows.dtype.type(coefficients[j])
+    return len(coefficients), rows.dtype.type(0)
 
 
 @routine

@@ -17,7 +17,13 @@ from ramand.unmix.kernels import normal
 from ramand.unmix.kernels.cholesky import Factor
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.normal import Normal
-from ramand.unmix.kernels.products import dot, fill_diagonal, fill_gram, project, weighted
+from ramand.unmix.kernels.products import (
+    dot,
+    fill_diagonal,
+    fill_gram,
+    first_positive,
+    project,
+)
 
 # Inflation is how many times the other terms raise one's variance. Sums are good to 3e-7.
 _MOST_INFLATION, _USUAL_INFLATION = 1e4, 1e3
@@ -26,6 +32,8 @@ _MOST_INFLATED_STEP = (0.003 / 3e-7) ** 2
 _LEAST_POWER, _MOST_POWER = 1e-8, 1e18
 _LEAST_WEIGHT, _MOST_WEIGHT = 1e-12, 1e10
 _NEGLIGIBLE = 1e-9
+# The squared signal-to-noise ratio at which a fit rounded by 1e-7 is 0.003 standard errors off.
+_CLEAREST = 1e9
 
 
 @by_reference
@@ -60,14 +68,22 @@ def singles_of(rows: Floats, gram: Floats) -> Singles:
 
 
 @routine
+def serves(basis: Basis, batch: Batch, row: int) -> bool:
+    """Whether rounding a fit's values to single precision is lost in the noise."""
+    x, power = batch.coefficients[row], 0.0
+    for term in range(len(x)):
+        power += x[term] * x[term] * basis.gram[term, term]
+    return len(batch.residual) > 0 and power * first_positive(batch.weights[row]) < _CLEAREST
+
+
+@routine
 def offer(batch: Batch, row: int, residual: Floats, weights: Floats, typical_weight: float) -> None:
     """Let the next fit start from this residual."""
     if len(batch.residual) and _LEAST_WEIGHT < typical_weight < _MOST_WEIGHT:
         kept, power = batch.residual[row], 0.0
         for i in across(weights, 2):
-            product = weighted(weights[i], residual[i], 0.0)
-            value = residual[i] if product != 0 else 0.0
-            kept[i], power = value, power + value * product
+            value = residual[i] if residual[i] == residual[i] else 0.0
+            kept[i], power = value, power + weights[i] * value * value
         batch.offered[row] = power if power < _MOST_POWER else 0.0
 
 

@@ -85,7 +85,7 @@ def review(
             batch.stiffness[row] = likeliest_stiffness(basis.spline, curve, fresh, rest)
         if must_stop or (may_stop and _has_settled(weights, fresh)):
             spent = spline_freedom(basis, batch, row)
-            judge(batch, row, residual, fresh, work.scaled, spent, noise.known)
+            judge(batch, row, work, fresh, spent, noise.known)
             batch.flags[row] |= earned | _POOR_FIT * (batch.chi2[row] > policy.worst_chi2)
             continue
         if may_stop:
@@ -158,11 +158,10 @@ def _level(weights: Floats, usable: int) -> float:
 @routine
 def _has_settled(weights: Floats, fresh: Floats) -> bool:
     """Whether a fit with the fresh weights would be all but the same."""
-    change, total, out_of_either, out_of_both = 0.0, 0.0, 0, 0
+    change = total = of_one_only = 0.0
     for i in across(weights, 2):
         old, new = weights[i], fresh[i]
         change += (new - old) ** 2
         total += new * new
-        out_of_either += min(old, new) == 0
-        out_of_both += old + new == 0
-    return out_of_either == out_of_both and change <= _SETTLED**2 * total
+        of_one_only += old + new if min(old, new) == 0 else 0.0
+    return of_one_only == 0 and change <= _SETTLED**2 * total
