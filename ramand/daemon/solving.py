@@ -18,7 +18,7 @@ from ramand.protocol.events import Block, Notice
 from ramand.protocol.rows import Rows
 
 # Frames times components in one message, which bounds what a stalled subscriber's queue holds.
-_VALUES_AT_ONCE = 3072
+_VALUES_AT_ONCE = 6144
 _FEWEST_AT_ONCE = 32
 # A batch this quick stays on the loop: waking a thread and being woken would double its latency.
 _QUICK_S = 1e-3

@@ -73,7 +73,9 @@ class Connection:
 
     def _split(self, messages: list[Parts], most: int) -> None:
         data, place, end, parts = self._data, self._place, len(self._data), self._parts
+        opening = None  # of the message in hand, if that lies in `data`
         while len(messages) < most:
+            opening = opening if parts else place
             flags = data[place] if place < end else 0
             begin = place + (9 if flags & _LONG else 2)
             stop = begin + (int.from_bytes(data[place + 1 : begin]) if begin <= end else 0)
@@ -89,6 +91,7 @@ class Connection:
             place = stop
             if flags & _COMMAND or not self.is_ready:
                 self._obey(data[begin:stop])
+                opening = None
                 continue
             if len(parts) < _PARTS_KEPT:
                 parts.append(data[begin:stop])
@@ -97,6 +100,8 @@ class Connection:
             if not flags & _MORE:
                 if not self._is_spoiled:
                     messages.append(parts)
+                    if opening is not None and len(parts) == _PARTS_KEPT:
+                        place = _take_alike(data, opening, begin, stop, messages, most)
                 parts, self._is_spoiled = [], False
         self._data, self._place, self._parts = data, place, parts
 
@@ -150,6 +155,19 @@ class Connection:
 
     def _send(self, flags: int, body: bytes) -> None:
         self.outgoing += bytes([flags, len(body)]) + body
+
+
+def _take_alike(
+    data: bytes, opening: int, begin: int, stop: int, messages: list[Parts], most: int
+) -> int:
+    """Those next that have the last one's topic and size, as a feed's do. Returns their end."""
+    head, topic, size, skip = data[opening:begin], messages[-1][0], stop - opening, begin - opening
+    for _ in range(min(most - len(messages), (len(data) - stop) // size)):
+        if not data.startswith(head, stop):
+            break
+        messages.append([topic, data[stop + skip : stop + size]])
+        stop += size
+    return stop
 
 
 def _socket_type(kind: str) -> bytes:

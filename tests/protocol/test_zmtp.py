@@ -13,6 +13,12 @@ from ramand.protocol.zmtp import Connection
 from tests.support.processes import PATIENCE_S, zmq_context
 
 MESSAGES = [[b"a", bytes(255)], [b"", bytes(256)], [b""], [b"frame", bytes(range(256)) * 40]]
+# Runs of one size, each broken by a message that is almost like them.
+MESSAGES[1:1] = [
+    parts
+    for odd in ([b"u", b"xy"], [b"t", b"xyz"], [b"t", b"xy", b""], [b"t"])
+    for parts in ([b"t", b"12"], [b"t", b"34"], [b"t", b"56"], odd)
+]
 
 
 class Peer:
