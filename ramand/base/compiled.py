@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -67,13 +68,14 @@ def routine(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    announced = False
+@cache  # so that it is said once
+def announce_compilation() -> None:
+    log.warning("compiling the solver for this machine; only the first start does this")
 
+
+class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, _: object) -> None:
-        if not _Announcer.announced:
-            _Announcer.announced = True
-            log.warning("compiling the solver for this machine; only the first start does this")
+        announce_compilation()
 
     def on_end(self, _: object) -> None:
         """Numba requires both hooks."""

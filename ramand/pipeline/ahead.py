@@ -14,35 +14,35 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices, Mask
-from ramand.base.compiled import log
+from ramand.base.children import python_running
+from ramand.base.compiled import announce_compilation, log
 from ramand.unmix.nnls import algorithm_for
 from ramand.unmix.settings import Settings
 
-# Where each lives, and roughly how many seconds it takes.
+# Where each lives, and roughly how long it takes.
 _KERNELS = {
-    "mark_outliers": ("detector.kernels.spikes", 3),
-    "correct": ("detector.kernels.correct", 2),
-    "start": ("unmix.kernels.review", 1),
-    "review": ("unmix.kernels.review", 4),
-    "widen": ("unmix.kernels.widen", 6),
-    "leak": ("unmix.kernels.widen", 0),
-    "report": ("unmix.kernels.report", 0),
-    "costs": ("unmix.kernels.fitted", 1),
-    "cls": ("unmix.kernels.cls", 3),
-    "nnls": ("unmix.kernels.nnls", 4),
-    "combinatorial": ("unmix.kernels.combinatorial", 2),
-    "block_pivoting": ("unmix.kernels.block_pivoting", 5),
-    "hlp": ("unmix.kernels.hlp", 4),
-    "glrt": ("unmix.kernels.glrt", 5),
-    "sparse_l0": ("unmix.kernels.sparse", 5),
-    "sparse_l1": ("unmix.kernels.sparse", 5),
+    "mark_outliers": ("detector.kernels.spikes", 7),
+    "correct": ("detector.kernels.correct", 7),
+    "start": ("unmix.kernels.review", 3),
+    "review": ("unmix.kernels.review", 20),
+    "widen": ("unmix.kernels.widen", 21),
+    "leak": ("unmix.kernels.widen", 1),
+    "report": ("unmix.kernels.report", 1),
+    "costs": ("unmix.kernels.fitted", 4),
+    "cls": ("unmix.kernels.cls", 14),
+    "nnls": ("unmix.kernels.nnls", 22),
+    "combinatorial": ("unmix.kernels.combinatorial", 8),
+    "block_pivoting": ("unmix.kernels.block_pivoting", 23),
+    "hlp": ("unmix.kernels.hlp", 21),
+    "glrt": ("unmix.kernels.glrt", 23),
+    "sparse_l0": ("unmix.kernels.sparse", 28),
+    "sparse_l1": ("unmix.kernels.sparse", 23),
 }
 _MOST_PROCESSES = 3
 
@@ -73,15 +73,14 @@ def _compile(names: tuple[str, ...]) -> None:
     missing = sorted(filter(_is_missing, names), key=lambda name: -_KERNELS[name][1])
     if not missing or not sys.executable or hasattr(sys, "frozen"):
         return
-    log.warning("compiling the solver for this machine; only the first start does this")
+    announce_compilation()
     shares: list[list[str]] = [[] for _ in range(min(os.cpu_count() or 1, _MOST_PROCESSES))]
     for name in missing:
         min(shares, key=lambda share: sum(_KERNELS[each][1] for each in share)).append(name)
-    done, root = count(1), str(Path(__file__).parents[2])
-    script = f"import sys; sys.path.insert(0, {root!a}); import {__name__} as it; it.main()"
+    done = count(1)
 
     def run(share: list[str]) -> None:
-        command = [sys.executable, "-P", "-c", script, *reversed(share)]
+        command = python_running(__name__, *reversed(share))
         with (
             suppress(OSError),
             subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
@@ -147,7 +146,7 @@ def signatures(name: str) -> list[tuple[Any, ...]]:
     return found
 
 
-def main() -> None:
+if __name__ == "__main__":
     gc.disable()  # it would walk the compiler's objects again and again, for a tenth of the time
     for name in sys.argv[1:]:
         for signature in signatures(name):

@@ -73,16 +73,27 @@ def learn_variation(samples: Floats, usable: Mask, count: int | None = None) -> 
     brightness = spectra @ gauge
     deviations = spectra - brightness[:, None] * mean
     noise, loudness = _noise_rms(deviations, least=1e-7 * np.sqrt(np.mean(mean**2)))
-    _, singular, directions = np.linalg.svd(deviations / noise, full_matrices=False)
     if count is None:
-        whitened = np.linalg.svdvals(deviations / noise / loudness[:, None])
-        count = min(int((whitened > noise_edge(n - 1, pixels)).sum()), MOST_MODES)
+        powers = np.linalg.eigvalsh(_smaller_gram(deviations / noise / loudness[:, None]))
+        count = min(int((powers > noise_edge(n - 1, pixels) ** 2).sum()), MOST_MODES)
     count = min(count, n - 1, pixels)
-    spread = singular[:count] / np.sqrt((brightness @ brightness) * (n - 1) / n)
+    scale = noise / np.sqrt((brightness @ brightness) * (n - 1) / n)
     modes = np.zeros((count, len(usable)))
-    modes[:, usable] = spread[:, None] * directions[:count] * noise
+    modes[:, usable] = _principal(deviations / noise, count) * scale
     excess = brightness.var(ddof=1) - np.sum((gauge * noise) ** 2)
     return Variation(modes, float(np.sqrt(max(excess, 0))))
+
+
+def _smaller_gram(rows: Floats) -> Floats:
+    """Its eigenvalues are the squared singular values, for a fifth of their cost."""
+    return rows @ rows.T if len(rows) <= rows.shape[1] else rows.T @ rows
+
+
+def _principal(rows: Floats, count: int) -> Floats:
+    """The first right singular vectors, each times its singular value."""
+    powers, vectors = (each.T[::-1][:count] for each in np.linalg.eigh(_smaller_gram(rows)))
+    is_left = len(rows) <= rows.shape[1]
+    return np.asarray(vectors @ rows if is_left else vectors * np.sqrt(powers.clip(0))[:, None])
 
 
 def noise_edge(spectra: float, pixels: int) -> float:

@@ -1,11 +1,11 @@
 """`ramand run`: the daemon, and with it the dashboard's process if that is wanted."""
 
 import subprocess
-import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+from ramand.base.children import python_running
 from ramand.base.errors import InputError, concerning
 from ramand.base.system import run_loop
 from ramand.daemon.service import Daemon
@@ -52,4 +52,4 @@ def _command(model: Model, endpoints: Mapping[str, str | None], port: int) -> li
     options = ["--control", control, "--port", str(port), "--of-daemon"]
     if (key := model.config.security.key) is not None:
         options += ["--server-key", str(key)]
-    return [sys.executable, "-m", "ramand", "dashboard", publish, *options]
+    return python_running("ramand", "dashboard", publish, *options)

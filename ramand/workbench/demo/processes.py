@@ -2,23 +2,23 @@
 
 import json
 import subprocess
-import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from ramand.base.children import python_running
 from ramand.base.errors import InputError
 from ramand.base.system import interrupt_on_any_stop, scratch_folder, show_in_browser
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
-from ramand.protocol.catch_up import Received
-from ramand.transport.client import Client
 from ramand.transport.ports import reserved_endpoint
-from ramand.workbench.demo.truth import Comparison
-from ramand.workbench.watch import heard, live_readout
+
+if TYPE_CHECKING:
+    from ramand.protocol.catch_up import Received
 
 _PAUSE_S = 20
 
@@ -38,9 +38,15 @@ def demonstrate(
         # Started first, to load while the files are written; it waits for the daemon.
         dashboard = start("dashboard", publish, "--control", control, "--port", port)
         daemon = start("run", write_setup(instrument, folder, feed, publish, control))
+        announcement = dashboard.line_with("Dashboard: ")
+        # Only now, on the core that it has left, while the daemon loads on another.
+        from ramand.transport.client import Client
+        from ramand.workbench.demo.truth import Comparison
+        from ramand.workbench.watch import heard, live_readout
+
         daemon.line_with('"event": "ready"')
         messages = heard(stack.enter_context(Client(publish, control)))
-        click.echo(announcement := dashboard.line_with("Dashboard: "))
+        click.echo(announcement)
         if not headless:
             show_in_browser(announcement.split()[1])
         click.echo("Ready.", err=True)
@@ -71,8 +77,8 @@ def demonstrate(
 
 
 def _while_sound(
-    messages: Iterable[Received | None], children: Iterable["_Child"]
-) -> Iterator[Received]:
+    messages: Iterable["Received | None"], children: Iterable["_Child"]
+) -> Iterator["Received"]:
     for message in messages:
         for child in children:
             child.require_sound()
@@ -108,7 +114,7 @@ class _Child:
 
 @contextmanager
 def _child(*arguments: object, log: Path) -> Iterator[_Child]:
-    command = [sys.executable, "-m", "ramand", *map(str, arguments)]
+    command = python_running("ramand", *arguments)
     with (
         log.open("w") as stream,
         subprocess.Popen(command, stdout=stream, stderr=stream) as process,
