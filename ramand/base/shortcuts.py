@@ -9,7 +9,16 @@ starting is only slower.
 from functools import cache
 from typing import Any
 
-from numba.core import caching, codegen, compiler, compiler_machinery, registry, typed_passes, types
+from numba.core import (
+    caching,
+    codegen,
+    compiler,
+    compiler_machinery,
+    lowering,
+    registry,
+    typed_passes,
+    types,
+)
 from numba.core.typing import signature
 
 from ramand.base.loops import across
@@ -19,6 +28,7 @@ _INTERNALS = {
     codegen.JITCodeLibrary: ("_optimize_functions", "_optimize_final_module", "_ensure_finalized"),
     codegen.JITCPUCodegen: ("_module_pass_manager",),
     caching.FunctionCache: ("_load_overload", "_guard_against_spurious_io_errors"),
+    lowering.Lower: tuple(name for name in vars(Lower) if not name.startswith("_")),
 }
 IS_POSSIBLE = all(hasattr(kind, name) for kind, names in _INTERNALS.items() for name in names)
 

@@ -17,7 +17,8 @@ command(
     "Measure speed and memory on simulated frames, beside peers.",
     [
         *(solvers.nnls, solvers.hlp, solvers.algorithms, scaling.scaling, scaling.gram),
-        *(stream.throughput, stream.latency, stream.idle, stream.length, stream.soak),
+        *(stream.throughput, stream.latency, stream.reload),
+        *(stream.idle, stream.length, stream.soak),
         *(learning.learning, learning.learning_soak),
         *(endurance.recording, endurance.endurance),
         *(discovery.discover, release.first_start, release.train),

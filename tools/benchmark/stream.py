@@ -1,13 +1,16 @@
 """The daemon over TCP on loopback. The sender and subscriber share the machine with it."""
 
 import itertools
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
+from unittest.mock import patch
 
 import msgpack
 import numpy as np
@@ -136,6 +139,29 @@ def latency():
     table(
         ["", "Median, µs", "p99, µs", "ramand's median over it", "ramand's p99 over it"],
         [[name, *own, *figures[0] / own] for name, own in zip(entrants, figures, strict=True)],
+    )
+
+
+def reload():
+    """Latency at 1,000 frames/s while a reload compiles another method, and before it."""
+    references, frames = workloads.mixtures(6)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        stack.enter_context(patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "cache")))
+        tables = {"detector": workloads.DETECTOR, "control": {"bind": "tcp://127.0.0.1:*"}}
+        live = stack.enter_context(rig(folder, references, **tables))
+        daemon = _Entrant(live.feed.socket, live.subscriber.socket, live.daemon.process.pid)
+        before, during = daemon.latencies_us(frames, 5000), []
+        live.config.write_text(live.config.read_text() + '[analysis]\nmethod = "glrt"\n')
+        reply = stack.enter_context(ThreadPoolExecutor()).submit(live.ask, "reload")
+        while not reply.done():
+            during += daemon.latencies_us(frames, 200)
+        if reply.result()[0] != "ok":
+            raise RuntimeError(reply.result())
+    rows = {"Before": before, "During": during}.items()
+    table(
+        ["", "Frames", "Median, ms", "Worst, ms"],
+        [[name, len(each), median(each) / 1000, max(each) / 1000] for name, each in rows],
     )
 
 
