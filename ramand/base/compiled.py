@@ -11,8 +11,6 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from ramand.base import shortcuts
-
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -25,8 +23,10 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "_nrt": False,  # no reference counting, and so no allocating either
 }
-_TAKES_SHORTCUTS = shortcuts.IS_POSSIBLE and not numba.config.DISABLE_JIT
-
+# With a Numba newer than they have met, the answers are the same, but starting and fitting slower.
+_TAKES_SHORTCUTS = numba.version_info.short <= (0, 68) and not numba.config.DISABLE_JIT
+if _TAKES_SHORTCUTS:
+    from ramand.base import shortcuts
 
 _SHAPE_EVERY_KERNEL = "by_reference", "compiled", "flags", "loops", "lowering", "shortcuts"
 

@@ -2,8 +2,7 @@
 
 Numba would optimise each routine and make machine code of it, and again in each function that calls
 it, and compile it anew for each constant that it is given. Here a kernel and all that it calls are
-optimised together, once. This rests on Numba's internals, so where they differ it is not used, and
-starting is only slower.
+optimised together, once. This rests on Numba's internals.
 """
 
 from functools import cache
@@ -14,7 +13,6 @@ from numba.core import (
     codegen,
     compiler,
     compiler_machinery,
-    lowering,
     registry,
     typed_passes,
     types,
@@ -23,14 +21,6 @@ from numba.core.typing import signature
 
 from ramand.base.loops import across
 from ramand.base.lowering import Lower, type_of_extreme
-
-_INTERNALS = {
-    codegen.JITCodeLibrary: ("_optimize_functions", "_optimize_final_module", "_ensure_finalized"),
-    codegen.JITCPUCodegen: ("_module_pass_manager",),
-    caching.FunctionCache: ("_load_overload", "_guard_against_spurious_io_errors"),
-    lowering.Lower: tuple(name for name in vars(Lower) if not name.startswith("_")),
-}
-IS_POSSIBLE = all(hasattr(kind, name) for kind, names in _INTERNALS.items() for name in names)
 
 # For closures, `with`, `raise`, array expressions and the like, which no kernel has.
 _IDLE_PASSES = {

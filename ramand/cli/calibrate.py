@@ -26,7 +26,7 @@ def _shared(output: str) -> Callable[[options.Command], options.Command]:
         for option in (
             click.option(
                 "--exposure-s",
-                type=click.FloatRange(min=0, max=1e9),
+                type=options.Within(click.FloatRange(min=0, max=1e9)),
                 multiple=True,
                 help="Once, or once for each file.  [default: the files']",
             ),

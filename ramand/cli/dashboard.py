@@ -16,7 +16,7 @@ from ramand.cli import options
     help="The daemon's [control] bind: for spectra, the buttons, and results from before now.",
 )
 @click.option("--host", default="127.0.0.1", help="Where to listen. Beyond loopback needs a token.")
-@click.option("--port", type=click.IntRange(0, 65_535), default=8050, help="0 for any free one.")
+@click.option("--port", type=options.PORT, default=8050, help="0 for any free one.")
 @click.option(
     "--token",
     envvar="RAMAND_TOKEN",

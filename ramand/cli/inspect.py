@@ -11,7 +11,7 @@ from ramand.cli import options
 @click.argument("source", metavar="FILE", type=options.PATH)
 @options.plot
 def inspect(source: Path, plot: Path | None) -> None:
-    """Show what is understood of a spectra file, a folder or a recording.
+    """Show what is understood of a file, a folder or a recording.
 
     Options that settle what a file leaves open follow its path: 'map.txt#laser_nm=785,axis=nm'.
     """

@@ -8,9 +8,21 @@ import click
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+
+class Within(click.ParamType):  # type: ignore[type-arg]  # not generic in older clicks
+    """A range whose bounds only guard against nonsense, and so are left out of the help."""
+
+    def __init__(self, bounds: click.IntRange | click.FloatRange) -> None:
+        self._bounds, self.name = bounds, bounds.name.split()[0]
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return self._bounds.convert(value, param, ctx)
+
+
 # Not checked here: the reader's own message says more.
 PATH = click.Path(path_type=Path, readable=False)
-POSITIVE = click.FloatRange(min=0, max=1e9, min_open=True)
+POSITIVE = Within(click.FloatRange(min=0, max=1e9, min_open=True))
+PORT = Within(click.IntRange(0, 65_535))
 
 scene = click.option(
     "--scene",
@@ -47,7 +59,7 @@ output = click.option(
 )
 plot = click.option("--plot", type=PATH, help="Also draw it, as a .png, .svg or .pdf.")
 dashboard_port = click.option(
-    "--port", type=click.IntRange(0, 65_535), default=0, help="The dashboard's; 0 for any free one."
+    "--port", type=PORT, default=0, help="The dashboard's; 0 for any free one."
 )
 library = click.option(
     "--library", type=PATH, help="A folder or file of spectra, to name what is found."

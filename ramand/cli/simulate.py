@@ -15,7 +15,9 @@ from ramand.cli import options
 @options.bind
 @options.rate
 @click.option("--scans", type=click.IntRange(min=0), default=1, help="How many; 0 for no end.")
-@click.option("--pause-s", type=click.FloatRange(0, 1e6), default=0, help="Between scans.")
+@click.option(
+    "--pause-s", type=options.Within(click.FloatRange(0, 1e6)), default=0, help="Between scans."
+)
 @click.option(
     "--drift-pixels", type=click.FloatRange(-50, 50), default=0, help="Move the feed's bands."
 )

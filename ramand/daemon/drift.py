@@ -4,7 +4,8 @@ import asyncio
 import time
 from collections import deque
 
-from ramand.pipeline.core import Pipeline, measure_drift
+from ramand.pipeline.core import Pipeline
+from ramand.pipeline.insight import measure_drift
 from ramand.protocol.events import Block
 from ramand.protocol.wire import Body
 

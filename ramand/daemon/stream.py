@@ -16,7 +16,7 @@ from ramand.daemon.recorder import Recorder
 from ramand.daemon.solving import Solving
 from ramand.daemon.spotter import Spotter
 from ramand.pipeline.config.schema import FeedTable
-from ramand.pipeline.core import measure_drift
+from ramand.pipeline.insight import measure_drift
 from ramand.pipeline.model import Model
 from ramand.protocol.coalescing import coalesced
 from ramand.protocol.decoders import make_decoder

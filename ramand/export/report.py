@@ -133,7 +133,7 @@ def _spectra(backing: Backing, examples: dict[int, str], picture: Path) -> Itera
 
 
 def _draw(path: Path, backing: Backing, frame: Block) -> None:
-    from ramand.pipeline.core import decompose  # with Numba, which no other export needs
+    from ramand.pipeline.insight import decompose  # with Numba, which no other export needs
 
     parts, names = decompose(backing.model.pipeline, frame.raw), backing.model.pipeline.names
     signal = np.where(parts.used, parts.signal, np.nan)

@@ -9,7 +9,8 @@ from ramand.base.flags import Flag
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import Config, load_config
 from ramand.pipeline.config.schema import LibraryTable
-from ramand.pipeline.core import Pipeline, decompose, rank
+from ramand.pipeline.core import Pipeline
+from ramand.pipeline.insight import decompose, rank
 from ramand.spectra.types import Raw
 from ramand.unmix.baseline import make_spline, without_spline
 from ramand.unmix.interface import Decomposition

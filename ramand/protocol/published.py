@@ -90,7 +90,7 @@ def block_from(body: Body, scan: Scan) -> Block:
 
 def explained_body(scan: Scan, frame: Block, pipeline: "Pipeline", model: str) -> Body:
     """One frame, with what its fit is made of."""
-    from ramand.pipeline.core import decompose
+    from ramand.pipeline.insight import decompose
 
     rows, parts = Rows.of(frame, pipeline.process(frame.raw), model), decompose(pipeline, frame.raw)
     fit = None if parts.fit is None else parts.fit.tolist()

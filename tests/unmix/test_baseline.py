@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ramand import Flag, InputError
-from ramand.pipeline.core import decompose
+from ramand.pipeline.insight import decompose
 from ramand.spectra.types import Raw
 from ramand.unmix.kernels.layout import STIFFNESSES
 from tests.support import oracles

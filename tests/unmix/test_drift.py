@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ramand import Pipeline
-from ramand.pipeline.core import measure_drift
+from ramand.pipeline.insight import measure_drift
 from ramand.spectra.types import Raw
 from tests.support.configs import AXIS, UNIT_GAIN, band, make_pipeline, shot_and_read_noise
 from tests.support.processes import frame, rig

@@ -12,7 +12,8 @@ from ramand.detector.agreement import Unlike, find_unlike
 from ramand.detector.correction import Correction, Detector
 from ramand.detector.repeats import average, without_rays
 from ramand.pipeline.assembly import Setup
-from ramand.pipeline.core import Pipeline, decompose
+from ramand.pipeline.core import Pipeline
+from ramand.pipeline.insight import decompose
 from ramand.spectra.types import Raw, Spectra, per_readout, picked
 
 # Tissue differs from place to place, and only a flash or a lifted probe is an accident.

@@ -16,7 +16,8 @@ from ramand.base.plotting import require_plottable
 from ramand.base.text import printable
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import Config, load_config
-from ramand.pipeline.core import Pipeline, curves_of, measure_drift
+from ramand.pipeline.core import Pipeline
+from ramand.pipeline.insight import curves_of, measure_drift
 from ramand.protocol.events import as_spectra
 from ramand.recording.sources import open_source
 from ramand.spectra import Spectra

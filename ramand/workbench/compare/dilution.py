@@ -58,7 +58,9 @@ class DilutionSeries:
             k for k, each in enumerate(held_out) if not (each.is_background or each.is_solvent)
         ]
         if not analytes:
-            raise InputError("every component is a background. Add an analyte.")
+            raise InputError(
+                "there is no analyte to compare methods on. Add a [[component]] for one."
+            )
         spaced = analytes[:: -(-len(analytes) // _MOST_ANALYTES)]
         self._analytes = {k: held_out[k] for k in spaced}
 

@@ -11,7 +11,8 @@ from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
 from ramand.base.flags import Flag
 from ramand.pipeline.assembly import Setup
-from ramand.pipeline.core import Pipeline, decompose
+from ramand.pipeline.core import Pipeline
+from ramand.pipeline.insight import decompose
 from ramand.spectra.types import Raw
 from ramand.unmix.baseline import make_spline, without_spline
 from ramand.unmix.kernels.layout import MIDDLING
