@@ -15,7 +15,7 @@ if TYPE_CHECKING:  # it needs SciPy, which is slow to import
 
 
 def decompose(pipeline: Pipeline, spectrum: Raw) -> Decomposition:
-    """What the fit of one spectrum is made of. Not a method, since it is not public."""
+    """What the fit of one spectrum is made of."""
     layout, _, (frames,) = pipeline._corrected(spectrum)
     if (method := layout.reweighting_for(fitted := layout.to_fit(frames))) is not None:
         return replace(method.decompose(fitted, layout.axis), signal=frames.signal[0])
