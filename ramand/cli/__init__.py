@@ -3,7 +3,6 @@
 Each command imports what it needs when it runs, so that `--help` does not wait for NumPy.
 """
 
-import gc
 from typing import Any
 
 import click
@@ -47,7 +46,6 @@ class _Unavailable(click.ClickException):
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         tolerate_any_console()
-        gc.set_threshold(50_000)  # or collecting takes a tenth of the time to start
         try:
             return super().invoke(ctx)
         except UnavailableError as error:

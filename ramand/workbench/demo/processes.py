@@ -1,6 +1,7 @@
 """The demo: the real commands as separate processes."""
 
 import json
+import os
 import subprocess
 import time
 from collections.abc import Iterable, Iterator
@@ -115,9 +116,11 @@ class _Child:
 @contextmanager
 def _child(*arguments: object, log: Path) -> Iterator[_Child]:
     command = python_running("ramand", *arguments)
+    # BLAS's idle threads spin, on the cores that the other processes are starting on.
+    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
     with (
         log.open("w") as stream,
-        subprocess.Popen(command, stdout=stream, stderr=stream) as process,
+        subprocess.Popen(command, stdout=stream, stderr=stream, env=environment) as process,
     ):
         try:
             yield _Child(process, log)
