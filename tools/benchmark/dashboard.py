@@ -9,7 +9,7 @@ import psutil
 
 from tests.support.browser import chromium, endpoints, open_page, running_dashboard
 from tests.support.processes import ANY_PORT, frame, message, rig
-from tools.benchmark import workloads
+from tools import workloads
 from tools.report import table
 
 _SIDE, _RATE_HZ, _BURST = 500, 5000, 25

@@ -9,7 +9,7 @@ from statistics import median
 import psutil
 
 from tests.support.processes import ANY_PORT, frame, message, rig
-from tools.benchmark import workloads
+from tools import workloads
 from tools.report import table
 
 _RECORD = {"directory": "scans"}

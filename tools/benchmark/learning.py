@@ -5,7 +5,7 @@ import numpy as np
 from ramand.drivers.simulator.colonoscopy import ColonoscopyScene
 from ramand.drivers.simulator.samples import FLAVOURS, extra_light, tissue_light
 from tests.support.configs import make_pipeline, named
-from tools.benchmark import workloads
+from tools import workloads
 from tools.benchmark.solvers import race
 from tools.benchmark.stream import hold
 from tools.report import table

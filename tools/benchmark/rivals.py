@@ -12,7 +12,7 @@ import zmq
 import zmq.asyncio
 
 from tests.support import oracles
-from tools.benchmark import workloads
+from tools import workloads
 
 _ACKNOWLEDGE_EVERY = 250
 

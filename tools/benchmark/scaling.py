@@ -6,7 +6,7 @@ from ramand.base.arrays import aligned_rows
 from ramand.base.compiled import kernel
 from ramand.unmix.kernels.products import fill_gram
 from tests.support.configs import make_pipeline
-from tools.benchmark import workloads
+from tools import workloads
 from tools.benchmark.solvers import race, scipy_loop
 from tools.report import table
 

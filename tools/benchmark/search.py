@@ -10,7 +10,7 @@ import numpy as np
 
 from ramand import Pipeline
 from tests.support.configs import banded_spectra, write_config
-from tools.benchmark import workloads
+from tools import workloads
 from tools.benchmark.solvers import race
 from tools.report import table
 

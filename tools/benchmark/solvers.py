@@ -7,7 +7,8 @@ import numpy as np
 from ramand.unmix.variation import learn_variation
 from tests.support import oracles
 from tests.support.configs import make_pipeline
-from tools.benchmark import libraries, workloads
+from tools import workloads
+from tools.benchmark import libraries
 from tools.report import table
 
 _ROUNDS = 15

@@ -19,7 +19,7 @@ import zmq
 
 from tests.support.configs import make_pipeline
 from tests.support.processes import PATIENCE_S, Feed, background, frame, message, rig, zmq_context
-from tools.benchmark import workloads
+from tools import workloads
 from tools.benchmark.solvers import race
 from tools.report import table
 

@@ -23,7 +23,7 @@ from tests.support.processes import (
     running_daemon,
     zmq_context,
 )
-from tools.benchmark import workloads
+from tools import workloads
 
 FATES = ("analysed", "rejected", "shed", "lost")
 # Now and then a frame that cannot be analysed, so that `rejected` is part of every sum.
