@@ -74,12 +74,11 @@ def test_halves_the_error_of_ls3p_on_measured_cartilage():
 def test_with_one_spectrum_a_component_it_is_nnls(rng):
     references = 1000 * banded_spectra(4)
     signals = shot_and_read_noise(rng.uniform(0, 1, (20, 4)).round() @ references, rng)
-    hlp, nnls = (
-        make_pipeline(named(references), detector=UNIT_GAIN, analysis={"method": m}).process(
-            signals
-        )
-        for m in ("hlp", "nnls")
+    hlp, nnls, in_double = (
+        make_pipeline(named(references), detector=UNIT_GAIN, analysis=each).process(signals)
+        for each in ({"method": "hlp"}, {}, {"nnls_algorithm": "block-pivoting"})
     )
+    assert hlp.concentration == pytest.approx(in_double.concentration, abs=1e-8)
     assert hlp.concentration == pytest.approx(nnls.concentration, abs=1e-6)
     assert hlp.stderr == pytest.approx(nnls.stderr, rel=1e-6)
 
