@@ -123,7 +123,7 @@ def signatures(name: str) -> list[tuple[Any, ...]]:
     mask, single = np.empty(1, np.bool_), np.empty(1, np.float32)
     spline = layout.Spline(places, rows, rows, row)
     basis = layout.Basis(rows, 1, 1, rows, single[None], places[None], spline, True)
-    batch = layout.new_batch(basis, rows, row, True)
+    batch = layout.new_batch(basis, rows, row)
     tuples = (
         *(basis, batch, Noise(True, single, single, single), review.Policy(1, True, True, 1.0)),
         *(glrt.Selection(mask, 1.0, 1.0, 1), sparse.Tree(places, places, places)),

@@ -19,10 +19,10 @@ _DRAWS = 2000
 class Glrt(Solver):
     """NNLS on only those analytes that a blank would not show, at the false-alarm rate."""
 
-    selects = refines = True
+    selects = True
 
     def __init__(self, library: Library, settings: Settings) -> None:
-        self.basis = make_basis(library, settings)
+        self.basis = make_basis(library, settings, refines=True)
         tested = analyte_terms(self.basis, library)
         shapes = above_baseline(self.basis, library.usable, library.means)
         self._selection = Selection(

@@ -61,8 +61,6 @@ class Solver(Protocol):
     """Whether each further row is expected to be about as strong as its owner, and held to that."""
     selects: bool = False
     """Whether the fit itself sets to zero each analyte that it does not detect."""
-    refines: bool = False
-    """Whether it can work in single precision from the last pass's residual."""
 
     def __init__(self, library: Library, settings: Settings) -> None: ...
 
@@ -77,23 +75,30 @@ class Solver(Protocol):
         return
 
 
-def make_basis(library: Library, settings: Settings, others: Floats | None = None) -> Basis:
+def make_basis(
+    library: Library, settings: Settings, others: Floats | None = None, refines: bool = False
+) -> Basis:
     """The baseline, the components' mean spectra, and a method's own further rows."""
     free = polynomials(library.axis, library.usable, settings.baseline_order)
     rows = np.vstack([free, library.means, *([] if others is None else [others])])
     spline = library.spline, settings.baseline == "flexible"
-    unset = rows, np.empty((0, 0), np.float32)
-    return with_rows(
-        Basis(rows, len(free), len(library.means), *unset, library.pairs, *spline), rows
-    )
+    no_singles = np.empty((0, 0), np.float32)
+    basis = Basis(rows, len(free), len(library.means), rows, no_singles, library.pairs, *spline)
+    basis = with_rows(basis, rows)
+    return _with_singles(basis) if refines and not basis.is_flexible else basis
 
 
 def with_rows(basis: Basis, rows: Floats) -> Basis:
     """Other spectra, of which the free terms and the components are as many as before."""
     aligned = aligned_rows(*rows.shape)
     aligned[:] = rows
-    gram = rows @ rows.T
-    return basis._replace(rows=aligned, gram=gram, singles=singles_of(rows, gram))
+    basis = basis._replace(rows=aligned, gram=rows @ rows.T)
+    return _with_singles(basis) if len(basis.singles) else basis
+
+
+def _with_singles(basis: Basis) -> Basis:
+    """For a solver that refines: that works in single precision from the last pass's residual."""
+    return basis._replace(singles=singles_of(basis.rows, basis.gram))
 
 
 def analyte_terms(basis: Basis, library: Library) -> Mask:

@@ -30,9 +30,9 @@ class Nnls(Solver):
     """
 
     def __init__(self, library: Library, settings: Settings) -> None:
-        self.basis = make_basis(library, settings)
+        refines = settings.nnls_algorithm != "block-pivoting"
+        self.basis = make_basis(library, settings, refines=refines)
         self._algorithm = algorithm_for(settings, len(self.basis.rows))
-        self.refines = self._algorithm != "block-pivoting"
         self._max_iterations = settings.max_iterations
 
     def solve(self, batch: Batch, rows: Indices, rough: bool) -> None:

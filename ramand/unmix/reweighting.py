@@ -110,7 +110,7 @@ class Reweighting:
         return extract(baseline, references, signal, weights) / exposure_s
 
     def converge(self, frames: Frames) -> Batch:
-        batch = new_batch(self.basis, frames.signal, frames.exposure_s, self.solver.refines)
+        batch = new_batch(self.basis, frames.signal, frames.exposure_s)
         fixed = self._policy, frames.noise, batch, new_scratch(self.basis)
         fitted = np.empty(len(frames.flags), np.int64)
         fitted = fitted[: start(*fixed, frames.flags, fitted)]

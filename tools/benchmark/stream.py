@@ -18,7 +18,16 @@ import psutil
 import zmq
 
 from tests.support.configs import make_pipeline
-from tests.support.processes import PATIENCE_S, Feed, background, frame, message, rig, zmq_context
+from tests.support.processes import (
+    ANY_PORT,
+    PATIENCE_S,
+    Feed,
+    background,
+    frame,
+    message,
+    rig,
+    zmq_context,
+)
 from tools import workloads
 from tools.benchmark.solvers import race
 from tools.report import table
@@ -148,7 +157,7 @@ def reload():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder / "cache")))
-        tables = {"detector": workloads.DETECTOR, "control": {"bind": "tcp://127.0.0.1:*"}}
+        tables = {"detector": workloads.DETECTOR, "control": ANY_PORT}
         live = stack.enter_context(rig(folder, references, **tables))
         daemon = _Entrant(live.feed.socket, live.subscriber.socket, live.daemon.process.pid)
         before, during = daemon.latencies_us(frames, 5000), []

@@ -65,7 +65,9 @@ def leave_out_fillers(raw: Counts, signal: Floats) -> int:
     ends, spans = raw[_SHORTEST_FILLER - 1 :], False
     for i in across(ends, 1):
         spans |= (raw[i] == raw[i + 5]) & (raw[i] == raw[i + 10]) & (raw[i] == ends[i])
-    while spans and first + half < len(raw):
+    if not spans:  # nearly always, and the search below cannot be vectorised
+        return 0
+    while first + half < len(raw):
         stop = first + 1
         if raw[first] == raw[first + half]:
             while stop < len(raw) and raw[stop] == raw[first]:

@@ -86,10 +86,10 @@ class Batch(NamedTuple):
     """(n, components) how many times larger than `variance` the true one is."""
 
 
-def new_batch(basis: Basis, signal: Floats, exposure_s: Floats, refines: bool) -> Batch:
+def new_batch(basis: Basis, signal: Floats, exposure_s: Floats) -> Batch:
     """With nothing fitted, and no weights yet."""
     count, components = len(signal), basis.components
-    refines = refines and len(basis.singles) > 0 and not basis.is_flexible
+    refines = len(basis.singles) > 0
     figures, factors = np.zeros((8, count)), np.ones((2, count, components))
     variance, stiffness = (
         np.empty((count, components + len(basis.pairs))),

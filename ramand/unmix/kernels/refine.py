@@ -73,7 +73,7 @@ def serves(basis: Basis, batch: Batch, row: int) -> bool:
     x, power = batch.coefficients[row], 0.0
     for term in range(len(x)):
         power += x[term] * x[term] * basis.gram[term, term]
-    return len(batch.residual) > 0 and power * first_positive(batch.weights[row]) < _CLEAREST
+    return len(basis.singles) > 0 and power * first_positive(batch.weights[row]) < _CLEAREST
 
 
 @routine
