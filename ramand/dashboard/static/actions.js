@@ -18,9 +18,10 @@ const COMMANDS = {
     advice: "What it replaced comes back into force, which changes every result from now on.",
   },
 };
+const NAMES = /** @type {(keyof COMMANDS)[]} */ (Object.keys(COMMANDS));
 let underWay = null;
 
-for (const command of Object.keys(COMMANDS)) byId(command).onclick = () => confirmFirst(command);
+for (const command of NAMES) byId(command).onclick = () => confirmFirst(command);
 byId("capture-close").onclick = () => byId("capture").close();
 // However the dialog is left, a capture must not wait unseen for the next sample.
 byId("capture").onclose = () => isCapturing() && request("cancel", {});
@@ -41,6 +42,7 @@ function confirmFirst(command) {
   report("");
 }
 
+/** @param {"dark"|"learn"|"undo"} command @param {boolean} force */
 async function carryOut(command, force) {
   const component = byId("capture-target").hidden ? null : byId("capture-component").value;
   underWay = command;
@@ -65,7 +67,7 @@ function report(text, isTrouble = false) {
 export function drawActions() {
   const { layout, scan, latest } = state;
   const { undo, trouble } = latest.captures ?? {};
-  for (const command of Object.keys(COMMANDS)) byId(command).disabled = underWay !== null || !layout.can_control;
+  for (const command of NAMES) byId(command).disabled = underWay !== null || !layout.can_control;
   byId("undo").disabled ||= !undo;
   setText("capture-trouble", trouble ?? "").hidden = !trouble;
   byId("instrument").hidden = !layout.is_live;

@@ -14,6 +14,7 @@ export function drawCautions() {
   byId("cautions").replaceChildren(...lines.map((line) => element("p", "", line)));
 }
 
+/** @param {Scan} scan @param {Layout} layout */
 function flagCaution(scan, layout) {
   const counts = [...(scan?.flagCounts ?? [])];
   const flagged = (mask) => counts.reduce((sum, [flags, count]) => sum + (flags & mask ? count : 0), 0);

@@ -22,13 +22,15 @@ export function drawChannels() {
   byId("mix").hidden = !isComposite();
 }
 
+/** @param {Layout} layout */
 function list({ channels }) {
   byId("filter").hidden = channels.length < FILTER_FROM;
   // Of a large library, those that have turned up come first.
-  byId("channels").replaceChildren(...channels.toSorted((a, b) => b.seen - a.seen).map(entry));
+  byId("channels").replaceChildren(...channels.toSorted((a, b) => Number(b.seen) - Number(a.seen)).map(entry));
   byId("mix").replaceChildren(...mix().map(picker));
 }
 
+/** @param {Channel} channel */
 function entry({ name, role, unit, seen, numerator, denominator }) {
   const about = role === "ratio" ? `${numerator} ÷ ${denominator}` : [role, unit].filter(Boolean).join(" · ");
   const button = element("button", seen ? "channel" : "channel unseen", element("span", "name", name), element("span", "note", about));
@@ -36,6 +38,7 @@ function entry({ name, role, unit, seen, numerator, denominator }) {
   return Object.assign(button, { value: name, title: name });
 }
 
+/** @param {Channel} current @param {number} k */
 function picker(current, k) {
   const options = state.layout.channels.map(({ name }) => new Option(name, name));
   const select = element("select", "", new Option("None", ""), ...options);

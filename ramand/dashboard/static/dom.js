@@ -1,7 +1,9 @@
 // Making elements. Strings only ever become text nodes, so no name can be taken for markup.
 
-export const byId = (id) => document.getElementById(id);
+/** @type {ById} */
+export const byId = (id) => /** @type {any} */ (document.getElementById(id));
 
+/** @type {MakeElement} */
 export function element(tag, className, ...children) {
   const made = document.createElement(tag);
   if (className) made.className = className;
@@ -9,12 +11,13 @@ export function element(tag, className, ...children) {
   return made;
 }
 
+/** @param {HTMLElement} target @param {Partial<CSSStyleDeclaration>} style */
 export function styled(target, style) {
   Object.assign(target.style, style);
   return target;
 }
 
-/** Writing what is already there would cost a layout, and be read aloud again. */
+/** Writing what is already there would cost a layout, and be read aloud again. @param {string} id @param {string} text */
 export function setText(id, text) {
   const target = byId(id);
   if (target.textContent !== text) target.textContent = text;

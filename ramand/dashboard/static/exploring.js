@@ -4,7 +4,7 @@ import { byId, element, setText } from "./dom.js";
 import { address, request } from "./server.js";
 import { choose, state } from "./state.js";
 
-const BUTTONS = ["discover", "add-band", "add-ratio", "identify", "use-region"];
+const BUTTONS = /** @type {const} */ (["discover", "add-band", "add-ratio", "identify", "use-region"]);
 let isBusy = false;
 let listed = null;
 
@@ -28,6 +28,7 @@ export function addBand(low, high) {
   return carryOut("Mapping the band…", "band", { low, high });
 }
 
+/** @type {Explore} */
 async function carryOut(meanwhile, path, body) {
   if (isBusy) return;
   tell([meanwhile], false, true);
@@ -52,8 +53,8 @@ export function drawExploring() {
   const names = layout.channels.filter(({ role }) => role !== "ratio" && role !== "removed").map(({ name }) => name);
   byId("ratio-form").hidden = names.length < 2;
   if (listed === (listed = JSON.stringify(names))) return;
-  ["denominator", "numerator"].forEach((id, k) => {
-    byId(id).replaceChildren(...names.map((name) => new Option(name, name)));
-    byId(id).value = names.at(-1 - k);
+  [byId("denominator"), byId("numerator")].forEach((select, k) => {
+    select.replaceChildren(...names.map((name) => new Option(name, name)));
+    select.value = names.at(-1 - k);
   });
 }

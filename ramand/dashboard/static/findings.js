@@ -30,9 +30,10 @@ function emptyRow() {
   return element("button", "finding", element("b"), element("span", "name"), element("strong"), element("span", "note"));
 }
 
+/** @param {HTMLElement} row @param {Finding} finding */
 function filled(row, finding) {
   const peak = measured({ value: finding.peak, stderr: finding.peak_stderr }, channelNamed(finding.watch)?.unit);
-  [finding.id, finding.alert, peak, whereabouts(finding)].forEach((text, k) => (row.children[k].textContent = text));
+  for (const [k, text] of [`${finding.id}`, finding.alert, peak, whereabouts(finding)].entries()) row.children[k].textContent = text;
   row.onclick = () => {
     choose({ channel: finding.watch });
     inspect(finding.peak_seq);
@@ -40,6 +41,7 @@ function filled(row, finding) {
   return row;
 }
 
+/** @param {Finding} finding */
 function whereabouts({ x, y, size_x: sizeX, size_y: sizeY, frames, time }) {
   const grid = state.scan?.grid;
   const count = `${whole(frames)} frame${frames === 1 ? "" : "s"}`;
@@ -48,6 +50,7 @@ function whereabouts({ x, y, size_x: sizeX, size_y: sizeY, frames, time }) {
   return `${place(grid && { ...grid, by_position: true }, x, y)} · ${size} · ${count}`;
 }
 
+/** @param {Finding} finding */
 function outlines(finding) {
   const { grid, cells } = state.scan;
   let { x, y, size_x: sizeX, size_y: sizeY } = finding;
@@ -64,7 +67,7 @@ function outlines(finding) {
   return (grid.wraps ? [left - 1, left, left + 1] : [left])
     .filter((centre) => centre + width / 2 > 0 && centre - width / 2 < 1)
     .map((centre) => {
-      const label = element("b", centre > 0.5 ? "leftward" : "", finding.id);
+      const label = element("b", centre > 0.5 ? "leftward" : "", `${finding.id}`);
       return styled(element("div", kind, label), { ...box, left: percent(centre) });
     });
 }

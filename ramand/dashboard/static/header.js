@@ -33,12 +33,14 @@ export function drawHeader() {
   drawRecording(latest.recording, isStale);
 }
 
+/** @param {Update["account"]} account */
 function drawLosses(account) {
   const fates = ["lost", "shed", "rejected"].filter((fate) => account[fate] > 0);
   const text = fates.map((fate) => `${whole(account[fate])} ${fate}`).join(", ");
   setText("losses", state.scan ? text || "None" : NOTHING).classList.toggle("trouble", fates.length > 0);
 }
 
+/** @param {Update["recording"]} recording @param {boolean} isStale */
 function drawRecording(recording, isStale) {
   const isKnown = !isStale && state.latest.rate_hz != null;
   let text = recording ? "On" : "Off";

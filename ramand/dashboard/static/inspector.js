@@ -10,6 +10,7 @@ import { channelNamed, choose, state, view } from "./state.js";
 
 const MOST_CURVES = 12;
 const target = byId("spectrum");
+/** @type {InspectedFrame} */
 let frame = null;
 /** What the spectrum on show was asked for with. */
 let askedAs = "";
@@ -25,7 +26,9 @@ for (const button of byId("drags").children) {
 }
 new ResizeObserver(() => frame && drawSpectrum()).observe(target);
 
+/** @param {number} seq */
 export const inspect = (seq) => ((state.inspected = { run: state.scan.run, seq }), choose({}));
+/** @param {Box} box */
 export const inspectRegion = (box) => ((state.inspected = { run: state.scan.run, box }), choose({}));
 
 export async function drawInspector() {
@@ -57,6 +60,7 @@ export async function drawInspector() {
   await drawSpectrum();
 }
 
+/** @param {Result} result */
 function qualityOf({ chi2: [chi2], misfit, flags }) {
   const left = misfit?.[0] >= 0.005 && `${Math.round(100 * misfit[0])}% unexplained`;
   const parts = [chi2 !== null && `Reduced χ² ${short(chi2)}`, left, flagNames(flags[0], state.layout) || "no flags"];

@@ -37,6 +37,7 @@ function onUpdate(buffer) {
   dispatchEvent(new CustomEvent("drawn", { detail: update }));
 }
 
+/** @param {Reset} reset */
 function begin({ scan, channels, layer }) {
   if (scan?.run !== state.scan?.run) [state.inspected, state.chosen.layer] = [null, 0];
   state.scan = scan && new Scan(scan, channels, layer);

@@ -9,6 +9,7 @@ import { channel, choose, chooseRange, isComposite, mix, rangeOf, state } from "
 import { drawViewport } from "./viewport.js";
 
 const PRIMARY_RAMPS = PRIMARIES.map(rampOf);
+/** @type {Painter} */
 let painter = null;
 let paintedAs = "";
 let rangeShown = null;
@@ -20,10 +21,12 @@ for (const id of ["bottom", "top"]) byId(id).oninput = () => chooseRange(channel
 for (const button of byId("scales").children) button.onclick = () => choose({ scale: button.value });
 byId("layer").oninput = () => choose({ layer: byId("layer").valueAsNumber });
 
-/** Fractions of the map's width and height. */
+/** Fractions of the map's width and height. @param {Grid} grid @param {number} x */
 export const across = (grid, x) => ((x - grid.x0) / grid.dx + 0.5) / grid.width;
+/** @param {Grid} grid @param {number} y */
 export const down = (grid, y) => ((y - grid.y0) / grid.dy + 0.5) / grid.height;
 
+/** @returns {Layer[]} */
 export function layers() {
   const { scan, chosen, layout } = state;
   const shown = isComposite() ? mix() : [channel()];
@@ -36,7 +39,7 @@ export function layers() {
   });
 }
 
-/** What is normal should look dim beside an alert's level, and a normal ratio is far from zero. */
+/** What is normal should look dim beside an alert's level, and a normal ratio is far from zero. @param {number} level @param {Extent} extent @param {Channel} channel */
 function around(level, extent, { role }) {
   return { low: role === "ratio" ? 0.6 * level : Math.min(extent.low, 0), high: Math.max(extent.high, 1.5 * level) };
 }
@@ -82,6 +85,7 @@ export function drawMapControls() {
   setText("layer-z", withUnit(`z ${short(z0 + dz * byId("layer").valueAsNumber, 5)}`, unit));
 }
 
+/** @param {Layer} layer */
 function colourBar({ channel: shown, scale, ramp }) {
   const ticks = scale.ticks.map((value) => styled(element("span", "", short(value, 4)), { top: percent(1 - scale.fraction(value)) }));
   const unit = shown.unit || (shown.role === "ratio" ? "ratio" : "");

@@ -3,16 +3,19 @@
 import { FLAGGED, LEVELS, UNDETECTED } from "./colours.js";
 
 export class Painter {
+  /** @param {HTMLCanvasElement} values @param {HTMLCanvasElement} marks @param {Scan} scan */
   constructor(values, marks, scan) {
     this.scan = scan;
-    [this.values, this.marks] = [values, marks].map((canvas) => {
+    const surface = (canvas) => {
       [canvas.width, canvas.height] = [scan.grid.width, scan.grid.height];
       const context = canvas.getContext("2d");
       return { context, image: context.createImageData(canvas.width, canvas.height) };
-    });
+    };
+    this.values = surface(values);
+    this.marks = surface(marks);
   }
 
-  /** Repaint `changed` cells, or else all. */
+  /** Repaint `changed` cells, or else all. @param {Look} look @param {ArrayLike<number>} changed */
   paint(look, changed) {
     const { cells, grid, size } = this.scan;
     const layers = look.layers.map((layer) => ({ ...layer, ...cells.channels.get(layer.channel.name) }));
@@ -29,7 +32,7 @@ export class Painter {
     for (const { context, image } of [this.values, this.marks]) context.putImageData(image, 0, 0, 0, top, grid.width, bottom - top + 1);
   }
 
-  /** The highest layer has most say, since a plain sum of two colours could pass for the third. */
+  /** The highest layer has most say, since a plain sum of two colours could pass for the third. @param {number} cell @param {(Layer & Columns["channels"][0])[]} layers @param {Look} look */
   #paintCell(cell, layers, { flagged, marksUndetected }) {
     let [red, green, blue, total] = [0, 0, 0, 0];
     for (const { value, detected, scale, ramp } of layers) {

@@ -19,7 +19,9 @@ let [cursor, drawing] = [null, null];
 let picked = { scan: null, inspected: null, cell: -1 };
 
 for (const button of byId("tools").children) {
-  button.onclick = () => [...byId("tools").children].forEach((each) => press(each, each === button));
+  button.onclick = () => {
+    for (const each of byId("tools").children) press(each, each === button);
+  };
 }
 
 canvas.onpointerdown = (event) => {
@@ -65,11 +67,13 @@ canvas.onkeydown = (event) => {
   bringIntoView(...point);
   drawMarkers();
   drawTooltip();
+  // biome-ignore lint/performance/useDomNodeTextContent: textContent would run the lines together
   setText("spoken", byId("tooltip").innerText);
 };
 
 const within = (index, count) => Math.min(Math.max(index, 0), count - 1);
 const cellOf = ([column, row]) => row * state.scan.grid.width + column;
+/** @type {(corners: number[][]) => Box} */
 const boxOf = ([from, to]) => ({ columns: [from[0], to[0]], rows: [from[1], to[1]], layer: state.scan.layer });
 
 function fractionsAt({ clientX, clientY }) {
@@ -129,6 +133,7 @@ function mark(id, cell) {
   styled(byId(id), { left: percent(((cell % width) + 0.5) / width), top: percent((Math.floor(cell / width) + 0.5) / height) });
 }
 
+/** @param {string} id @param {Box} box */
 function outline(id, box) {
   byId(id).hidden = !box;
   if (!box) return;

@@ -18,7 +18,7 @@ export const raisedNow = () => (isLive() ? state.latest.raised : []);
 function recentPeak(name) {
   const { scan } = state;
   const since = scan.recentTime[scan.slotBefore(0)] - PEAK_HOLD_S;
-  const sureness = ({ value, stderr }) => (Number.isNaN(value) ? -Infinity : value - 2 * stderr);
+  const sureness = (/** @type {Reading} */ { value, stderr }) => (Number.isNaN(value) ? -Infinity : value - 2 * stderr);
   let peak = newest(name);
   for (let back = 1; back < scan.recentCount && scan.recentTime[scan.slotBefore(back)] > since; back++) {
     const reading = scan.recent.reading(name, scan.slotBefore(back));
@@ -53,6 +53,7 @@ function show(name, value, beneath) {
   byId("readout").classList.toggle("showing", value !== NOTHING);
 }
 
+/** @param {Channel} shown @param {Reading} reading @param {string[]} raised */
 function verdict(shown, reading, raised) {
   const { scan, layout, latest } = state;
   if (!isLive() || !shown) return NOT_LIVE[latest.health.state] ?? "Loading";
@@ -62,6 +63,7 @@ function verdict(shown, reading, raised) {
   return words[0].toUpperCase() + words.slice(1);
 }
 
+/** @param {Rule} rule @param {string[]} raised */
 function tile({ name, watch, above }, raised) {
   const value = isLive() ? (raised.includes(name) ? recentPeak : newest)(watch).value : NaN;
   const text = Math.abs(value) < 100 && above >= 0.1 ? value.toFixed(2) : short(value, 2);

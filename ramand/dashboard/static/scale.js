@@ -16,7 +16,7 @@ export function linearTicks(low, high, most, leastStep = 0) {
   return Array.from({ length: count }, (_, k) => (first + k) * step);
 }
 
-/** The ends are round, so they seldom move while a scan fills in. */
+/** The ends are round, so they seldom move while a scan fills in. @param {Extent} extent @param {boolean} isLog @param {Extent} range @returns {Layer["scale"]} */
 export function scaleOf(extent, isLog, range) {
   const step = roundUp((extent.high - extent.low) / 16, [1, 2, 5]) || 1;
   const high = Number.isFinite(range.high) && (range.high > 0 || !isLog) ? range.high : step * Math.ceil(extent.high / step) || step;

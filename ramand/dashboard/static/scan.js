@@ -30,6 +30,7 @@ class Frames {
     }
   }
 
+  /** @param {string} name @param {number} slot @returns {Reading} */
   reading(name, slot) {
     const channel = this.channels.get(name);
     if (!channel || !(this.seq[slot] >= 0)) return { value: NaN, stderr: NaN, detected: 0 };
@@ -48,8 +49,13 @@ export class Scan {
   flagCounts = new Map();
   #extents = new Map();
 
+  /** @param {Reset["scan"]} scan @param {string[]} names @param {number} layer */
   constructor({ run, name, grid }, names, layer) {
-    Object.assign(this, { run, name, grid, names, layer });
+    this.run = run;
+    this.name = name;
+    this.grid = grid;
+    this.names = names;
+    this.layer = layer;
     this.size = grid ? grid.width * grid.height : 0;
     this.cells = new Frames(this.size, names);
     this.recent = new Frames(RECENT_FRAMES, names);
@@ -65,11 +71,13 @@ export class Scan {
     return (this.count - 1 - frames) % RECENT_FRAMES;
   }
 
+  /** @param {number} cell @returns {[number, number]} */
   centre(cell) {
     const { width, x0, y0, dx, dy } = this.grid;
     return [x0 + dx * (cell % width), y0 + dy * Math.floor(cell / width)];
   }
 
+  /** @param {Columns} columns @param {number} unsound */
   add(columns, unsound) {
     for (let row = 0; row < columns.seq.length; row++) {
       const [cell, slot] = [columns.cell[row], this.count++ % RECENT_FRAMES];
@@ -77,14 +85,14 @@ export class Scan {
       this.recentTime[slot] = columns.time[row];
       if (columns.flags[row]) this.flagCounts.set(columns.flags[row], (this.flagCounts.get(columns.flags[row]) ?? 0) + 1);
       if (cell < 0) continue;
-      this.visited += this.cells.seq[cell] < 0;
-      this.flagged += Boolean(columns.flags[row] & unsound) - Boolean(this.cells.flags[cell] & unsound);
+      this.visited += Number(this.cells.seq[cell] < 0);
+      this.flagged += Math.sign(columns.flags[row] & unsound) - Math.sign(this.cells.flags[cell] & unsound);
       this.cells.put(cell, columns, row);
       this.newestCell = cell;
     }
   }
 
-  /** Where a channel's detected values lie, or if there are none, all of them. */
+  /** Where a channel's detected values lie, or if there are none, all of them. @param {string} name @returns {Extent & { detected: number }} */
   extent(name) {
     const [columns, known] = [this.cells.channels.get(name), this.#extents.get(name)];
     const isFresh = known?.count === this.count || performance.now() < known?.atMs + this.size / CELLS_PER_MS - 20;

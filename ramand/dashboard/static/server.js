@@ -8,7 +8,7 @@ const HIDDEN_PACE_MS = 250;
 /** With the token that this page was opened with. */
 export const address = (path) => new URL(path + location.search, location.href).href;
 
-/** The reply, which has a `cause` if the request failed. */
+/** The reply, which has a `cause` if the request failed. @type {Ask} */
 export async function request(path, body) {
   try {
     const response = await fetch(address(path), { method: "POST", body: JSON.stringify(body) });

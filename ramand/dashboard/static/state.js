@@ -4,6 +4,7 @@ const CHANNELS_KEPT = 8;
 const CELLS_KEPT = 1 << 22;
 const RULES_SHOWN = 12;
 
+/** @type {State} */
 export const state = {
   scan: null,
   layout: { channels: [], rules: [], flags: [], notes: [], unsound: 0, can_control: false, is_live: true },
@@ -11,16 +12,16 @@ export const state = {
   latest: { health: { state: "waiting", detail: "Connecting" } },
   findings: [],
   chosen: { view: null, channel: null, composite: null, mix: [], scale: "linear", ranges: new Map(), layer: 0, trended: null },
-  /** What is being inspected: a `run`, with a frame's `seq` or a region's `box`. */
   inspected: null,
 };
 
 const listeners = [];
 export const onChoice = (listener) => listeners.push(listener);
 
+/** @param {Partial<Chosen>} choices */
 export function choose(choices) {
   Object.assign(state.chosen, choices);
-  listeners.forEach((listener) => listener());
+  for (const listener of listeners) listener();
 }
 
 export const rangeOf = (name) => state.chosen.ranges.get(name) ?? { low: NaN, high: NaN };
@@ -31,6 +32,7 @@ export function chooseRange(name, low, high) {
   choose({});
 }
 
+/** @param {string} name */
 export const channelNamed = (name) => state.layout.channels.find((each) => each.name === name);
 export const shownRules = () => state.layout.rules.slice(0, RULES_SHOWN);
 

@@ -26,6 +26,7 @@ function shown() {
   return [...new Set([channel(), ...others])].filter(Boolean).slice(0, SHOWN_AT_FIRST);
 }
 
+/** @param {Channel[]} channels */
 function drawKeys(channels) {
   const listed = [...new Set([...channels, ...offered()])];
   if (keyedAs === (keyedAs = JSON.stringify([channels, listed]))) return;
@@ -74,6 +75,7 @@ export async function drawStrip() {
   listen();
 }
 
+/** @param {Series} series @param {string} colour @param {string} yaxis */
 function tracesOf({ x, value, stderr, seq, flags }, colour, yaxis) {
   const known = x.map((_, k) => k).filter((k) => value[k] !== null);
   const edge = (errors) => known.map((k) => value[k] + errors * (stderr[k] ?? 0));

@@ -1,7 +1,9 @@
 // Reading an update, as updates.py writes it.
 
+/** @param {ArrayBuffer} buffer @param {number} channelCount */
 export function readUpdate(buffer, channelCount) {
   const length = new DataView(buffer).getUint32(0, true);
+  /** @type {Update} */
   const update = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 8, length)));
   let end = 8 + length;
   const column = (Type) => {

@@ -17,6 +17,7 @@ byId("zoom-in").onclick = () => zoomBy(1.5);
 byId("zoom-out").onclick = () => zoomBy(1 / 1.5);
 byId("zoom-fit").onclick = () => zoomBy(0);
 
+/** @param {Grid} grid */
 export const aspectOf = ({ width, height, dx, dy }) =>
   Math.min(Math.max((width * dx) / (height * dy), 1 / MOST_ASPECT), MOST_ASPECT);
 
@@ -59,7 +60,7 @@ export function drawViewport() {
   const cell = [grid.width, grid.height].map((count, k) => Math.max(view.sheet[k] / count, SMALLEST_MARK_PX));
   byId("flag-marks").style.setProperty("--cell", `${cell[0]}px ${cell[1]}px`);
 
-  const axes = [["x", "left", grid.x0, grid.dx, grid.width], ["y", "top", grid.y0, grid.dy, grid.height]];
+  const axes = /** @type {const} */ ([["x", "left", grid.x0, grid.dx, grid.width], ["y", "top", grid.y0, grid.dy, grid.height]]);
   axes.forEach(([name, side, origin, step, cells], k) => {
     const [low, span] = [origin + step * (first[k] * cells - 0.5), step * cells * view.seen[k]];
     const least = grid.wraps && !k && view.zoom === 1 ? 45 : grid.by_position ? 0 : 1;
