@@ -6,6 +6,7 @@ Options go to the task; try --help.
 
 import hashlib
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PAGE_TOOLS = ROOT / "tools" / "page"
 
 # Task: what to install, then the commands. Options go to the last command.
 TASKS = {
@@ -46,6 +48,19 @@ def install(requirement: str) -> None:
     stamp.touch()
 
 
+def lint_page() -> None:
+    """Check the dashboard's scripts, with the packages that package-lock.json pins."""
+    npm = shutil.which("npm")
+    if npm is None or shutil.which("node") is None:
+        sys.exit("lint needs Node.js 18 or later, and npm. On Debian: apt install nodejs npm")
+    wanted = (PAGE_TOOLS / "package-lock.json").read_bytes()
+    stamp = PAGE_TOOLS / "node_modules" / f".installed-{hashlib.sha256(wanted).hexdigest()[:16]}"
+    if not stamp.exists():
+        subprocess.run([npm, "ci", "--no-audit", "--no-fund"], cwd=PAGE_TOOLS, check=True)
+        stamp.touch()
+    subprocess.run([npm, "run", "--silent", "lint"], cwd=PAGE_TOOLS, check=True)
+
+
 def main() -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script runs before anything is installed
         sys.exit("ramand needs Python 3.11 or later.")
@@ -53,6 +68,8 @@ def main() -> int:
         sys.exit(__doc__)
     requirement, commands = TASKS[sys.argv[1]]
     try:
+        if sys.argv[1] == "lint":
+            lint_page()
         install(requirement)
         # Ctrl-C reaches the task too, which should have time to clean up.
         signal.signal(signal.SIGINT, lambda *_: None)
