@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from ramand import InputError, Pipeline, read_spectra
-from ramand.daemon.keeper import Keeper
+from ramand.daemon.models import ModelManager
 from ramand.pipeline.model import Model
 from ramand.recording.opening import open_recording
 from tests.support.configs import band, make_pipeline, write_config
@@ -82,10 +82,12 @@ def test_a_version_1_instrument_calibration():
 
 def test_a_version_1_list_of_captures(tmp_path):
     shutil.copytree(STORED / "version1.captures", tmp_path / "ramand.captures")
-    keeper = Keeper(Model.load(write_config(tmp_path, {"a": SHAPES[0]}, detector={"bias": 500})))
-    assert ([each.kind for each in keeper.captures], keeper.trouble) == (
+    manager = ModelManager(
+        Model.load(write_config(tmp_path, {"a": SHAPES[0]}, detector={"bias": 500}))
+    )
+    assert ([each.kind for each in manager.captures], manager.trouble) == (
         ["dark", "background"],
         None,
     )
-    result = keeper.model.pipeline.process(520 + SHAPES[0] + 0.1 * SHAPES[1], exposure_s=1)
+    result = manager.model.pipeline.process(520 + SHAPES[0] + 0.1 * SHAPES[1], exposure_s=1)
     assert result.concentration[0] == pytest.approx([1], rel=1e-6)

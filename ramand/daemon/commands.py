@@ -1,7 +1,8 @@
 """What an operator can ask of a running daemon."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -11,15 +12,14 @@ from ramand.base.errors import InputError
 from ramand.daemon.captures.collector import FrameCollector
 from ramand.daemon.captures.journal import Capture, in_force
 from ramand.daemon.history import History
-from ramand.daemon.keeper import Approve, Keeper
-from ramand.daemon.learning import Learning
 from ramand.daemon.ledger import Ledger
+from ramand.daemon.models import Approve, ModelManager
 from ramand.daemon.systemd import Notifier
 from ramand.pipeline.config.bundle import WIRING
 from ramand.pipeline.model import Model
 from ramand.protocol import control
 from ramand.protocol.events import Block
-from ramand.protocol.published import block_body, explained_body, results_body, scan_body
+from ramand.protocol.published import block_body, results_body, scan_body
 from ramand.protocol.wire import Body
 from ramand.transport.security import Gate
 
@@ -39,23 +39,23 @@ class Commands:
         gate: Gate,
         notifier: Notifier,
         status: Callable[[], Body],
+        report: Callable[[], None],
     ) -> None:
-        self._keeper = Keeper(model)
+        self._models = ModelManager(model)
         self.collector: FrameCollector | None = None
         self.newest: Block | None = None
-        self.learning = Learning()
         self._started_with = model.config
         self._ledger = ledger
         self._history = history
         self._gate = gate
         self._notifier = notifier
-        self._status = status
+        self._status, self._report = status, report
         self._changing = asyncio.Lock()
         self._tell_of_trouble()
 
     @property
     def model(self) -> Model:
-        return self._keeper.model
+        return self._models.model
 
     async def carry_out(self, request: control.Request, is_waiting: Callable[[Body], bool]) -> Body:
         match request:
@@ -83,7 +83,7 @@ class Commands:
         with self._notifier.reloading():
             try:
                 self._gate.read_allowed_keys()
-                await self._change(self._keeper.reload)
+                await self._change(self._models.reload)
             except InputError as error:
                 log.error("reload refused", cause=str(error), model=self.model.id)
                 raise
@@ -97,17 +97,17 @@ class Commands:
     @property
     def captures(self) -> Body:
         """Its part of a `status` message."""
-        keeper = self._keeper
+        models = self._models
         return {
             "taking": None if self.collector is None else self.collector.progress,
-            "in_force": [_described(each) for each in in_force(keeper.captures)],
-            "undo": _described(keeper.captures[-1]) if keeper.captures else None,
-            "trouble": keeper.trouble,
+            "in_force": [_described(each) for each in in_force(models.captures)],
+            "undo": _described(models.captures[-1]) if models.captures else None,
+            "trouble": models.trouble,
         }
 
     def repeat_alert(self) -> None:
         """It may have been raised before anyone listened."""
-        if (cause := self._keeper.trouble) is not None:
+        if (cause := self._models.trouble) is not None:
             self._ledger.publish("alert", {"kind": "capture", "state": "raised", "cause": cause})
 
     async def _capture(self, request: control.Capture, is_waiting: Callable[[Body], bool]) -> Body:
@@ -121,7 +121,7 @@ class Commands:
         log.info("capturing", kind=kind, frames=request.frames)
         try:
             frames = await collector.wait(request.timeout_s, self.model.setup.axis_for)
-            change = partial(self._keeper.capture, kind, component, frames, request.force)
+            change = partial(self._models.capture, kind, component, frames, request.force)
             reply = await self._change(change, collector.require_wanted)
         except InputError as error:
             log.warning("capture refused", kind=kind, cause=str(error))
@@ -141,7 +141,7 @@ class Commands:
         return {"model": self.model.id, "cancelled": collector.progress}
 
     async def _undo(self) -> Body:
-        undone = _described(await self._change(self._keeper.undo))
+        undone = _described(await self._change(self._models.undo))
         log.info("undone", model=self.model.id, **undone)
         return {"model": self.model.id, "undone": undone}
 
@@ -163,24 +163,34 @@ class Commands:
             asyncio.run_coroutine_threadsafe(confirm_here(), loop).result()
 
         async with self._changing:
-            before = self._keeper.trouble
+            before = self._models.trouble
             outcome = await asyncio.to_thread(change, approve)
-        if before is not None and self._keeper.trouble is None:
+        if before is not None and self._models.trouble is None:
             self._ledger.publish("alert", {"kind": "capture", "state": "cleared", "cause": None})
         self._tell_of_trouble()
+        loop.call_soon(self._report)  # so that subscribers know the new model at once
         return outcome
 
     def _tell_of_trouble(self) -> None:
-        if self._keeper.trouble is not None:
-            log.error("capture lost", cause=self._keeper.trouble)
+        if self._models.trouble is not None:
+            log.error("capture lost", cause=self._models.trouble)
             self.repeat_alert()
 
     async def _inspect(self, request: control.Inspect) -> Body:
         scan, model = self._ledger.find(request.scan, request.run), self.model
         block, row = await self._history.frame(scan, request.seq)
-        pipeline = self.learning.to_inspect(model, scan)
-        frame = block.between(row, row + 1)
-        return await asyncio.to_thread(explained_body, scan, frame, pipeline, model.id)
+        frame, loop = block.between(row, row + 1), asyncio.get_running_loop()
+        page = await self._history.results(scan, frame.seq[0], frame.seq[0] + 1)
+
+        def frames(first: int) -> Iterator[Block]:
+            fetch = partial(self._history.frames, scan)
+            while blocks := asyncio.run_coroutine_threadsafe(fetch(first), loop).result():
+                yield from blocks
+                first = blocks[-1].seq[-1] + 1
+
+        explain = self._ledger.engine_of(scan).explain
+        explanation = await asyncio.to_thread(explain, model, replace(frame, scan=scan), frames)
+        return explanation.body(next(filter(len, page.rows), None))
 
     async def _results(self, request: control.Results) -> Body:
         scan = self._ledger.find(request.scan, request.run)
@@ -189,8 +199,9 @@ class Commands:
         return {
             "scan": scan_body(scan),
             "results": [results_body(scan, rows) for rows in page.rows],
-            "findings": list(scan.findings.values()) if page.next is None else [],
-            "alerts": list(scan.raised.values()) if page.next is None else [],
+            **(
+                self._ledger.standing(scan) if page.next is None else {"findings": [], "alerts": []}
+            ),
             "next": page.next,
             "kept_from": page.kept_from,
         }

@@ -3,11 +3,9 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ramand.alerts.thresholds import Announcement, ScanAlerts
 from ramand.base.errors import InputError
 from ramand.daemon.history import History
 from ramand.daemon.recorder import Recorder
@@ -15,7 +13,6 @@ from ramand.daemon.throttle import ThrottledLog
 from ramand.pipeline.model import Model
 from ramand.protocol.events import (
     Account,
-    Block,
     Closed,
     Found,
     Gap,
@@ -27,8 +24,10 @@ from ramand.protocol.events import (
 )
 from ramand.protocol.published import gap_body, results_body, scan_body
 from ramand.protocol.ranges import Ranges
-from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
+from ramand.scan.engine import Engine
+from ramand.scan.learning import Answer
+from ramand.scan.watch import Announcement
 
 _SCANS_REMEMBERED, _SCANS_LISTED = 64, 4
 
@@ -44,21 +43,28 @@ class Ledger:
         self._recorder = recorder
         self._log = ThrottledLog()
         self._scans: dict[int, Scan] = {}
-        self._alerts: WeakKeyDictionary[Scan, ScanAlerts] = WeakKeyDictionary()
+        self._engines: dict[int, Engine] = {}
         self._total = Account()
         self._others = Counter(malformed=0, ignored=0, restarts=0, refused=0, retaken=0)
         self._latencies_s: list[float] = []
         self._since = (time.monotonic(), 0)
         self._recent: Body = {"rate_hz": 0.0, "latency_ms": None, "exposure_s": None}
 
-    def analysed(self, block: Block, rows: Rows, model: Model) -> None:
+    def engine_of(self, scan: Scan) -> Engine:
+        if scan.run not in self._engines:
+            self._engines[scan.run] = Engine(is_live=True)
+        return self._engines[scan.run]
+
+    def analysed(self, answer: Answer, model: Model) -> None:
+        block, rows, is_revision = answer
+        if is_revision:
+            self._take_back(block.scan, block.seq[0], revised=True)
         self.publish("results", results_body(block.scan, rows))
         if self._recorder is not None:
             self._recorder.add_results(block.scan, rows, model.bundle)
-        if model.config.alert or block.scan in self._alerts:
-            if block.scan not in self._alerts:
-                self._alerts[block.scan] = ScanAlerts(block.scan.start.geometry)
-            self._tell(block.scan, self._alerts[block.scan].follow(rows, model.config.alert))
+        self._tell(block.scan, self.engine_of(block.scan).judge(model, rows))
+        if is_revision:
+            return
         self._recent["exposure_s"] = block.exposure_s[-1]
         block.scan.next_seq = max(block.scan.next_seq, block.seq[-1] + 1)
         self._count(block.scan, "analysed", len(block))
@@ -85,8 +91,8 @@ class Ledger:
                 self._withdraw(scan, seq)
             case Opened(how=how) | Closed(how=how):
                 self._others["restarts"] += how == "restarted"
-                if isinstance(event, Closed) and scan in self._alerts:
-                    self._tell(scan, self._alerts[scan].finish())
+                if isinstance(event, Closed):
+                    self._tell(scan, self.engine_of(scan).finish())
                 self._follow(scan, how)
                 self.announce(scan, "scan", scan_body(scan))
                 account = scan.account.as_map() if isinstance(event, Closed) else {}
@@ -120,6 +126,12 @@ class Ledger:
         known = ", ".join(repr(scan.name) for scan in list(self._scans.values())[-_SCANS_LISTED:])
         raise InputError(f"there is no such scan. The newest are: {known or 'none yet'}.")
 
+    def standing(self, scan: Scan) -> Body:
+        """Its findings, and the alerts that are raised now."""
+        engine, about = self.engine_of(scan), {"scan": scan.name, "run": scan.run}
+        lists = {"findings": engine.findings, "alerts": engine.raised}
+        return {key: [about | each for each in bodies] for key, bodies in lists.items()}
+
     def ignored(self) -> None:
         self._others["ignored"] += 1
 
@@ -150,30 +162,29 @@ class Ledger:
         scan.account.add(next(fates, "analysed"), -1)
         scan.retaken += 1
         self._others["retaken"] += 1
-        self._history.withdraw(scan, seq)
-        self.announce(scan, "retake", {"scan": scan.name, "run": scan.run, "seq": seq})
+        self._take_back(scan, seq)
+        self._tell(scan, self.engine_of(scan).withdraw(seq))
         self._log.info("frame retaken", scan=scan.name, seq=seq)
+
+    def _take_back(self, scan: Scan, seq: int, **why: bool) -> None:
+        self._history.withdraw(scan, seq)
+        self._tell(scan, [("retake", {"seq": seq, **why})])
 
     def _tell(self, scan: Scan, announcements: Iterable[Announcement]) -> None:
         for topic, details in announcements:
-            body = {"scan": scan.name, "run": scan.run, **details}
-            self.announce(scan, topic, body)
-            if topic == "alert" and body["state"] == "raised":
-                scan.raised[body["alert"]] = body
-            elif topic == "alert":
-                del scan.raised[body["alert"]]
-            else:
-                scan.findings[body["id"]] = body
-                for absorbed in body["absorbed"]:
-                    scan.findings.pop(absorbed, None)
+            self.announce(scan, topic, {"scan": scan.name, "run": scan.run, **details})
 
     def _follow(self, scan: Scan, state: str) -> None:
         scan.state = state
         self._scans[scan.run] = scan
         if self._recorder is not None:
             self._recorder.assign_file(scan)
-        for old in [each for each in self._scans.values() if not each.is_open][:-_SCANS_REMEMBERED]:
-            del self._scans[old.run]
+        closed = [run for run, each in self._scans.items() if not each.is_open]
+        for run in closed[:-_SCANS_REMEMBERED]:
+            del self._scans[run]
+            self._engines.pop(run, None)
+        for run in self._engines.keys() & closed[:-_SCANS_LISTED]:
+            self._engines[run].forget_learning()
 
     def _count(self, scan: Scan, fate: str, count: int) -> None:
         scan.account.add(fate, count)

@@ -89,7 +89,9 @@ class Daemon:
         self._endpoints["publish"] = self._publisher.endpoint
         history = History(self._recorder)
         self._ledger = Ledger(self._publisher.publish, self._recorder, history)
-        self._commands = Commands(model, self._ledger, history, gate, self._notifier, self._status)
+        self._commands = Commands(
+            model, self._ledger, history, gate, self._notifier, self._status, self._report
+        )
         if config.control is not None:
             with concerning("[control] bind"):
                 control = ControlSocket(

@@ -10,12 +10,10 @@ from typing import NamedTuple
 
 from ramand.base.errors import InputError
 from ramand.daemon.backlog import Backlog
-from ramand.daemon.learning import Learning
 from ramand.daemon.ledger import Ledger
-from ramand.pipeline.core import Pipeline
 from ramand.pipeline.model import Model
 from ramand.protocol.events import Block, Notice
-from ramand.protocol.rows import Rows
+from ramand.scan.learning import Answer
 
 # Frames times components in one message, which bounds what a stalled subscriber's queue holds.
 _VALUES_AT_ONCE = 6144
@@ -29,7 +27,7 @@ _THREADS = 2
 class _Solved(NamedTuple):
     model: Model
     block: Block
-    outcome: Rows | InputError
+    outcome: list[Answer] | InputError
     seconds: float
     """Of the processor's time, which waiting for a core does not swell."""
     elapsed_s: float = 0.0
@@ -48,11 +46,10 @@ class Solving:
         backlog: Backlog,
         ledger: Ledger,
         model: Callable[[], Model],
-        learning: Learning,
-        on_rows: Callable[[Model, Block, Rows], None],
+        on_answer: Callable[[Model, Answer], None],
     ) -> None:
-        self._backlog, self._ledger, self._model, self._on_rows = backlog, ledger, model, on_rows
-        self._learning = learning
+        self._backlog, self._ledger, self._model = backlog, ledger, model
+        self._on_answer = on_answer
         self._loop = asyncio.get_running_loop()
         self._threads = ThreadPoolExecutor(_THREADS, "solver")
         self._taken: deque[_Underway | Notice] = deque()
@@ -84,7 +81,7 @@ class Solving:
     def _take(self, may_stay: bool = True) -> bool:
         """Start on the next event, if there is room. A further batch must be a full one."""
         model = self._model()
-        most = max(_VALUES_AT_ONCE // len(model.pipeline.names), _FEWEST_AT_ONCE)
+        most = max(_VALUES_AT_ONCE // len(model.setup.outputs), _FEWEST_AT_ONCE)
         threads = 1 if model.config.analysis.keep_learning else _THREADS
         if self._taken and (len(self._taken) >= threads or self._backlog.frames < most):
             return False
@@ -92,11 +89,11 @@ class Solving:
         if not isinstance(event, Block):
             self._taken.extend([] if event is None else [event])
             return event is not None
-        pipeline = self._learning.to_solve(model, event.scan)
+        solve = self._ledger.engine_of(event.scan).solver(model, event)
         if may_stay and not self._taken and self._is_quick(model, event):
-            self._deliver(_solve(model, pipeline, event))
+            self._deliver(_timed(model, event, solve))
         else:
-            solving = self._threads.submit(_solve, model, pipeline, event)
+            solving = self._threads.submit(_timed, model, event, solve)
             self._taken.append(_Underway(solving, time.monotonic()))
             solving.add_done_callback(lambda _: self._loop.call_soon_threadsafe(self.proceed))
         return True
@@ -131,15 +128,15 @@ class Solving:
         if isinstance(outcome, InputError):
             self._ledger.enter(block.as_gap("rejected", str(outcome)))
         else:
-            self._on_rows(model, block, outcome)
+            for answer in outcome:
+                self._on_answer(model, answer)
             self._backlog.note_pace(elapsed_s / len(block), time.monotonic())
 
 
-def _solve(model: Model, pipeline: Pipeline, block: Block) -> _Solved:
+def _timed(model: Model, block: Block, solve: Callable[[], list[Answer]]) -> _Solved:
     began, since = time.thread_time(), time.monotonic()
     try:
-        result = pipeline.process(block.raw)
+        answers = solve()
     except InputError as error:
         return _Solved(model, block, error, math.inf)
-    rows = Rows.of(block, result, model.id)
-    return _Solved(model, block, rows, time.thread_time() - began, time.monotonic() - since)
+    return _Solved(model, block, answers, time.thread_time() - began, time.monotonic() - since)

@@ -14,7 +14,7 @@ from ramand.daemon.history import History
 from ramand.daemon.ledger import Ledger
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.solving import Solving
-from ramand.daemon.spotter import Spotter
+from ramand.daemon.unknowns import UnknownExtractor
 from ramand.pipeline.config.schema import FeedTable
 from ramand.pipeline.insight import measure_drift
 from ramand.pipeline.model import Model
@@ -22,9 +22,9 @@ from ramand.protocol.coalescing import coalesced
 from ramand.protocol.decoders import make_decoder
 from ramand.protocol.events import Block, Closed, Event
 from ramand.protocol.feed import BadFrame, Decoded, Frame, Image, on_the_wire
-from ramand.protocol.rows import Rows
 from ramand.protocol.scans import ScanTracker
 from ramand.protocol.wire import MalformedError, Parts
+from ramand.scan.learning import Answer
 from ramand.spectra.types import Raw
 
 # How long a decoder may keep frames back, in case earlier ones follow.
@@ -58,11 +58,9 @@ class Stream:
         self._last_expiry = time.monotonic()
         self._holding: asyncio.TimerHandle | None = None
         self._backlog = Backlog(feed.max_lag_s)
-        self._spotter = Spotter(ledger.publish)
+        self._unknowns = UnknownExtractor(ledger.publish)
         self.drift = DriftGauge()
-        self.solving = Solving(
-            self._backlog, ledger, lambda: commands.model, commands.learning, self._on_rows
-        )
+        self.solving = Solving(self._backlog, ledger, lambda: commands.model, self._on_answer)
 
     @property
     def waiting(self) -> int:
@@ -117,7 +115,7 @@ class Stream:
                 model.pipeline.extract_unknown(counts, 1.0, axis=axis)
 
     async def run_asides(self) -> None:
-        await asyncio.gather(self._spotter.run(), self.drift.run())
+        await asyncio.gather(self._unknowns.run(), self.drift.run())
 
     def _assume_exposure(self) -> None:
         assumed_s = self._exposure_s or self._commands.model.setup.exposure_s
@@ -164,11 +162,14 @@ class Stream:
         self.solving.proceed()
         return events
 
-    def _on_rows(self, model: Model, block: Block, rows: Rows) -> None:
-        self._ledger.analysed(block, rows, model)
-        if model.config.analysis.method == "sparse":
-            self._spotter.offer(model.pipeline, block, rows)
-        self._commands.newest = block
-        self.drift.offer(model.pipeline, block)
+    def _on_answer(self, model: Model, answer: Answer) -> None:
+        block, rows, is_revision = answer
+        self._ledger.analysed(answer, model)
         if self._history is not None:
             self._history.add(block, rows)
+        if is_revision:
+            return
+        if model.config.analysis.method == "sparse":
+            self._unknowns.offer(model.pipeline, block, rows)
+        self._commands.newest = block
+        self.drift.offer(model.pipeline, block)

@@ -8,15 +8,17 @@ from itertools import count, groupby
 import numpy as np
 
 from ramand.base.arrays import Counts, Indices
-from ramand.dashboard.table import Page, Table
+from ramand.base.outputs import Output
+from ramand.dashboard.store import PLACES, Page, ResultStore
+from ramand.pipeline.result import COMPONENTS, MANY_COMPONENTS, family_of
 from ramand.protocol.catch_up import Received
 from ramand.protocol.events import CLOSINGS
-from ramand.protocol.rows import MANY_COMPONENTS
+from ramand.protocol.published import outputs_described
 from ramand.protocol.wire import Body
+from ramand.scan.findings import note_finding
 from ramand.spectra.geometry.grid import grid_of
 from ramand.spectra.geometry.picture import Picture
 
-MAX_FINDINGS = 2000
 _MODELS_REMEMBERED = 64
 # Browsers refuse a canvas with a longer side.
 _MAX_SIDE_CELLS = 16_384
@@ -35,13 +37,16 @@ class ScanView:
     """Changes whenever a browser has to place the frames afresh."""
     frames: int | None = None
     account: Body = field(default_factory=dict)
-    published: Table = field(default_factory=Table)
-    redone: Table | None = None
+    published: ResultStore = field(default_factory=ResultStore)
+    redone: ResultStore | None = None
     """By the user's own config, if there is one."""
-    replaced: Table | None = None
+    replaced: ResultStore | None = None
     """What was on show, until `redone` has caught up."""
     trouble: str = ""
-    findings: dict[int, Body] = field(default_factory=dict)
+    failure: str = ""
+    """Why `redone` has stopped short, if it has."""
+    caps: dict[str, str] = field(default_factory=dict)
+    """What to say of each alert that lists no more findings."""
     findings_edition: int = field(default_factory=lambda: next(_editions))
     raised: set[str] = field(default_factory=set)
     last_raised_s: dict[str, float] = field(default_factory=dict)
@@ -52,24 +57,32 @@ class ScanView:
         return self.state not in CLOSINGS
 
     @property
-    def table(self) -> Table:
+    def shown(self) -> ResultStore:
         return self.published if self.redone is None else self.redone
 
     @property
-    def fullest(self) -> Table:
+    def fullest(self) -> ResultStore:
         """For the frames' places."""
-        return self.replaced or self.table
+        return self.replaced or self.shown
 
-    def cells(self, frames: Counts, layer: int) -> Indices:
-        """Where a page's frames are in the picture of a layer, or -1."""
-        if self.picture is None:
+    def cells(self, frames: Counts, layer: int, shown_by: ResultStore | None = None) -> Indices:
+        """Where a page's frames are in the picture of a layer, or -1. Given their store, also -1
+        if the cell shows another."""
+        if (picture := self.picture) is None:
             return np.full(len(frames), -1)
-        voxels = self.picture.scanned.voxels(*(frames[key] for key in ("seq", "x", "y", "z")))
-        return self.picture.cells(voxels, layer)
+        if shown_by is not None:
+            return picture.cells(shown_by.showing(frames, picture.scanned), layer)
+        return picture.cells(picture.scanned.voxels(*(frames[key] for key in PLACES)), layer)
 
     def redo(self, is_wanted: bool) -> None:
-        self.replaced, self.trouble = self.fullest if is_wanted else None, ""
-        self.redone, self.edition = Table() if is_wanted else None, next(_editions)
+        self.replaced, self.redone = (self.fullest, ResultStore()) if is_wanted else (None, None)
+        self.trouble, self.failure, self.edition = "", "", next(_editions)
+
+    def finish_redoing(self, findings: list[Body], failure: str) -> None:
+        self.replaced, self.failure = None, failure
+        if findings:
+            self.shown.findings = {each["id"]: each for each in findings}
+            self.findings_edition = next(_editions)
 
     def describe(self, body: Body) -> None:
         self.state, self.frames, self.account = body["state"], body["frames"], body["account"]
@@ -79,16 +92,10 @@ class ScanView:
         if (picture := None if grid is None else Picture.of(grid)) != self.picture:
             self.picture, self.edition = picture, next(_editions)
 
-    def note_finding(self, body: Body) -> None:
-        for number in body["absorbed"]:
-            self.findings.pop(number, None)
-        self.findings[body["id"]] = body
-        if len(self.findings) > MAX_FINDINGS:
-            del self.findings[next(iter(self.findings))]
-        self.findings_edition = next(_editions)
-
     def note_alert(self, body: Body, now_s: float) -> None:
-        if body["state"] == "raised":
+        if body["kind"] == "findings":
+            self.caps[body["alert"]] = body["cause"] * (body["state"] == "raised")
+        elif body["state"] == "raised":
             self.raised.add(body["alert"])
             self.last_raised_s[body["alert"]] = now_s
         else:
@@ -98,12 +105,15 @@ class ScanView:
 class Board:
     def __init__(self, is_live: bool = True, notes: Sequence[str] = ()) -> None:
         self.is_live, self.notes, self.can_undo = is_live, notes, False
+        self.dropped = ""
+        """What to say of the user's changes that the daemon's config no longer allows."""
         self.scan: ScanView | None = None
         self.draft: Body | None = None
         """Describes the user's own config, as a `status` does the daemon's."""
         self.status: Body = {}
         self.last_heard_s: float | None = None
-        self._components: dict[str, frozenset[str]] = {}
+        self._declared: dict[str, dict[str, Output]] = {}
+        self._is_library: dict[str, bool] = {}
 
     def take(self, messages: Iterable[Received], now_s: float) -> None:
         for (topic, *_), group in groupby(messages, _kind):
@@ -120,6 +130,18 @@ class Board:
         """Of what made the results on show."""
         return self.draft or self.status
 
+    @property
+    def is_loading(self) -> bool:
+        """Whether the results on show lack some that there already are."""
+        scan = self.scan
+        is_reading = not self.is_live and (scan is None or scan.is_open)
+        return is_reading or (scan is not None and scan.replaced is not None)
+
+    def findings_of(self, scan: ScanView) -> list[Body]:
+        """A daemon's are its own, whatever the map is drawn by."""
+        findings = (scan.published if self.is_live else scan.shown).findings
+        return [findings[number] for number in sorted(findings)]
+
     def draw_by(self, draft: Body | None) -> None:
         if draft is self.draft:
             return
@@ -129,32 +151,41 @@ class Board:
         if self.scan is not None:
             self.scan.redo(draft is not None)
 
-    def take_redone(self, messages: Iterable[Received]) -> None:
-        assert self.scan is not None
-        for topic, body in messages:
-            if topic == "results":
-                self._add(self.scan.table, [body])
-            elif topic == "finding":
-                self.scan.note_finding(body)
+    def declared(self, model: str) -> dict[str, Output]:
+        """A model's outputs by name. One that no status has described is taken for the newest."""
+        return self._declared.get(self._known(model), {})
 
-    def readings(self, table: Table, page: Page, name: str) -> Counts:
+    def outputs_of(self, store: ResultStore, model: str) -> list[Output]:
+        """Those that a model's results in a store have, with words numbered as they are there."""
+        declared, seen = self.declared(model), store.outputs
+        is_library = self._is_library.get(self._known(model))
+        names = [n for n in declared if n in seen] if is_library else store.seen[model]
+        return [declared.get(n, seen[n])._replace(words=seen[n].words) for n in names]
+
+    def readings(self, store: ResultStore, page: Page, name: str) -> Counts:
         """Only a large library leaves out zeros. Any other absence means it was not measured."""
-        components = self._components_of(page.model)
-        is_zero = len(components) > MANY_COMPONENTS and name in components
-        return page.readings(table.channels.get(name, -1), 0.0 if is_zero else math.nan)
+        output = self.declared(page.model).get(name)
+        is_zero = self._is_library.get(self._known(page.model)) and _is_component(output)
+        return page.readings(store.channels.get(name, -1), 0.0 if is_zero else math.nan)
 
-    def _components_of(self, model: str) -> frozenset[str]:
-        known = self._components
-        return known.get(model) or known.get(self.status.get("model", ""), frozenset())
+    def add(self, store: ResultStore, results: list[Body]) -> None:
+        first = results[0]
+        for name in first.get("value", {}).keys() & self.declared(first["model"]).keys():
+            store.outputs.setdefault(name, self.declared(first["model"])[name])  # for its words
+        is_library = self._is_library.get(first["model"])
+        store.add(results, is_library or len(first["concentration"]) > MANY_COMPONENTS)
+
+    def _known(self, model: str) -> str:
+        return model if model in self._declared else self.status.get("model", "")
 
     def _take_results(self, bodies: list[Body], now_s: float) -> None:
         if scan := self._follow(bodies[0]):
-            self._add(scan.published, bodies)
+            ends = [scan.published.next_seq, *(body["seq"][-1] + 1 for body in bodies)]
+            is_late = any(body["seq"][0] < end for body, end in zip(bodies, ends, strict=False))
+            if is_late and scan.redone is not None:  # the redraw may have passed its place
+                scan.redo(True)
+            self.add(scan.published, bodies)
             scan.last_result_s = now_s
-
-    def _add(self, table: Table, bodies: list[Body]) -> None:
-        names = self._components.get(bodies[0]["model"]) or bodies[0]["concentration"]
-        table.add(bodies, without_zeros=len(names) > MANY_COMPONENTS)
 
     def _take_other(self, topic: str, body: Body, now_s: float) -> None:
         if topic == "status":
@@ -165,14 +196,17 @@ class Board:
             if scan.published.withdraw(body["seq"]):
                 scan.redo(self.draft is not None)
         elif topic == "finding" and (scan := self._follow(body)):
-            scan.note_finding(body)
-        elif topic == "alert" and body["kind"] == "threshold" and (scan := self._follow(body)):
+            note_finding(scan.published.findings, body)
+            scan.findings_edition = next(_editions)
+        elif topic == "alert" and "run" in body and (scan := self._follow(body)):
             scan.note_alert(body, now_s)
 
     def _remember(self, description: Body) -> None:
-        self._components[description["model"]] = frozenset(description["units"])
-        if len(self._components) > _MODELS_REMEMBERED:
-            del self._components[next(iter(self._components))]
+        if (model := description["model"]) not in self._declared:
+            self._declared[model] = {each.name: each for each in outputs_described(description)}
+            self._is_library[model] = len(description["units"]) > MANY_COMPONENTS
+        if len(self._declared) > _MODELS_REMEMBERED:
+            del self._declared[oldest := next(iter(self._declared))], self._is_library[oldest]
 
     def _take_status(self, status: Body) -> None:
         self.status = status
@@ -191,6 +225,10 @@ class Board:
             self.scan = ScanView(about["run"], about["scan"])
             self.scan.redo(self.draft is not None)
         return self.scan if about["run"] == self.scan.run else None
+
+
+def _is_component(output: Output | None) -> bool:
+    return output is not None and family_of(output) is COMPONENTS
 
 
 def _kind(message: Received) -> tuple[str, object, object]:

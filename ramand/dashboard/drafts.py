@@ -11,6 +11,7 @@ from ramand.dashboard.origin import Origin
 from ramand.detector.repeats import average, despike
 from ramand.pipeline.config import Config
 from ramand.pipeline.config.bundle import bundle, unbundled
+from ramand.pipeline.config.rebasing import rebased
 from ramand.pipeline.config.schema import BandTable, RatioTable
 from ramand.pipeline.config.writing import free_name, with_something_to_show
 from ramand.pipeline.core import Pipeline
@@ -23,7 +24,6 @@ from ramand.pipeline.discovery import (
 )
 from ramand.pipeline.identity import identify, namer_for, searching
 from ramand.pipeline.model import Model
-from ramand.protocol.published import explained_body
 from ramand.protocol.sampling import sample_of
 from ramand.protocol.wire import Body
 from ramand.spectra import Spectra
@@ -43,41 +43,56 @@ class Drafts:
     ) -> None:
         """With no `first`, the origin has results of its own until there is a change."""
         self._origin, self._folder, self._library = origin, folder, library
-        self._first = first
-        self._made: list[Model] = []
-        self._theirs: Model | None = None
-        self._their_setup: bytes | None = None
+        self._first = self._base = first
+        """What the changes are made to: the model that was given, or else the origin's."""
+        self._base_id: str | None = None
+        self._configs: list[Config] = []
+        self._draft: Model | None = None
+        self.dropped = ""
 
     @property
     def in_force(self) -> Model | None:
-        return self._made[-1] if self._made else self._first
+        return self._draft or self._first
 
     @property
     def can_undo(self) -> bool:
-        return bool(self._made)
+        return bool(self._configs)
+
+    def model(self) -> Model:
+        """The user's changes, upon what the origin has in force now."""
+        if self._first is None and (model := self._origin.model()) != self._base_id:
+            setup = self._origin.setup()
+            config = Config() if setup is None else unbundled(setup, self._new_folder())
+            before, self._base = self._base, Model.of(with_something_to_show(config))
+            self._base_id = model
+            if before is not None:
+                now = self._base.config
+                self._adopt([rebased(each, before.config, now) for each in self._configs])
+        assert self._base is not None
+        return self._draft or self._base
 
     def undo(self) -> Body:
-        if not self._made:
+        if not self._configs:
             raise InputError("there is nothing to undo.")
-        self._made.pop()
+        self._adopt(self._configs[:-1])
         return {}
 
     def add_band(self, run: int, low: float, high: float, name: str) -> Body:
-        model, (low, high) = self._model(), sorted((low, high))
+        model, (low, high) = self.model(), sorted((low, high))
         name = self._name(model, name or f"{low:g} to {high:g}")
         band = BandTable(name=name, range_cm1=[low, high])
         self._take(run, model.config, band=[*model.config.band, band])
         return {"show": name}
 
     def add_ratio(self, run: int, numerator: str, denominator: str) -> Body:
-        model = self._model()
+        model = self.model()
         name = self._name(model, f"{numerator} / {denominator}")
         ratio = RatioTable(name=name, numerator=numerator, denominator=denominator)
         self._take(run, model.config, ratio=[*model.config.ratio, ratio])
         return {"show": name}
 
     def add_reference(self, run: int, frames: Frames, name: str) -> Body:
-        model = self._model()
+        model = self.model()
         if model.setup.regression is not None:
             raise InputError("a calibration model takes no references.")
         name, config = self._name(model, name or "region"), model.config
@@ -89,7 +104,7 @@ class Drafts:
         return {"show": name}
 
     def discover(self, run: int, count: int | None) -> Body:
-        config = self._model().config
+        config = self.model().config
         sample = sample_of(self._origin.frames(run, 0), MOST_SAMPLED)
         found = discover(config, sample, count, namer_for(config, self._library))
         self._take(run, config_with(config, found, self._new_folder()))
@@ -107,7 +122,7 @@ class Drafts:
         return {"axis": spectrum.axis.tolist(), "signal": spectrum.counts[0].tolist()}
 
     def identify(self, run: int, frames: Frames) -> Body:
-        config = self._model().config
+        config = self.model().config
         if (namer := namer_for(config, self._library)) is None:
             if not config.component:
                 raise InputError("there is no library to search. Start again with --library.")
@@ -116,43 +131,38 @@ class Drafts:
         scores = (f"{name}: {score:.2f}" for name, score in identity.matches.items())
         return {"lines": [identity.verdict, f"Best scores: {', '.join(scores) or 'none'}"]}
 
-    def explain(self, run: int, seq: int) -> Body:
-        block, model = next(self._origin.frames(run, seq), None), self._model()
-        if block is None or block.seq[0] != seq:
-            raise InputError(f"frame {seq} is not kept.")
-        return explained_body(block.scan, block.between(0, 1), model.pipeline, model.id)
-
     def archive(self) -> bytes:
-        return bundle(self._model().config, to_run=True)
+        return bundle(self.model().config, to_run=True)
 
-    def _model(self) -> Model:
-        if (model := self.in_force) is not None:
-            return model
-        setup = self._origin.setup()
-        if self._theirs is None or setup != self._their_setup:
-            config = Config() if setup is None else unbundled(setup, self._new_folder())
-            self._theirs, self._their_setup = Model.of(with_something_to_show(config)), setup
-        return self._theirs
+    def _adopt(self, configs: list[Config]) -> None:
+        """The last that loads. One may name what the daemon's config no longer has."""
+        self._configs, self._draft, self.dropped = configs, None, ""
+        while configs and self._draft is None:
+            try:
+                self._draft = Model.of(configs[-1])
+            except InputError as error:
+                self.dropped = f"The daemon's config has changed, and undone a change here: {error}"
+                configs.pop()
 
     def _take(self, run: int, config: Config, **changes: object) -> None:
         model = Model.of(config.model_copy(update=changes))
         if (block := next(self._origin.frames(run, 0), None)) is None:
             raise InputError("none of this scan's frames is kept. The daemon needs [record].")
         model.pipeline.process(block.raw.row(0))
-        self._made = [*self._made[-_MOST_UNDONE:], model]
+        self._configs = [*self._configs[-_MOST_UNDONE:], model.config]
+        self._draft, self.dropped = model, ""
 
     def _mean(self, run: int, frames: Frames) -> Spectra:
         blocks = self._origin.frames(run, min(frames or [0]))
         sample = sample_of(blocks, _MOST_AVERAGED, frames)
-        spectra = corrected(self._model().setup, sample)
+        spectra = corrected(self.model().setup, sample)
         assert spectra.exposure_s is not None
         mean = average(despike(spectra.counts))
         known = np.isfinite(mean)
         return Spectra(mean[None, known], spectra.axis[known], exposure_s=spectra.exposure_s[:1])
 
     def _name(self, model: Model, wanted: str) -> str:
-        taken = (*model.setup.names, *(each.name for each in model.config.ratio))
-        return free_name(printable(wanted), taken)
+        return free_name(printable(wanted), (each.name for each in model.setup.outputs))
 
     def _new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self._folder))

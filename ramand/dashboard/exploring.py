@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ramand.base.errors import InputError
 from ramand.dashboard.board import Board, ScanView
-from ramand.dashboard.studio import Studio
+from ramand.dashboard.reanalysis import Reanalysis
 from ramand.dashboard.trend import trend_of
 from ramand.protocol.wire import Body, as_json
 
@@ -60,8 +60,8 @@ class _Trend(_Request):
 
 
 class Exploring:
-    def __init__(self, board: Board, studio: Studio, scan: Callable[[], ScanView]) -> None:
-        self._board, self._studio, self._scan = board, studio, scan
+    def __init__(self, board: Board, reanalysis: Reanalysis, scan: Callable[[], ScanView]) -> None:
+        self._board, self._reanalysis, self._scan = board, reanalysis, scan
 
     def add_to(self, router: web.UrlDispatcher) -> None:
         router.add_post("/band", self._band)
@@ -75,7 +75,7 @@ class Exploring:
     async def answer(self, task: Callable[["Drafts"], Body]) -> web.StreamResponse:
         """A refusal is an answer like any other, for the page to show."""
         try:
-            reply = await self._studio.work(task)
+            reply = await self._reanalysis.work(task)
         except (InputError, TimeoutError) as error:
             reply = {"cause": str(error)}
         except ValidationError as error:
@@ -110,16 +110,16 @@ class Exploring:
         return await self.answer(task)
 
     async def _trend(self, request: web.Request) -> web.StreamResponse:
-        asked, table = _Trend.model_validate_json(await request.read()), self._scan().table
-        readings = partial(self._board.readings, table)
+        asked, store = _Trend.model_validate_json(await request.read()), self._scan().shown
+        readings = partial(self._board.readings, store)
         reply = await asyncio.to_thread(
-            trend_of, list(table.pages), readings, asked.channels, asked.span
+            trend_of, list(store.pages), readings, asked.channels, asked.span
         )
         return web.json_response(reply, dumps=as_json)
 
     async def _config(self, _: web.Request) -> web.StreamResponse:
         try:
-            archive = await self._studio.work(lambda drafts: drafts.archive())
+            archive = await self._reanalysis.work(lambda drafts: drafts.archive())
         except (InputError, TimeoutError) as error:
             raise web.HTTPConflict(text=str(error)) from None
         headers = {"Content-Disposition": 'attachment; filename="ramand-config.zip"'}

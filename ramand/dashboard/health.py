@@ -16,7 +16,8 @@ class Health(NamedTuple):
 def health_of(board: Board, now_s: float) -> Health:
     status, scan = board.status, board.scan
     if not board.is_live:
-        return Health("waiting", "Reading the file") if scan is None else Health("complete")
+        is_read = scan is not None and not scan.is_open
+        return Health("complete") if is_read else Health("waiting", "Reading the file")
     if board.last_heard_s is None:
         return Health("waiting", "Waiting for the daemon")
     if status.get("state") == "stopped":

@@ -50,6 +50,9 @@ class Link:
             yield from (block_from(body, scan) for body in bodies)
             first = bodies[-1]["seq"][-1] + 1
 
+    def model(self) -> str | None:
+        return str(self._ask("status")["model"])
+
     def setup(self) -> bytes | None:
         return bytes(self._ask("setup")["archive"])
 

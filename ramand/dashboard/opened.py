@@ -19,6 +19,7 @@ from ramand.protocol.published import results_body, scan_body
 from ramand.protocol.wire import Body
 from ramand.recording.opening import is_recording, open_recording
 from ramand.recording.sources import blocks_again, open_source
+from ramand.scan.findings import standing
 
 # A larger file is read again whenever it is needed.
 _KEPT_BYTES = 512 << 20
@@ -37,6 +38,7 @@ class Opened:
         with open_source(path, exposure_s, detector, is_sample=True) as source:
             self._scan = Scan(source.start, 0, Account(analysed=source.count), "ended")
             self.states_exposure, size = source.states_exposure, 0
+            geometry = source.map_geometry()
             for block in source.blocks:
                 if (size := size + block.nbytes) > _KEPT_BYTES:
                     self._kept = None
@@ -44,12 +46,14 @@ class Opened:
                 self._kept.append(replace(block, counts=block.counts.copy()))
         if not source.count:
             raise InputError(f"{path} holds no spectra.")
-        self._about, self._setup, self._labels = scan_body(self._scan), None, None
+        self._about = scan_body(self._scan) | {"geometry": geometry}
+        self._setup: bytes | None = None
+        self._model: str | None = None
         if is_recording(path):
             with open_recording(path) as recording:
                 self._about |= {"account": recording.description["account"]}
                 if as_recorded and (model := recording.last_model()) is not None:
-                    self._setup, self._labels = recording.setup(model), (model, recording.models)
+                    self._setup, self._model = recording.setup(model), model
         self._messages = self._told()
 
     async def receive(self) -> list[Received]:
@@ -61,24 +65,31 @@ class Opened:
         raise InputError(f"a file has no instrument, so there is no {command}.")
 
     def frames(self, run: int, first: int) -> Iterator[Block]:
-        for block in self._read() if self._kept is None else self._kept:
-            if block.seq[-1] >= first:
-                yield block.from_seq(first)
+        if self._kept is None:
+            return self._read(first)
+        return (block.from_seq(first) for block in self._kept if block.seq[-1] >= first)
+
+    def model(self) -> str | None:
+        return self._model
 
     def setup(self) -> bytes | None:
         return self._setup
 
     def _told(self) -> Iterator[Received]:
+        if self._setup is not None and self._model is not None:
+            yield from self._recorded(self._setup, self._model)
         yield "scan", self._about
-        if self._setup is None or self._labels is None:
-            return
-        model, labels = self._labels
+
+    def _recorded(self, setup: bytes, last: str) -> Iterator[Received]:
+        reading, run = self._about | {"state": "started"}, {"run": self._scan.run}
         with scratch_folder() as folder:
-            config = unbundled(self._setup, folder)
-        units = dict(zip(labels[model]["names"], labels[model]["units"], strict=True))
-        yield "status", described(config, model, units) | {"scans": [self._about]}
+            config = unbundled(setup, folder)
         with open_recording(self._path) as recording:
+            for model in [*recording.models, last]:
+                outputs = recording.models[model]["outputs"]
+                yield "status", described(config, model, outputs) | {"scans": [reading]}
             for rows in recording.results():
                 yield "results", results_body(self._scan, rows)
-            for finding in recording.messages("finding"):
-                yield "finding", finding | {"run": self._scan.run}
+            yield from (("finding", each | run) for each in standing(recording.messages("finding")))
+            caps = (each for each in recording.messages("alert") if each["kind"] == "findings")
+            yield from (("alert", each | run) for each in caps)

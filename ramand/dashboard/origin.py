@@ -30,6 +30,9 @@ class Origin(Protocol):
     def frames(self, run: int, first: int) -> Iterator["Block"]:
         """Those that are kept, up to the newest. This and the next may block."""
 
+    def model(self) -> str | None:
+        """The id of what makes its results now."""
+
     def setup(self) -> bytes | None:
         """The bundle of the config that made its results."""
 

@@ -15,12 +15,15 @@ from pydantic import BaseModel, Field, ValidationError
 from ramand.base.errors import InputError
 from ramand.dashboard.admission import HEADERS, Admission
 from ramand.dashboard.board import Board, ScanView
-from ramand.dashboard.downloads import results_csv
 from ramand.dashboard.exploring import Exploring
 from ramand.dashboard.origin import Origin
-from ramand.dashboard.studio import Studio
+from ramand.dashboard.reanalysis import Reanalysis
+from ramand.dashboard.stored_rows import rows_in
 from ramand.dashboard.updates import Viewer
+from ramand.export.csv import csv_chunks
 from ramand.export.findings import findings_csv
+from ramand.export.results import ScanResults
+from ramand.protocol.feed import Start
 from ramand.protocol.wire import as_json
 
 _STATIC = Path(__file__).with_name("static")
@@ -49,10 +52,12 @@ class _Capture(BaseModel):
 
 
 class Routes:
-    def __init__(self, board: Board, origin: Origin, studio: Studio, admission: Admission) -> None:
+    def __init__(
+        self, board: Board, origin: Origin, reanalysis: Reanalysis, admission: Admission
+    ) -> None:
         self._board = board
-        self._origin, self._studio = origin, studio
-        self._exploring = Exploring(board, studio, self._scan)
+        self._origin, self._reanalysis = origin, reanalysis
+        self._exploring = Exploring(board, reanalysis, self._scan)
         self._admission = admission
         self._plotly = _plotly_js()
         self._news = asyncio.Event()
@@ -116,9 +121,12 @@ class Routes:
         return socket
 
     async def _results(self, request: web.Request) -> web.StreamResponse:
-        scan = self._scan()
-        chunks = results_csv(self._board, scan)
-        response = web.StreamResponse(headers=_attachment(scan, "results"))
+        scan = await self._whole_scan()
+        read = rows_in(self._board, scan.shown)
+        chunks = csv_chunks(await asyncio.to_thread(ScanResults, Start(scan.name), read))
+        is_part = scan.shown.forgotten or scan.trouble
+        name = "newest-results-only" if is_part else "results"
+        response = web.StreamResponse(headers=_attachment(scan, name))
         await response.prepare(request)
         with suppress(ConnectionError):
             while chunk := await asyncio.to_thread(next, chunks, b""):
@@ -126,15 +134,16 @@ class Routes:
         return response
 
     async def _findings(self, _: web.Request) -> web.StreamResponse:
-        scan = self._scan()
-        return web.Response(
-            body=findings_csv(scan.findings.values()), headers=_attachment(scan, "findings")
-        )
+        scan = await self._whole_scan()
+        body = findings_csv(self._board.findings_of(scan))
+        return web.Response(body=body, headers=_attachment(scan, "findings"))
 
     async def _frame(self, request: web.Request) -> web.StreamResponse:
         asked = _Inspect.model_validate_json(await request.read())
-        if self._studio.is_in_force or not self._origin.is_live:
-            return await self._exploring.answer(lambda drafts: drafts.explain(asked.run, asked.seq))
+        if self._reanalysis.is_in_force or not self._origin.is_live:
+            if (scan := self._scan()).run != asked.run:
+                return web.json_response({"cause": "another scan is on show now."})
+            return await self._exploring.answer(self._reanalysis.explainer(scan, asked.seq))
         return await self._relay("frame", **asked.model_dump())
 
     async def _capture(self, request: web.Request) -> web.StreamResponse:
@@ -155,6 +164,12 @@ class Routes:
         except (InputError, TimeoutError) as error:
             reply = {"cause": str(error)}
         return web.json_response(reply, dumps=as_json)
+
+    async def _whole_scan(self) -> ScanView:
+        await self._reanalysis.caught_up()
+        if (scan := self._scan()).failure:
+            raise web.HTTPConflict(text=scan.failure)
+        return scan
 
     def _scan(self) -> ScanView:
         if self._board.scan is None:

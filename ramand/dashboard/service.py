@@ -15,8 +15,8 @@ from ramand.base.system import STOP_SIGNALS, on_signals, scratch_folder
 from ramand.dashboard.admission import Admission
 from ramand.dashboard.board import Board
 from ramand.dashboard.origin import Origin
+from ramand.dashboard.reanalysis import Reanalysis
 from ramand.dashboard.routes import Routes
-from ramand.dashboard.studio import Studio
 from ramand.transport.binding import bind_error
 
 if TYPE_CHECKING:
@@ -46,11 +46,11 @@ async def serve(
             if messages := await origin.receive():
                 board.take(messages, time.monotonic())
                 routes.announce()
-                studio.wake()
+                reanalysis.wake()
 
     with scratch_folder() as folder, on_signals(STOP_SIGNALS, stop.set):
-        studio = Studio(board, origin, folder, first, library)
-        routes = Routes(board, origin, studio, admission)
+        reanalysis = Reanalysis(board, origin, folder, first, library)
+        routes = Routes(board, origin, reanalysis, admission)
         runner = web.AppRunner(routes.application(), access_log=None, shutdown_timeout=_SHUTDOWN_S)
         await runner.setup()
         try:
@@ -58,7 +58,8 @@ async def serve(
             ready(_address(admission, runner.addresses[0][1]))
             async with asyncio.TaskGroup() as tasks:
                 duties = [
-                    tasks.create_task(each) for each in (studio.keep_up(routes.announce), follow())
+                    tasks.create_task(each)
+                    for each in (reanalysis.keep_up(routes.announce), follow())
                 ]
                 await stop.wait()
                 for duty in duties:

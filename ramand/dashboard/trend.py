@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ramand.base.arrays import Counts, Floats, Indices
-from ramand.dashboard.table import Page
+from ramand.dashboard.store import Page
 from ramand.protocol.wire import Body
 from ramand.spectra.geometry.course import course
 
@@ -42,8 +42,8 @@ def _extremes(value: Floats, stderr: Floats) -> Indices:
         return np.arange(len(value))
     # Intervals keep to the same frames as a run grows, or its peaks would flicker.
     length = 1 << int(np.ceil(np.log2(len(value) / _INTERVALS)))
-    doubt, found = 2 * np.nan_to_num(stderr), []
-    for sure in (value - doubt, -value - doubt):
+    margin, found = 2 * np.nan_to_num(stderr), []
+    for sure in (value - margin, -value - margin):
         padded = np.r_[np.nan_to_num(sure, nan=-np.inf), np.full(-len(value) % length, -np.inf)]
         found.append(padded.reshape(-1, length).argmax(axis=1) + np.arange(0, len(value), length))
     return np.unique(found)

@@ -1,8 +1,8 @@
 """What one browser has yet to be told. static/update.js reads it.
 
-An update is the length of a JSON header as a uint32, the header, and then little-endian columns:
-`seq`, `time`, `cell` and `flags`, and `value`, `stderr` and `detected` for each channel wanted.
-The header and each column begin at a multiple of 8 bytes.
+An update is the length of a JSON header as a uint32, the header, and then the cells that have
+changed, as little-endian columns: `cell`, `seq` and `flags`, and `value`, `stderr` and `detected`
+for each channel wanted. The header and each column begin at a multiple of 8 bytes.
 """
 
 import struct
@@ -11,15 +11,17 @@ import numpy as np
 
 from ramand.base.arrays import Counts
 from ramand.base.flags import ADVICE, MEANINGS, Flag
+from ramand.base.outputs import Output
 from ramand.dashboard.board import Board, ScanView
 from ramand.dashboard.health import health_of
+from ramand.dashboard.readout import readout_of
 from ramand.protocol.wire import Body, as_json
 from ramand.spectra.geometry.picture import Picture
 
-_UPDATE_FRAMES = 32_768
+_UPDATE_FRAMES, _FINDINGS_LISTED = 32_768, 200
 # A probe may cross a lesion in milliseconds, and nobody would see an alert that brief.
 _ALERT_HOLD_S = 1.0
-_FIGURES = ("rate_hz", "latency_ms", "recording", "backlog", "captures")
+_FIGURES = ("rate_hz", "latency_ms", "recording", "captures")
 
 
 class Viewer:
@@ -41,7 +43,7 @@ class Viewer:
     @property
     def is_behind(self) -> bool:
         scan = self._board.scan
-        return self._placed != self._placing or (scan is not None and self._sent < scan.table.count)
+        return self._placed != self._placing or (scan is not None and self._sent < scan.shown.count)
 
     def next_update(self, now_s: float) -> bytes:
         board, scan = self._board, self._board.scan
@@ -55,8 +57,8 @@ class Viewer:
                 "layer": self._layer,
             }
         setup = [board.description.get(key) for key in ("model", "ratios", "alerts")]
-        setup += [board.can_undo, len(board.notes)]
-        layout_from = setup, scan and (scan.edition, len(scan.table.channels))
+        setup += [board.status.get("alerts"), board.can_undo, len(board.notes)]
+        layout_from = setup, scan and (scan.edition, _variety(scan))
         if layout_from != self._layout_from:
             self._layout_from = layout_from
             header["layout"] = _layout(board) | {"can_control": self._can_control}
@@ -64,9 +66,14 @@ class Viewer:
             return _packed(header | {"count": 0}, [])
         if scan.findings_edition != self._findings_edition:
             self._findings_edition = scan.findings_edition
-            header["findings"] = list(scan.findings.values())
+            findings = board.findings_of(scan)
+            header["findings"] = {"count": len(findings), "newest": findings[-_FINDINGS_LISTED:]}
+        header |= _progress(board, scan, now_s) | {"oldest_s": self._oldest_unsent_s(scan)}
         parts = self._unsent(scan)
-        header |= _progress(scan, now_s) | {"behind": scan.table.count - self._sent}
+        header |= {"behind": scan.shown.count - self._sent, "results": self._sent}
+        if board.is_live:
+            header["readout"] = readout_of(board, scan.published, self._wanted, header["raised"])
+            header["probe"] = self._probe(scan)
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
         return _packed(header | {"count": sum(len(part[0]) for part in parts)}, columns)
 
@@ -74,17 +81,32 @@ class Viewer:
     def _placing(self) -> object:
         return self._board.scan and self._board.scan.edition, self._wanted, self._layer
 
+    def _probe(self, scan: ScanView) -> int:
+        """The cell of the daemon's newest frame."""
+        pages = scan.published.pages
+        return int(max(scan.cells(pages[-1].frames[-1:], self._layer), default=-1)) if pages else -1
+
+    def _oldest_unsent_s(self, scan: ScanView) -> float | None:
+        """The frame's own time, by which the page's lag can be measured."""
+        page = next(scan.shown.since(self._sent), None)
+        if page is None or not len(page.frames):
+            return None
+        return float(page.frames["time"][max(self._sent - page.first, 0)])
+
     def _unsent(self, scan: ScanView) -> list[list[Counts]]:
-        parts, began = [], max(self._sent, scan.table.forgotten)
-        for page in scan.table.since(began):
-            rows = slice(max(began - page.first, 0), None)
-            frames = page.frames[rows]
-            cells = scan.cells(frames, self._layer)
-            part = [frames["seq"].astype("<f8"), frames["time"], cells.astype("<i4")]
-            part.append(frames["flags"])
+        store = scan.shown
+        parts, began = [], max(self._sent, store.forgotten)
+        for page in store.since(began):
+            first = max(began - page.first, 0)
+            cells = scan.cells(page.frames[first:], self._layer, shown_by=store)
+            rows = first + np.flatnonzero(cells >= 0)
+            part = [cells[cells >= 0].astype("<i4"), page.frames["seq"][rows].astype("<f8")]
+            part.append(page.frames["flags"][rows].astype("<u2"))
             for name in self._wanted:
-                readings = self._board.readings(scan.table, page, name)[rows]
-                part += [readings["value"], readings["stderr"], readings["detected"]]
+                readings = self._board.readings(store, page, name)[rows]
+                with np.errstate(over="ignore"):
+                    part += [readings[key].astype("<f4") for key in ("value", "stderr")]
+                part.append(readings["detected"])
             parts.append(part)
             self._sent = page.stop
             if self._sent - began >= _UPDATE_FRAMES:
@@ -109,37 +131,34 @@ def _grid(picture: Picture) -> Body:
     return {key: getattr(picture.grid, key) for key in keys.split()} | shown
 
 
+def _variety(scan: ScanView) -> int:
+    """It grows with each channel and word that turns up."""
+    return len(scan.shown.channels) + sum(len(each.words) for each in scan.shown.outputs.values())
+
+
 def _layout(board: Board) -> Body:
-    status = board.description
-    units, ratios = status.get("units", {}), status.get("ratios", {})
-    bands = status.get("bands", {})
-    seen = {} if board.scan is None else board.scan.table.channels
+    status, store = board.description, board.scan and board.scan.shown
+    seen, declared = store.outputs if store else {}, board.declared(status.get("model", ""))
 
-    def role(name: str) -> str:
-        if name in ratios:
-            return "ratio"
-        if name not in units:
-            return "removed"
-        if name in bands:
-            return "band"
-        return "background" if name in status.get("backgrounds", ()) else "analyte"
-
-    def unit(name: str) -> str:
-        if name not in ratios:
-            return str(units.get(name, ""))
-        above, below = (units.get(ratios[name][key]) for key in ("numerator", "denominator"))
-        return "" if above == below else f"{above or 1}/{below or 1}"
+    def channel(output: Output) -> Body:
+        name, role = output.name, output.kind if output.name in declared else "removed"
+        if role == "component":
+            role = "background" if name in status.get("backgrounds", ()) else "analyte"
+        return {
+            **{"name": name, "role": role, "unit": output.unit},
+            "levels": output._replace(words=seen.get(name, output).words).levels,
+            "seen": bool(store and name in store.channels),
+            "range": status.get("bands", {}).get(name),
+            **status.get("ratios", {}).get(name, {}),
+        }
 
     # Results that are fetched on joining come before the first status.
-    names = dict.fromkeys([*ratios, *units, *seen]) if status else {}
+    outputs = (seen | declared if status else {}).values()
+    places = {name: place for place, name in enumerate(declared)}
+    order = sorted(outputs, key=lambda o: (o.kind != "ratio", places.get(o.name, len(places))))
     return {
-        "channels": [
-            {"name": name, "role": role(name), "unit": unit(name), "seen": name in seen}
-            | ratios.get(name, {})
-            | {"range": bands.get(name)}
-            for name in names
-        ],
-        "rules": status.get("alerts", []),
+        "channels": [channel(each) for each in order],
+        "rules": (board.status if board.is_live else status).get("alerts", []),
         "flags": [
             [each.value, each.name, f"{MEANINGS[each]} {ADVICE.get(each, '')}"] for each in Flag
         ],
@@ -152,13 +171,15 @@ def _layout(board: Board) -> Body:
     }
 
 
-def _progress(scan: ScanView, now_s: float) -> Body:
+def _progress(board: Board, scan: ScanView, now_s: float) -> Body:
     recent = {name for name, at_s in scan.last_raised_s.items() if now_s - at_s < _ALERT_HOLD_S}
+    caps = scan.caps.values() if board.is_live or scan.redone is None else ()
     return {
         "account": scan.account,
         "frames": scan.frames,
-        "forgotten": scan.table.forgotten,
+        "forgotten": scan.shown.forgotten,
         "is_redrawing": scan.replaced is not None,
-        "trouble": scan.trouble,
+        "flag_counts": [list(each) for each in scan.shown.flag_counts.items()],
+        "cautions": [scan.failure, scan.trouble, board.dropped, *caps],
         "raised": sorted(scan.raised | recent),
     }

@@ -1,42 +1,46 @@
 """Results as CSV: a row a spectrum."""
 
-import csv
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ramand.base.atomic import replacing
-from ramand.base.text import spreadsheet_cell
-from ramand.export.table import Table
-from ramand.pipeline.result import spare_name
-from ramand.protocol.events import depths
+from ramand.base.outputs import Readings
+from ramand.base.text import csv_lines, spreadsheet_cell
+from ramand.export.frames import column
+from ramand.export.results import ScanResults
+from ramand.pipeline.columns import table_columns
+from ramand.pipeline.result import STATISTICS
 from ramand.recording.layout import optional_values
 
+_PLACES = "x", "y", "z", "time"
+_BITS = {False: 0, True: 1, None: None}
 
-def write_csv(path: Path, table: Table) -> None:
+
+def write_csv(path: Path, results: ScanResults) -> None:
+    with replacing(path) as partial, partial.open("wb") as stream:
+        stream.writelines(csv_chunks(results))
+
+
+def csv_chunks(results: ScanResults) -> Iterator[bytes]:
     """Numbers keep every digit, and one that is missing is an empty cell."""
-    heading = _heading(table)
-    misfit, z, time = heading[-3:]
-    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(map(spreadsheet_cell, heading))
-        for rows, _ in table.blocks():
-            arrays = rows.columns()
-            arrays[misfit] = arrays.popitem()[1]  # another model's component may have its name
-            arrays |= {z: np.array(depths(rows), np.float64), time: np.array(rows.time)}
-            columns = {key: optional_values(values) for key, values in arrays.items()}
-            texts = {"model": [spreadsheet_cell(rows.model)] * len(rows)}
-            cells = (columns.get(key) or texts.get(key) or [None] * len(rows) for key in heading)
-            writer.writerows(zip(*cells, strict=True))
+    keys = ["seq", *_PLACES, *STATISTICS, *["model"] * (len(results.models) > 1)]
+    nothing = Readings(*np.empty((4, 0, len(results.outputs))))
+    heading = table_columns(results.outputs, nothing, dict.fromkeys(keys))
+    yield csv_lines([map(spreadsheet_cell, heading)])
+    for rows, readings in results.blocks():
+        others: dict[str, Any] = {"seq": np.array(rows.seq), "model": [rows.model] * len(rows)}
+        others |= {key: column(rows, key) for key in _PLACES} | rows.arrays
+        columns = table_columns(results.outputs, readings, {key: others[key] for key in keys})
+        for output, place in zip(results.outputs, results.models[rows.model], strict=True):
+            if place < 0 and output.has_error:
+                columns[f"{output.name}_detected"] = [None] * len(rows)
+        yield csv_lines(zip(*map(_cells, columns.values()), strict=True))
 
 
-def _heading(table: Table) -> list[str]:
-    names = [each.name for each in table.components]
-    heading = [
-        *("seq", "x", "y"),
-        *(name + suffix for name in names for suffix in ("", "_stderr")),
-        *("flags", "chi2", "durbin_watson"),
-        *(name + suffix for name in names for suffix in ("_detected", "_limit")),
-        *(["model"] if len(table.models) > 1 else []),
-    ]
-    return [*heading, *(spare_name(late, heading) for late in ("misfit", "z", "time"))]
+def _cells(values: Any) -> Any:
+    if isinstance(values, np.ndarray):
+        return optional_values(values)
+    return [spreadsheet_cell(v) if isinstance(v, str) else _BITS[v] for v in values]

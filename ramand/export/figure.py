@@ -1,4 +1,4 @@
-"""Results as a figure: a map or a trend for each component."""
+"""Results as a figure: a map or a trend for each output."""
 
 import math
 from collections.abc import Iterator
@@ -10,11 +10,12 @@ import numpy as np
 
 from ramand.base.arrays import Floats, Mask
 from ramand.base.flags import Flag
+from ramand.base.outputs import Output
 from ramand.base.plotting import plot_file
 from ramand.base.text import printable
 from ramand.export.maps import Maps, require_results
+from ramand.export.results import ScanResults
 from ramand.export.series import Series, values_of
-from ramand.export.table import Component, Table
 from ramand.spectra.geometry import Grid
 from ramand.spectra.geometry.picture import Picture
 
@@ -32,72 +33,78 @@ _MARGINS_IN = (2.1, 0.9)
 # Beyond this a panel is stretched, since a true sliver would show nothing.
 _MAX_ELONGATION = 5.0
 _MAX_CHARACTERS, _FINEST = 48, 512
+_UNITLESS = {"component": "relative to reference", "ratio": "ratio"}
 
 
 @dataclass(frozen=True, eq=False)
 class _Panel:
     title: str
-    component: Component
+    output: Output
     values: Floats
     is_absent: Mask
     is_flagged: Mask
     limits: tuple[float, float]
 
 
-def write_figure(path: Path, table: Table) -> None:
-    require_results(table)
-    total, maps = len(table.components), Maps.on_grid(table)
-    shown = sorted(sorted(range(total), key=lambda k: -table.detections[k])[:_MAX_PANELS])
-    title = _short(table.start.scan)
+def write_figure(path: Path, results: ScanResults) -> None:
+    require_results(results)
+    total, maps = len(results.outputs), Maps.on_grid(results)
+    shown = sorted(sorted(range(total), key=lambda k: -results.detections[k])[:_MAX_PANELS])
+    title = _short(results.start.scan)
     if len(shown) < total:
         title += f": the {len(shown)} most detected of {total} components"
-    flagged = sum(np.count_nonzero(rows.result.flags > Flag.SPIKE) for rows, _ in table.blocks())
-    if 2 * flagged > table.count:
-        title += f"\n{flagged / table.count:.0%} of the spectra are flagged"
+    flagged = sum(np.count_nonzero(rows.result.flags > Flag.SPIKE) for rows in results.read())
+    if 2 * flagged > results.count:
+        title += f"\n{flagged / results.count:.0%} of the spectra are flagged"
     if maps is None:
-        _write_trends(path, title, table, shown)
+        _write_trends(path, title, results, shown)
     else:
         picture = Picture.of(maps.grid)
-        _write_maps(path, title, picture, list(_panels(table, maps, picture, shown)))
+        _write_maps(path, title, picture, list(_panels(results, maps, picture, shown)))
 
 
-def _name(table: Table, k: int) -> str:
-    return _short(table.components[k].name) + " (detected nowhere)" * (not table.detections[k])
+def _name(results: ScanResults, k: int) -> str:
+    return _short(results.outputs[k].name) + " (detected nowhere)" * (not results.detections[k])
 
 
-def _write_trends(path: Path, title: str, table: Table, shown: list[int]) -> None:
-    series, columns = Series.of(table), math.ceil(len(shown) / 6)
+def _write_trends(path: Path, title: str, results: ScanResults, shown: list[int]) -> None:
+    series, columns = Series.of(results), math.ceil(len(shown) / 6)
     lines = math.ceil(len(shown) / columns)
-    fields = (values_of(table, field, shown) for field in ("concentration", "stderr", "detected"))
+    fields = (values_of(results, field, shown) for field in ("value", "stderr", "detected"))
     is_flagged = series.flags > Flag.SPIKE
     with plot_file(path, 3 + 5 * columns, 0.9 + 1.7 * lines) as figure:
         figure.suptitle(title)
         for panel, (k, value, error, detected) in enumerate(zip(shown, *fields, strict=True)):
-            axes, component = figure.add_subplot(lines, columns, panel + 1), table.components[k]
+            axes, output = figure.add_subplot(lines, columns, panel + 1), results.outputs[k]
             band = value - 2 * error, value + 2 * error
             axes.fill_between(series.along, *band, alpha=0.3, linewidth=0, rasterized=True)
             axes.plot(series.along, value, marker="." * (len(value) <= _MOST_DOTS), linewidth=1)
             for rows, colour in ((detected == 0, _ABSENT), (is_flagged, _FLAGGED)):
                 axes.plot(series.along[rows], value[rows], ".", c=colour, ms=4, rasterized=True)
-            axes.set(title=_name(table, k), ylabel=_short(component.unit))
+            axes.set(title=_name(results, k), ylabel=_short(output.unit))
+            _name_levels(axes, output)
         key = "the band is two standard errors; grey is not detected, and pink is flagged"
         figure.supxlabel(f"{series.label}\n{key}", fontsize="medium")
 
 
-def _panels(table: Table, maps: Maps, picture: Picture, shown: list[int]) -> Iterator[_Panel]:
+def _panels(
+    results: ScanResults, maps: Maps, picture: Picture, shown: list[int]
+) -> Iterator[_Panel]:
     grid, is_flagged = picture.grid, picture.layers(maps.flags > Flag.SPIKE)
     count = min(grid.depth, max(_MAX_PANELS // len(shown), 1))
     layers = ((np.arange(count) + 0.5) * grid.depth / count).astype(int)
-    fields = (map(picture.layers, maps.of(key, shown)) for key in ("concentration", "detected"))
+    fields = (map(picture.layers, maps.of(key, shown)) for key in ("value", "detected"))
     for k, values, detected in zip(shown, *fields, strict=True):
         found = np.sort(values[np.isfinite(values) & (detected == 1)])
         spare = int(_CLIPPED * len(found))
         low, high = found[[spare, -1 - spare]] if len(found) else (0, 1)
         limits = low if 0.4 * high < low < high and (detected != 0).all() else min(low, 0), high
+        if levels := results.outputs[k].levels:
+            limits = 0, len(levels) - 1
         for layer in layers:
-            title = _name(table, k) + f", z = {grid.z[layer]:.4g}" * (grid.depth > 1)
+            title = _name(results, k) + f", z = {grid.z[layer]:.4g}" * (grid.depth > 1)
             marks = detected[layer] == 0, is_flagged[layer]
-            yield _Panel(title, table.components[k], values[layer], *marks, limits)
+            yield _Panel(title, results.outputs[k], values[layer], *marks, limits)
 
 
 def _write_maps(path: Path, title: str, picture: Picture, shown: list[_Panel]) -> None:
@@ -138,7 +145,7 @@ def _draw(axes: "Axes", grid: Grid, panel: _Panel) -> None:
     from matplotlib.colors import ListedColormap
     from matplotlib.ticker import MaxNLocator
 
-    component, values, (low, high) = panel.component, panel.values, panel.limits
+    output, values, (low, high) = panel.output, panel.values, panel.limits
     left, top = grid.x0 - grid.dx / 2, grid.y0 - grid.dy / 2
     extent = left, left + grid.width * grid.dx, top + grid.height * grid.dy, top
     image = axes.imshow(
@@ -169,7 +176,14 @@ def _draw(axes: "Axes", grid: Grid, panel: _Panel) -> None:
     # An inset keeps the bar as tall as the map, whatever room the layout leaves around it.
     width = 0.035 * math.sqrt(max(_tallness(grid), 0.4))
     bar = axes.inset_axes((1 + width, 0, width, 1))
-    axes.figure.colorbar(image, cax=bar, label=_short(component.unit) or "relative to reference")
+    unit = _short(output.unit) or _UNITLESS.get(output.kind, "")
+    axes.figure.colorbar(image, cax=bar, label=unit)
+    _name_levels(bar, output)
+
+
+def _name_levels(axes: "Axes", output: Output) -> None:
+    if output.levels:
+        axes.set_yticks(range(len(output.levels)), map(_short, output.levels))
 
 
 def _short(text: str) -> str:

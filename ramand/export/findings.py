@@ -11,16 +11,6 @@ _KEYS = (
 )
 
 
-def standing(told: Iterable[Body]) -> list[Body]:
-    """The last word on each finding that no other has absorbed."""
-    findings: dict[int, Body] = {}
-    for body in told:
-        findings[body["id"]] = body
-        for absorbed in body["absorbed"]:
-            findings.pop(absorbed, None)
-    return list(findings.values())
-
-
 def findings_csv(findings: Iterable[Body]) -> bytes:
     rows = ([finding[key] for key in _KEYS] for finding in findings)
     safe = ([spreadsheet_cell(v) if isinstance(v, str) else v for v in row] for row in rows)

@@ -11,15 +11,15 @@ from ramand.export.figure import write_figure
 from ramand.export.nexus import write_nexus
 from ramand.export.npz import write_npz
 from ramand.export.report import write_report
+from ramand.export.results import Backing, ScanResults
 from ramand.export.setup import write_setup
 from ramand.export.spool import spooled
-from ramand.export.table import Backing, Table
 from ramand.export.tiff import write_tiff
-from ramand.protocol.feed import Start
 from ramand.protocol.rows import Rows
 from ramand.recording.reader import Recording
+from ramand.recording.sources import Source
 
-_OF_RESULTS: dict[str, Callable[[Path, Table], None]] = {
+_OF_RESULTS: dict[str, Callable[[Path, ScanResults], None]] = {
     ".csv": write_csv,
     ".h5": write_nexus,
     ".hdf5": write_nexus,
@@ -59,23 +59,22 @@ def check_output(path: Path, *, of_recording: bool) -> None:
         raise InputError(f"cannot write {path}. Check that its folder exists and can be written.")
 
 
-def export_results(
-    path: Path, start: Start, blocks: Iterable[Rows], backing: Backing | None = None
-) -> None:
+def export_results(path: Path, source: Source, blocks: Iterable[Rows], backing: Backing) -> None:
     """Write results that can be had only once, all by one model."""
     check_output(path, of_recording=False)
     with spooled(blocks) as read:
-        _OF_RESULTS[_suffix(path)](path, Table(start, read, backing=backing))
+        results = ScanResults(source.start, read, None, backing, source.map_geometry)
+        _OF_RESULTS[_suffix(path)](path, results)
 
 
 def export_recording(path: Path, recording: Recording, backing: Backing | None = None) -> None:
     check_output(path, of_recording=True)
     if write := _OF_RECORDINGS.get(_suffix(path)):
         write(path, recording)
-    else:
-        _OF_RESULTS[_suffix(path)](
-            path, Table(recording.start, recording.results, recording, backing)
-        )
+        return
+    start, geometry = recording.start, recording.map_geometry
+    results = ScanResults(start, recording.results, recording, backing, geometry)
+    _OF_RESULTS[_suffix(path)](path, results)
 
 
 def is_report(path: Path) -> bool:

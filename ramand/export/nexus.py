@@ -15,30 +15,29 @@ from ramand.base.atomic import replacing
 from ramand.base.text import printable
 from ramand.export.frames import Stack, column, stack_key, stacks_of
 from ramand.export.maps import Maps
-from ramand.export.table import Table
+from ramand.export.results import ScanResults
+from ramand.pipeline.result import COMPONENTS, STATISTICS
 from ramand.recording.reader import Recording
 
 if TYPE_CHECKING:
     from h5py import Dataset, Group
 
 _PER_FRAME = {"seq": "i8", "time": "f8", "x": "f8", "y": "f8", "z": "f8"}
-_PER_RESULT = {"flags": "u4", "chi2": "f8", "durbin_watson": "f8", "misfit": "f8"}
-_IN_COMPONENTS_UNIT = ("concentration", "stderr", "detection_limit")
 
 
-def write_nexus(path: Path, table: Table) -> None:
+def write_nexus(path: Path, results: ScanResults) -> None:
     import h5py
 
-    maps = Maps.on_grid(table) if table.count else None
-    units = {"time": "s", "exposure_s": "s"} | _position_units(table)
+    maps = Maps.on_grid(results) if results.count else None
+    units = {"time": "s", "exposure_s": "s"} | _position_units(results)
     with replacing(path) as partial, h5py.File(partial, "w") as file:
         file.attrs.update(NX_class="NXroot", creator="ramand", default="entry")
         entry = _group(file, "entry", "NXentry", default="results")
-        entry["title"], entry["program_name"] = printable(table.start.scan), "ramand"
-        _write_results(entry, table, units)
+        entry["title"], entry["program_name"] = printable(results.start.scan), "ramand"
+        _write_results(entry, results, units)
         if maps is not None:
-            _write_maps(entry, table, maps)
-        if (recording := table.recording) is not None:
+            _write_maps(entry, results, maps)
+        if (recording := results.recording) is not None:
             note = _group(entry, "scan", "NXnote")
             messages = {topic: recording.messages(topic) for topic in ("gap", "alert", "finding")}
             note["type"] = "application/json"
@@ -48,40 +47,41 @@ def write_nexus(path: Path, table: Table) -> None:
             _write_frames(_group(entry, "instrument", "NXinstrument"), recording, units)
 
 
-def _position_units(table: Table) -> dict[str, str]:
-    geometry = table.start.geometry or {}
+def _position_units(results: ScanResults) -> dict[str, str]:
+    geometry = results.start.geometry or {}
     unit = stated if isinstance(stated := geometry.get("unit"), str) else ""
     return {"x": "degree" if geometry.get("kind") == "helical" else unit, "y": unit, "z": unit}
 
 
-def _write_results(entry: "Group", table: Table, units: dict[str, str]) -> None:
+def _write_results(entry: "Group", results: ScanResults, units: dict[str, str]) -> None:
     group = _group(entry, "results", "NXdata", signal="concentration", axes=["seq", "component"])
     group.attrs.update(seq_indices=0, component_indices=1)
-    _texts(group, "component", [each.name for each in table.components])
-    _texts(group, "unit", [each.unit for each in table.components])
-    _texts(group, "model_id", list(table.models))
-    shared = {each.unit for each in table.components}
-    units = units | dict.fromkeys(_IN_COMPONENTS_UNIT, shared.pop() if len(shared) == 1 else "")
-    wide = dict.fromkeys(_IN_COMPONENTS_UNIT, "f8") | {"detected": "u1"}
-    shape = table.count, len(table.components)
+    _texts(group, "component", [each.name for each in results.outputs])
+    _texts(group, "unit", [each.unit for each in results.outputs])
+    _texts(group, "declaration", [json.dumps(each._asdict()) for each in results.outputs])
+    _texts(group, "model_id", list(results.models))
+    shared = {each.unit for each in results.outputs}
+    wide = {str(key): "f8" for key in COMPONENTS} | {"detected": "u1"}
+    unit = shared.pop() if len(shared) == 1 else ""
+    units = units | {key: unit for key in wide if key != "detected"}
+    shape = results.count, len(results.outputs)
     fields = {
         key: _field(group, key, units.get(key), shape=shape[: 1 + (key in wide)], dtype=dtype)
-        for key, dtype in (_PER_FRAME | _PER_RESULT | wide | {"model": "u4"}).items()
+        for key, dtype in (_PER_FRAME | STATISTICS | wide | {"model": "u4"}).items()
     }
     group["concentration_errors"] = fields["stderr"]  # NeXus's name for it
-    first, numbers = 0, {model: number for number, model in enumerate(table.models)}
-    for rows, places in table.blocks():
+    first, numbers = 0, {model: number for number, model in enumerate(results.models)}
+    for rows, readings in results.blocks():
         values = {key: column(rows, key).astype(dtype) for key, dtype in _PER_FRAME.items()}
-        values |= {key: getattr(rows.result, key) for key in _PER_RESULT}
-        values |= {key: table.widened(getattr(rows.result, key), places) for key in wide}
-        values["detected"] = (values["detected"] == 1).astype(np.uint8)
+        values |= {key: getattr(rows.result, key) for key in STATISTICS}
+        values |= {key: each.astype(wide[key]) for key, each in zip(wide, readings, strict=True)}
         values["model"] = np.full(len(rows), numbers[rows.model], np.uint32)
         for key, field in fields.items():
             field[first : first + len(rows)] = values[key]
         first += len(rows)
 
 
-def _write_maps(entry: "Group", table: Table, maps: Maps) -> None:
+def _write_maps(entry: "Group", results: ScanResults, maps: Maps) -> None:
     parent, grid = _group(entry, "maps", "NXprocess"), maps.grid
     axes, layers = (["z", "y", "x"], slice(None)) if grid.depth > 1 else (["y", "x"], 0)
 
@@ -96,13 +96,13 @@ def _write_maps(entry: "Group", table: Table, maps: Maps) -> None:
         return group
 
     plottable("flags", "flags; -1 where there is no result", "flags")["flags"] = maps.flags[layers]
-    pairs = zip(table.components, maps.of("concentration"), maps.of("stderr"), strict=True)
+    pairs = zip(results.outputs, maps.of("value"), maps.of("stderr"), strict=True)
     for k, (component, values, errors) in enumerate(pairs):
         group = plottable(f"component_{k}", component.name, "concentration")
         field = _field(group, "concentration", component.unit, data=values[layers])
         field.attrs["long_name"] = component.label
         _field(group, "concentration_errors", component.unit, data=errors[layers])
-    if table.components:
+    if results.outputs:
         entry.attrs["default"], parent.attrs["default"] = "maps", "component_0"
 
 

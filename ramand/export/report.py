@@ -1,6 +1,7 @@
 """One self-contained page: maps or trends, flags, findings, spectra with fits, and settings."""
 
 import base64
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from html import escape
 from importlib.metadata import version
@@ -16,7 +17,7 @@ from ramand.base.text import printable
 from ramand.export.figure import write_figure
 from ramand.export.findings import in_words
 from ramand.export.maps import require_results
-from ramand.export.table import Backing, Table
+from ramand.export.results import Backing, ScanResults
 from ramand.pipeline.config.bundle import WIRING
 from ramand.pipeline.config.writing import as_toml
 from ramand.protocol.events import Block
@@ -41,38 +42,30 @@ pre, .caution { padding: 0.6rem 1rem; background: #f1f3f7; white-space: pre-wrap
 """
 
 
-def write_report(path: Path, table: Table) -> None:
-    require_results(table)
+def write_report(path: Path, results: ScanResults) -> None:
+    require_results(results)
     with scratch_folder() as folder, replacing(path) as partial:
-        page = "\n".join(_parts(table, folder / "figure.png"))
+        page = "\n".join(_parts(results, folder / "figure.png"))
         partial.write_text(_HEAD + page + "\n</html>\n", encoding="utf-8")
 
 
-def _parts(table: Table, picture: Path) -> Iterator[str]:
-    backing, survey = table.backing, _Survey(table)
-    write_figure(picture, table)
+def _parts(results: ScanResults, picture: Path) -> Iterator[str]:
+    backing, summary = results.backing, _Summary(results)
+    write_figure(picture, results)
     figure = _image(picture, "The results")
-    spectra = [] if backing is None else list(_spectra(backing, survey.examples(), picture))
-    yield from (_tag(tag, table.start.scan) for tag in ("title", "h1"))
-    yield _tag("p", f"{table.count:,} spectra, by ramand {version('ramand')}. For research only.")
-    cautions = [*(backing.notes if backing else ()), *_losses(table)]
-    if (unsound := survey.unsound / table.count) > 0.5:
+    spectra = [] if backing is None else list(_spectra(backing, summary.examples(), picture))
+    yield from (_tag(tag, results.start.scan) for tag in ("title", "h1"))
+    yield _tag("p", f"{results.count:,} spectra, by ramand {version('ramand')}. For research only.")
+    cautions = [*(backing.notes if backing else ()), *_losses(results)]
+    if (unsound := summary.unsound / results.count) > 0.5:
         cautions.insert(0, f"{unsound:.0%} of the spectra are flagged: see Flags, below.")
     yield from (f'<p class="caution">{_text(each)}</p>' for each in cautions)
     yield "<h2>Results</h2>" + figure
-    yield _table(
-        ("Component", "Detected in", "Mean", "Highest"),
-        (
-            (each.label, _share(found, table.count), f"{mean:.4g}", f"{highest:.4g}")
-            for each, found, mean, highest in zip(
-                table.components, table.detections, survey.means, survey.highest, strict=True
-            )
-        ),
-    )
+    yield _table(("Output", "Detected in", "Mean", "Highest"), summary.lines())
     yield "<h2>Flags</h2>"
     flags = [
-        (flag.name, _share(count, table.count), f"{MEANINGS[flag]} {ADVICE.get(flag, '')}")
-        for flag, count in survey.flagged.items()
+        (flag.name, _share(count, results.count), f"{MEANINGS[flag]} {ADVICE.get(flag, '')}")
+        for flag, count in summary.flagged.items()
         if count
     ]
     yield _table(("Flag", "Spectra", "Meaning"), flags) if flags else "<p>None.</p>"
@@ -89,18 +82,21 @@ def _parts(table: Table, picture: Path) -> Iterator[str]:
     yield f"<pre>{escape(as_toml(config, lambda file: file.name))}</pre>"
 
 
-class _Survey:
-    def __init__(self, table: Table) -> None:
-        self._table, count = table, len(table.components)
+class _Summary:
+    def __init__(self, results: ScanResults) -> None:
+        self._results, count = results, len(results.outputs)
         self.flagged, self.unsound = dict.fromkeys(Flag, 0), 0
         self.highest, self._peak_seq = np.full(count, -np.inf), np.zeros(count, np.int64)
         self._worst, (total, known) = (0.0, -1), np.zeros((2, count))
-        for rows, places in table.blocks():
+        self._levels = {k: Counter[str]() for k, each in enumerate(results.outputs) if each.levels}
+        for rows, (values, *_) in results.blocks():
             result, seq = rows.result, np.array(rows.seq)
             for flag in Flag:
                 self.flagged[flag] += int(np.count_nonzero(result.flags & flag))
             self.unsound += int(np.count_nonzero(result.flags > Flag.SPIKE))
-            values = table.widened(result.concentration, places)
+            for k, counted in self._levels.items():
+                levels = results.outputs[k].levels
+                counted.update(levels[int(each)] for each in values[:, k] if each == each)
             total, known = total + np.nansum(values, axis=0), known + np.isfinite(values).sum(0)
             values[np.isnan(values)] = -np.inf
             is_higher = values.max(axis=0) > self.highest
@@ -110,32 +106,39 @@ class _Survey:
             self._worst = max(self._worst, (float(misfit.max()), int(seq[misfit.argmax()])))
         self.means = total / np.where(known > 0, known, np.nan)
 
+    def lines(self) -> Iterator[tuple[str, ...]]:
+        results = self._results
+        for k, (output, found) in enumerate(zip(results.outputs, results.detections, strict=True)):
+            figures = f"{self.means[k]:.4g}", f"{self.highest[k]:.4g}"
+            if k in self._levels:
+                shares = (f"{w}: {_share(n, results.count)}" for w, n in self._levels[k].items())
+                figures = ", ".join(shares), ""
+            name = output.name if output.levels else output.label
+            yield name, _share(found, results.count), *figures
+
     def examples(self) -> dict[int, str]:
         """Why each frame is worth showing, by its `seq`."""
-        table, why = self._table, dict[int, list[str]]()
-        for k in np.argsort(table.detections)[::-1][:_MOST_PEAKS]:
-            if table.detections[k]:
-                reason = f"the most {table.components[k].name}"
+        results, why = self._results, dict[int, list[str]]()
+        for k in np.argsort(results.detections)[::-1][:_MOST_PEAKS]:
+            if results.detections[k] and k not in self._levels:
+                reason = f"the most {results.outputs[k].name}"
                 why.setdefault(int(self._peak_seq[k]), []).append(reason)
         if self._worst[0] > 0:
             why.setdefault(self._worst[1], []).append("the worst fit")
-        return {seq: ", ".join(each) for seq, each in why.items()} or {table.span[0]: "the first"}
+        return {seq: ", ".join(each) for seq, each in why.items()} or {results.span[0]: "the first"}
 
 
 def _spectra(backing: Backing, examples: dict[int, str], picture: Path) -> Iterator[str]:
-    for block in backing.frames():
-        for seq in sorted(examples.keys() & block.seq):
-            row = seq - block.seq[0]
-            _draw(picture, backing, block.between(row, row + 1))
+    for seq in sorted(examples):
+        block = next(iter(backing.frames(seq)), None)
+        if block is not None and seq in block.seq:
+            _draw(picture, backing, block.from_seq(seq).between(0, 1))
             yield _tag("h3", f"Frame {seq}: {examples[seq]}") + _image(picture, f"Frame {seq}")
-        if block.seq[-1] >= max(examples):
-            return
 
 
 def _draw(path: Path, backing: Backing, frame: Block) -> None:
-    from ramand.pipeline.insight import decompose  # with Numba, which no other export needs
-
-    parts, names = decompose(backing.model.pipeline, frame.raw), backing.model.pipeline.names
+    _, rows, parts = backing.engine.explain(backing.model, frame, backing.frames)
+    names = rows.result.names
     signal = np.where(parts.used, parts.signal, np.nan)
     with plot_file(path, 9.3, 3.4) as figure:
         axes = figure.add_subplot(xlabel="Raman shift (cm-1)", ylabel="Counts")
@@ -151,12 +154,12 @@ def _draw(path: Path, backing: Backing, frame: Block) -> None:
         figure.legend(lines, labels, loc="outside right upper", frameon=False)
 
 
-def _losses(table: Table) -> Iterator[str]:
-    if (recording := table.recording) is not None:
+def _losses(results: ScanResults) -> Iterator[str]:
+    if (recording := results.recording) is not None:
         account = recording.description["account"]
         fates = (fate for fate in ("lost", "shed", "rejected") if account.get(fate))
         yield from (f"{account[fate]:,} frames were {fate}, and have no result." for fate in fates)
-        if len(table.models) > 1:
+        if len(results.models) > 1:
             yield "The config changed during the scan. The fits and settings are by the last."
 
 

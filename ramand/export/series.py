@@ -6,7 +6,7 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.export.frames import column
-from ramand.export.table import Table
+from ramand.export.results import ScanResults
 from ramand.spectra.geometry.course import course
 
 
@@ -17,19 +17,15 @@ class Series:
     flags: Floats
 
     @classmethod
-    def of(cls, table: Table) -> "Series":
+    def of(cls, results: ScanResults) -> "Series":
         keys = "seq", "time", "x", "y", "z"
         blocks = [
-            (*(column(rows, key) for key in keys), rows.result.flags) for rows, _ in table.blocks()
+            (*(column(rows, key) for key in keys), rows.result.flags) for rows in results.read()
         ]
         seq, time, x, y, z, flags = map(np.concatenate, zip(*blocks, strict=True))
         return cls(*course(seq, time, x, y, z), flags)
 
 
-def values_of(table: Table, field: str, wanted: list[int]) -> Floats:
+def values_of(results: ScanResults, field: str, wanted: list[int]) -> Floats:
     """(wanted, n)"""
-    parts = (
-        table.widened(getattr(rows.result, field), places)[:, wanted]
-        for rows, places in table.blocks()
-    )
-    return np.concatenate(list(parts)).T
+    return np.concatenate([getattr(each, field) for _, each in results.blocks(wanted)]).T

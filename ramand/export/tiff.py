@@ -1,4 +1,4 @@
-"""Maps as an ImageJ stack: a channel a component."""
+"""Maps as an ImageJ stack: a channel an output."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -10,17 +10,17 @@ import numpy as np
 from ramand.base.arrays import Singles
 from ramand.base.atomic import replacing
 from ramand.export.maps import Maps
-from ramand.export.table import Table
+from ramand.export.results import ScanResults
 
 # A TIFF's resolution is a ratio of 32-bit integers.
 _MAX_STEP = 1e9
 
 
-def write_tiff(path: Path, table: Table) -> None:
+def write_tiff(path: Path, results: ScanResults) -> None:
     import tifffile
 
-    maps = Maps.for_image(table)
-    grid, labels = maps.grid, [each.label for each in table.components]
+    maps = Maps.for_image(results)
+    grid, labels = maps.grid, [each.label for each in results.outputs]
     metadata: dict[str, Any] = {"axes": "ZCYXS", "mode": "grayscale", "Labels": labels * grid.depth}
     resolution = None
     if grid.y_unit and all(1 / _MAX_STEP < step < _MAX_STEP for step in (grid.dx, grid.dy)):
@@ -29,7 +29,7 @@ def write_tiff(path: Path, table: Table) -> None:
         metadata |= {"xorigin": 0.5 - grid.x0 / grid.dx, "yorigin": 0.5 - grid.y0 / grid.dy}
     if grid.depth > 1:
         metadata |= {"spacing": abs(grid.dz), "zorigin": -grid.z0 / grid.dz}
-    stacks = (each.astype(np.float32) for each in maps.of("concentration"))
+    stacks = (each.astype(np.float32) for each in maps.of("value"))
     # ImageJ wants all the channels of a layer together.
     planes = (each[0] for each in stacks) if grid.depth == 1 else _by_layer(stacks)
     with replacing(path) as partial, np.errstate(over="ignore"):

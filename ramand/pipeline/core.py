@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
@@ -39,8 +39,6 @@ class Pipeline:
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
-        self._names, self._units = setup.names, setup.units
-        self._ratio_names = tuple(ratio.name for ratio in setup.ratios)
         self._layouts: dict[Hashable, Layout] = {}
         self._doubts_exposure = not setup.states_exposure
         self._standards: Standards | None = None
@@ -62,11 +60,11 @@ class Pipeline:
     @property
     def names(self) -> tuple[str, ...]:
         """The components, in the order of a result's columns."""
-        return self._names
+        return self._setup.names
 
     @property
     def units(self) -> tuple[str, ...]:
-        return self._units
+        return self._setup.units
 
     def process(
         self,
@@ -101,7 +99,7 @@ class Pipeline:
             rows = slice(done, done := done + len(fit["flags"]))
             for key, values in fit.items():
                 arrays[key][rows] = values
-        return Result(self._names, self._units, ratio_names=self._ratio_names, **arrays)
+        return Result(**self._setup.labels, **arrays)
 
     def for_scan(self) -> "Pipeline":
         """A pipeline for the spectra of one scan, to be given in order and from one thread.
@@ -136,9 +134,9 @@ class Pipeline:
     def _warm_up(self) -> None:
         """Find the mistakes and do the compiling now, not on a scan's first frame."""
         setup, axis = self._setup, self._setup.likely_axis
-        if setup.bands and setup.known_axes and setup.axis is None:
+        if setup.measurements and setup.known_axes and setup.axis is None:
             # The axis is only a guess, which a band need not lie on.
-            Pipeline(replace(setup, bands=(), ratios=(), standards=None))
+            Pipeline(setup.fit_alone())
             setup = replace(setup, references=(), regression=None, ratios=(), standards=None)
             Pipeline(replace(setup, analysis=Settings(), detector=Detector()))
             return
@@ -175,7 +173,9 @@ class Pipeline:
         if raw.ndim == 3:
             raw = self._setup.binned(raw, summed=int(readouts.count.min()) if readouts else 1)
         layout, exposures = self._layout(raw.shape[1], axis), self._exposures(exposure_s, len(raw))
-        step = at_once or max(_VALUES_AT_ONCE // max(raw.shape[1], len(self._names) // 4), 1)
+        step = at_once or max(
+            _VALUES_AT_ONCE // max(raw.shape[1], len(self._setup.measured) // 4), 1
+        )
         parts = (slice(first, first + step) for first in range(0, max(len(raw), 1), step))
         return (
             layout,
@@ -230,8 +230,7 @@ class _OfScan(Pipeline):
 
     def __init__(self, origin: Pipeline) -> None:
         self._origin, self._setup = origin, origin._setup
-        self._names, self._units = origin.names, origin.units
-        self._ratio_names, self._standards = origin._ratio_names, origin._standards
+        self._standards = origin._standards
         self._own: Layout | None = None
 
     def for_scan(self) -> Pipeline:
@@ -249,10 +248,19 @@ class _OfScan(Pipeline):
 
 def as_it_stands(pipeline: Pipeline) -> Pipeline:
     """What a scan's pipeline has learned so far, to use without teaching it."""
+    return _twin(pipeline, Layout.as_it_stands)
+
+
+def fork(pipeline: Pipeline) -> Pipeline:
+    """A twin of a scan's pipeline, which goes on learning apart from it."""
+    return _twin(pipeline, Layout.fork)
+
+
+def _twin(pipeline: Pipeline, twin_of: Callable[[Layout], Layout]) -> Pipeline:
     if not isinstance(pipeline, _OfScan):
         return pipeline
     twin = copy(pipeline)
-    twin._own = twin._own and twin._own.as_it_stands()
+    twin._own = twin._own and twin_of(twin._own)
     return twin
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ramand.base.arrays import Floats
 from ramand.detector.correction import Correction, Frames
 from ramand.pipeline.assembly import Setup
-from ramand.unmix.bands import Bands
+from ramand.pipeline.result import COMPONENTS, OTHERS
 from ramand.unmix.drift import Drift
 from ramand.unmix.interface import Fit, Method
 from ramand.unmix.learning.learner import Learner, prepare_to_learn
@@ -24,8 +24,6 @@ if TYPE_CHECKING:  # these need SciPy, which is slow to import
     from ramand.pipeline.standards import Standards
     from ramand.unmix.search.method import Search
 
-_PER_COMPONENT = ("concentration", "stderr", "detected", "detection_limit")
-
 
 class Layout:
     """The correction and the method, laid out for one axis."""
@@ -34,18 +32,18 @@ class Layout:
         settings, self._pairs = setup.analysis, setup.pairs
         self.key, self._settings = axis.tobytes(), settings
         fitted, sound = setup.fitted(axis), setup.detector.usable(axis)
-        for band in setup.bands:
-            band.pixels(axis, sound)
         # A band may lie outside the fit, and its noise is estimated from its surroundings.
-        wanted = sound if setup.bands else fitted
+        wanted = sound if setup.measurements else fitted
         self.correction = Correction(setup.detector, axis, wanted)
         window = self.correction.window
         self.axis, self._usable = axis[window], fitted[window]
-        self._bands = (
-            Bands(list(setup.bands), self.axis, sound[window], settings) if setup.bands else None
-        )
-        self._has_no_band = (self._pairs < len(setup.names) - len(setup.bands)).all(axis=1)
-        self._mixing = Mixing(setup.references, self._pairs[self._has_no_band], settings)
+        self._measures = [
+            each.on_axis(self.axis, sound[window], settings) for each in setup.measurements
+        ]
+        self._components = len(setup.names)
+        beside = sum(len(each.outputs) for each in setup.measurements)
+        self._is_of_fit = (self._pairs < len(setup.measured) - beside).all(axis=1)
+        self._mixing = Mixing(setup.references, self._pairs[self._is_of_fit], settings)
         self._learner: Learner | None = None
         self.search: Search | None = None
         if setup.regression is not None:
@@ -86,9 +84,14 @@ class Layout:
         twin._learner = None
         return twin
 
+    def fork(self) -> Self:
+        twin = copy(self)
+        twin._learner = self._learner and self._learner.fork()
+        return twin
+
     def to_fit(self, frames: Frames) -> Frames:
-        """Without the pixels that only bands use."""
-        if self._bands is None or self.method is None:
+        """Without the pixels that only measurements use."""
+        if not self._measures or self.method is None:
             return frames
         return replace(frames, signal=np.where(self._usable, frames.signal, np.nan))
 
@@ -104,11 +107,11 @@ class Layout:
         """The arrays of a `Result`."""
         method = self.drift if self.drift and self._settings.correct_drift else self.method
         if method is None:
-            assert self._bands is not None
-            fit = self._bands.fit(frames)
+            fit = _no_fit(frames)
         else:
             fit = self._mixing.apply((self._learner or method).fit(self.to_fit(frames)))
-            fit = fit if self._bands is None else self._joined(fit, self._bands.fit(frames))
+        if self._measures:
+            fit = self._with_measurements(fit, frames)
         if self._learner is not None:
             self.method, self.drift = self._learner.method, self._learner.drift or self.drift
         if standards is not None:
@@ -116,12 +119,26 @@ class Layout:
         arrays = dict(vars(fit))
         arrays["ratio"], arrays["ratio_stderr"] = ratios(fit, self._pairs)
         del arrays["covariance"]
+        if fit.concentration.shape[1] > self._components:
+            for key, other in zip(COMPONENTS, OTHERS, strict=True):
+                arrays[str(key)], rest = np.hsplit(arrays[str(key)], [self._components])
+                arrays |= {other: rest} if other else {}
         return arrays
 
-    def _joined(self, fit: Fit, bands: Fit) -> Fit:
+    def _with_measurements(self, fit: Fit, frames: Frames) -> Fit:
+        """As further components, so that standards and ratios take them alike."""
+        readings, flags = zip(*(measure(frames) for measure in self._measures), strict=True)
         columns: dict[str, Any] = {
-            key: np.hstack([getattr(fit, key), getattr(bands, key)]) for key in _PER_COMPONENT
+            str(key): np.hstack([getattr(fit, str(key)), *parts])
+            for key, *parts in zip(COMPONENTS, *readings, strict=True)
         }
         covariance = np.zeros((len(fit.flags), len(self._pairs)))
-        covariance[:, self._has_no_band] = 0 if fit.covariance is None else fit.covariance
-        return replace(fit, flags=fit.flags | bands.flags, covariance=covariance, **columns)
+        covariance[:, self._is_of_fit] = 0 if fit.covariance is None else fit.covariance
+        columns["flags"] = np.bitwise_or.reduce([fit.flags, *flags])
+        return replace(fit, covariance=covariance, **columns)
+
+
+def _no_fit(frames: Frames) -> Fit:
+    nothing = np.empty((len(frames.flags), 0))
+    chi2, durbin_watson, misfit = np.full((3, len(nothing)), np.nan)
+    return Fit(nothing, nothing, chi2, durbin_watson, misfit, frames.flags, nothing > 0, nothing)

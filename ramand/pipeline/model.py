@@ -4,7 +4,7 @@ A model is what the wire and recordings mean by the word: whatever made a result
 """
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,11 +13,13 @@ from typing import Any
 
 from ramand.base.compiled import announcing_compilation
 from ramand.base.errors import InputError, concerning
+from ramand.base.outputs import Output, stated_outputs
 from ramand.base.system import scratch_folder
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import Config, load_config
 from ramand.pipeline.config.bundle import bundle, unbundled
 from ramand.pipeline.core import Pipeline
+from ramand.pipeline.result import COMPONENTS, family_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +38,12 @@ class Model:
     @cached_property
     def id(self) -> str:
         """A digest of the bundle: the same settings and files always have the same."""
-        return hashlib.sha256(self.bundle).hexdigest()[:12]
+        return hashlib.sha256(self.bundle).hexdigest()[:12] if self.bundle else ""
 
     @cached_property
     def description(self) -> dict[str, Any]:
         """Its part of a `status` message."""
-        units = dict(zip(self.setup.names, self.setup.units, strict=True))
-        return described(self.config, self.id, units) | {
+        return described(self.config, self.id, self.setup.outputs) | {
             "backgrounds": [each.name for each in self.setup.references if each.is_background]
         }
 
@@ -78,10 +79,11 @@ class Model:
         return name
 
 
-def described(config: Config, model: str, units: dict[str, str]) -> dict[str, Any]:
+def described(config: Config, model: str, outputs: Sequence[Output]) -> dict[str, Any]:
     return {
         "model": model,
-        "units": units,
+        "units": {each.name: each.unit for each in outputs if family_of(each) is COMPONENTS},
+        "outputs": stated_outputs(outputs),
         "backgrounds": [each.name for each in config.component if each.role == "background"],
         "bands": {each.name: each.range_cm1 for each in config.band},
         "ratios": {each.name: each.model_dump(exclude={"name"}) for each in config.ratio},

@@ -10,7 +10,6 @@ import numpy as np
 from ramand.base.arrays import Counts, Floats
 from ramand.protocol.feed import DTYPES, Burst, Frame, Start
 from ramand.protocol.ranges import Ranges
-from ramand.protocol.wire import Body
 from ramand.spectra.exposure import Readouts
 from ramand.spectra.types import Raw, Spectra, as_sums, picked
 
@@ -52,9 +51,6 @@ class Scan:
     """Results before this are no longer in memory."""
     recording: str | None = None
     stored: int = 0
-    raised: dict[str, Body] = field(default_factory=dict)
-    """The alerts that are raised now, by name."""
-    findings: dict[int, Body] = field(default_factory=dict)
     retaken: int = 0
     unanalysed: dict[str, Ranges] = field(default_factory=dict)
     """The frames that were rejected, and those shed: a retake takes one off its count."""

@@ -1,18 +1,18 @@
 """The bodies of the messages that the daemon publishes."""
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ramand.base.arrays import Counts
+from ramand.base.outputs import Output, Readings, declared_outputs
+from ramand.pipeline.result import COMPONENTS, OTHERS, RATIOS, STATISTICS, families, worth_listing
 from ramand.protocol.events import Block, Gap, Scan
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body, Parts, pack
 from ramand.spectra import Spectra
-
-if TYPE_CHECKING:  # a subscriber should not wait for Numba
-    from ramand.pipeline.core import Pipeline
 
 _LONG = 100
 _OF_A_BLOCK = ("seq", "time", "exposure_s", "x", "y", "z", "accumulations")
@@ -31,37 +31,46 @@ class Numbering:
 
 
 def results_body(scan: Scan, rows: Rows) -> Body:
-    result, listed = rows.result, rows.worth_listing()
+    result, listed = rows.result, worth_listing(rows.result)
 
     def lists(values: Counts) -> Any:
         """Long ones stay arrays, which `pack` writes faster."""
         return values.T.tolist() if len(rows) < _LONG else values.T
 
-    def by_name(values: Counts) -> Body:
-        if len(listed) == len(result.names):
-            return dict(zip(result.names, lists(values), strict=True))
-        return dict(zip((result.names[k] for k in listed), lists(values[:, listed]), strict=True))
+    body: Body = {"scan": scan.name, "run": scan.run, "model": rows.model, "seq": rows.seq}
+    body |= {"time": rows.time, "x": rows.x, "y": rows.y, "z": rows.z}
+    for key in STATISTICS:
+        body[key] = lists(getattr(result, key))
+    for family, places in families(result):
+        is_cut = family is COMPONENTS and len(listed) < len(places)
+        outputs = [result.outputs[k] for k in (listed if is_cut else places)]
+        names = [each.name for each in outputs]
+        for key in filter(None, family):
+            values = getattr(result, key)
+            body[key] = dict(
+                zip(names, lists(values[:, listed] if is_cut else values), strict=True)
+            )
+        for each in outputs if family is OTHERS else ():
+            body["value"][each.name] = each.spelled(np.asarray(body["value"][each.name]))
+            if not each.has_error:
+                del body["value_stderr"][each.name], body["value_detected"][each.name]
+    return body
 
-    return {
-        "scan": scan.name,
-        "run": scan.run,
-        "model": rows.model,
-        "flags": lists(result.flags),
-        "seq": rows.seq,
-        "time": rows.time,
-        "x": rows.x,
-        "y": rows.y,
-        "z": rows.z,
-        "concentration": by_name(result.concentration),
-        "stderr": by_name(result.stderr),
-        "detected": by_name(result.detected),
-        "detection_limit": by_name(result.detection_limit),
-        "ratio": dict(zip(result.ratio_names, lists(result.ratio), strict=True)),
-        "ratio_stderr": dict(zip(result.ratio_names, lists(result.ratio_stderr), strict=True)),
-        "chi2": lists(result.chi2),
-        "durbin_watson": lists(result.durbin_watson),
-        "misfit": lists(result.misfit),
-    }
+
+def readings_in(results: Body) -> Iterator[tuple[Output, Readings]]:
+    """A message's outputs as far as it declares them, each with its lists, or None if not sent."""
+    for kind, family in ("component", COMPONENTS), ("ratio", RATIOS), ("other", OTHERS):
+        maps = [results.get(key or "", {}) for key in family]
+        for name, values in maps[0].items():
+            output = Output(name, kind, has_error=name in maps[1])
+            if not isinstance(values[0], float | int) or isinstance(values[0], bool):
+                output = output._replace(type="word" if isinstance(values[0], str) else "yes/no")
+            yield output, Readings._make(each.get(name) for each in maps)
+
+
+def outputs_described(status: Body) -> tuple[Output, ...]:
+    units, ratios = status.get("units", {}), status.get("ratios", ())
+    return declared_outputs(units.items(), ratios, status.get("outputs", ()))
 
 
 def unknown_body(block: Block, row: int, unknown: Spectra) -> Body:
@@ -86,26 +95,6 @@ def block_from(body: Body, scan: Scan) -> Block:
     counts = np.frombuffer(body["data"], body["dtype"]).reshape(body["shape"])
     axis = None if body["axis"] is None else np.array(body["axis"])
     return Block(scan, axis, 0.0, counts=counts, **{key: body[key] for key in _OF_A_BLOCK})
-
-
-def explained_body(scan: Scan, frame: Block, pipeline: "Pipeline", model: str) -> Body:
-    """One frame, with what its fit is made of."""
-    from ramand.pipeline.insight import decompose
-
-    rows, parts = Rows.of(frame, pipeline.process(frame.raw), model), decompose(pipeline, frame.raw)
-    fit = None if parts.fit is None else parts.fit.tolist()
-    return {
-        "result": results_body(scan, rows),
-        "exposure_s": frame.exposure_s[0],
-        "accumulations": frame.accumulations,
-        "counts": frame.counts[0].tolist(),
-        "axis": parts.axis.tolist(),
-        "signal": parts.signal.tolist(),
-        "used": parts.used.tolist(),
-        "fit": fit,
-        "residual": None if parts.fit is None else (parts.signal - parts.fit).tolist(),
-        "components": {rows.result.names[k]: each.tolist() for k, each in parts.components.items()},
-    }
 
 
 def scan_body(scan: Scan) -> Body:

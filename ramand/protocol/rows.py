@@ -6,12 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ramand.base.arrays import Counts, Floats
+from ramand.base.arrays import Counts, Mask
 from ramand.base.flags import Flag
-from ramand.pipeline.result import Result, table_columns
+from ramand.pipeline.result import Result, readings_of
 from ramand.protocol.events import Block, concatenated, joined_depths
-
-MANY_COMPONENTS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +39,7 @@ class Rows:
     @property
     def nbytes(self) -> int:
         """Roughly."""
-        return len(self) * (64 + 25 * len(self.result.names) + 16 * len(self.result.ratio_names))
+        return len(self) * (64 + 25 * len(self.result.outputs))
 
     def between(self, first: int, stop: int) -> "Rows":
         """The rows with first <= seq < stop."""
@@ -68,49 +66,19 @@ class Rows:
         result = replace(first.result, **arrays)
         return cls(seq, time, x, y, result, first.model, joined_depths(parts))
 
-    def worth_listing(self) -> Sequence[int]:
-        """The components to report: all of a few, and of many those not zero throughout."""
-        if len(self.result.names) <= MANY_COMPONENTS:
-            return range(len(self.result.names))
-        listed: list[int] = np.flatnonzero(
-            (abs(self.result.concentration) > 0).any(axis=0)
-        ).tolist()
-        return listed
-
-    def series(self, name: str) -> tuple[Floats, Floats]:
-        """The values and standard errors of a component or a ratio."""
-        result = self.result
-        if name in result.ratio_names:
-            k = result.ratio_names.index(name)
-            return result.ratio[:, k], result.ratio_stderr[:, k]
-        k = result.names.index(name)
-        return result.concentration[:, k], result.stderr[:, k]
-
-    def with_ratios_as_components(self) -> "Rows":
-        """For tables and maps. A ratio is `detected` where it is defined."""
-        result = self.result
-        if not result.ratio_names:
-            return self
-        merged = replace(
-            result,
-            names=result.names + result.ratio_names,
-            units=result.units + ("",) * len(result.ratio_names),
-            concentration=np.hstack([result.concentration, result.ratio]),
-            stderr=np.hstack([result.stderr, result.ratio_stderr]),
-            detected=np.hstack([result.detected, np.isfinite(result.ratio)]),
-            detection_limit=np.hstack([result.detection_limit, np.full_like(result.ratio, np.nan)]),
-            ratio_names=(),
-            ratio=result.ratio[:, :0],
-            ratio_stderr=result.ratio[:, :0],
+    def differs_from(self, other: "Rows") -> Mask:
+        """Of the same frames, those whose flags, values or errors are not as in `other`."""
+        own = {each.name: k for k, each in enumerate(self.result.outputs)}
+        places = [own.get(each.name, -1) for each in other.result.outputs]
+        ours, theirs = (
+            readings_of(self.result, places),
+            readings_of(other.result, range(len(places))),
         )
-        return replace(self, result=merged)
+        unequal = ~np.isclose(ours.value, theirs.value, rtol=0, atol=0, equal_nan=True)
+        unequal |= (ours.stderr != theirs.stderr) & ~np.isnan(theirs.stderr)
+        return np.asarray(unequal.any(axis=1) | (self.result.flags != other.result.flags))
 
     def worst_unknown(self) -> int | None:
         """Of the rows that hold an unknown substance, the one that fits worst."""
         flagged = self.result.flags & int(Flag.UNKNOWN)
         return int(np.where(flagged, self.result.chi2, 0).argmax()) if flagged.any() else None
-
-    def columns(self) -> dict[str, Counts]:
-        """As in a table: a missing position is NaN."""
-        places = {"x": np.array(self.x, float), "y": np.array(self.y, float)}
-        return {"seq": np.array(self.seq), **places, **table_columns(self.result)}

@@ -13,7 +13,7 @@ from ramand.protocol.events import CLOSINGS, Block
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 from ramand.recording.layout import VERSION, Row, checksum
-from ramand.recording.rows import frame_rows, part_of, result_rows
+from ramand.recording.rows import frame_rows, part_of, result_rows, stored_labels
 from ramand.recording.summary import Summary
 from ramand.recording.tables import checked
 
@@ -46,9 +46,7 @@ class Batch:
     def add_results(self, rows: Rows, setup: bytes) -> None:
         if rows.model not in self.summary.models:
             self.summary.models.append(rows.model)
-            labels = json.dumps(
-                {k: v for k, v in vars(rows.result).items() if k not in rows.arrays}
-            )
+            labels = json.dumps(stored_labels(rows.result))
             self._add("models", (rows.model, labels, setup))
             self._add_spare("models", (rows.model, labels))
         self._add_runs("results", result_rows(rows))

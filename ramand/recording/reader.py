@@ -1,6 +1,7 @@
 """What a recording holds, finished or not."""
 
 import json
+import logging
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
@@ -10,14 +11,17 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
-from ramand.protocol.events import CLOSINGS, Block, Scan
+from ramand.protocol.events import CLOSINGS, Block, Scan, depths
 from ramand.protocol.feed import Start
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 from ramand.recording.layout import Row
-from ramand.recording.rows import block_of, results_of
+from ramand.recording.rows import block_of, labels_from, results_of
 from ramand.recording.summary import Summary
 from ramand.recording.tables import Tables
+from ramand.spectra.geometry import describe_positions, grid_of, why_no_map
+
+log = logging.getLogger(__name__)
 
 UNDESCRIBED: Body = {
     **{"scan": "unknown", "run": 0, "state": "unknown", "account": {}},
@@ -44,11 +48,11 @@ class Recording:
         if not labels or not labels.keys() >= set(self.summary.models):
             labels |= {row[0]: row[1] for row in tables.rows("models")}
         self.models: dict[str, Body] = {
-            model: json.loads(labels[model])
+            model: labels_from(json.loads(labels[model]))
             for model in dict.fromkeys([*self.summary.models, *labels])
             if model in labels
         }
-        """The `names` and `units` of each model, by its id, in order of first use."""
+        """The `names`, `units` and `outputs` of each model, by its id, in order of first use."""
         self._axes: dict[int | None, Floats | None] = {None: None}
         for number, data in (*spares["axes"], *tables.rows("axes")):
             self._axes[number] = np.frombuffer(data, "<f8")
@@ -60,6 +64,22 @@ class Recording:
         first, about = next(self.usable("frames"), None), self.description
         axis = None if first is None else self._axes[first[2]]
         return Start(about["scan"], axis, about["geometry"], about["frames"], about["saturation"])
+
+    def map_geometry(self) -> Body | None:
+        """The stated one, else the raster that the raw frames lie on: shedding leaves no holes."""
+        stated: Body | None = self.description["geometry"]
+        if grid_of(stated) is not None or (stated or {}).get("kind") == "freehand":
+            return stated
+        places = []
+        for block in self.frames():
+            if None in block.x or None in block.y:
+                return None
+            places.append(np.array([block.x, block.y, depths(block), block.seq], np.float64))
+        x, y, z, seq = np.hstack([np.empty((4, 0)), *places])
+        found = describe_positions(x, y, z, seq.astype(np.int64))
+        if grid_of(found) is None and (note := why_no_map(x, y)):
+            log.warning("%s", note)
+        return found
 
     def count(self, table: str) -> int:
         """The number of `frames` or of `results`."""

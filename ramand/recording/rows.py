@@ -6,7 +6,8 @@ from dataclasses import fields
 import numpy as np
 
 from ramand.base.arrays import Counts, Floats
-from ramand.pipeline.result import Result
+from ramand.base.outputs import declared_outputs, stated_outputs
+from ramand.pipeline.result import Result, labels_of
 from ramand.protocol.events import Block, Scan
 from ramand.protocol.feed import DTYPES
 from ramand.protocol.rows import Rows
@@ -60,12 +61,22 @@ def block_of(row: Row, scan: Scan, axis: Floats | None) -> Block:
     return Block(scan, axis, 0.0, seq, time, exposure_s, x, y, counts, _depths(arrays), summed)
 
 
+def stored_labels(result: Result) -> Body:
+    labels = {key: getattr(result, key) for key in ("names", "units", "ratio_names")}
+    return labels | {"outputs": stated_outputs(result.outputs)}
+
+
+def labels_from(stored: Body) -> Body:
+    units = zip(stored["names"], stored["units"], strict=True)
+    return labels_of(declared_outputs(units, stored["ratio_names"], stored.get("outputs", ())))
+
+
 def results_of(row: Row, labels: Body) -> Rows:
-    """Arrays and labels that a later release has added are passed over."""
+    """Arrays that a later release has added are passed over."""
     first, count, model, packed = row
     arrays = unpack_arrays(packed)
-    stored: Body = {k: tuple(v) for k, v in labels.items() if k in _RESULT_FIELDS} | arrays
-    result = Result(**{key: value for key, value in stored.items() if key in _RESULT_FIELDS})
+    known: Body = {key: values for key, values in arrays.items() if key in _RESULT_FIELDS}
+    result = Result(**labels, **known)
     x, y = optional_values(arrays["x"]), optional_values(arrays["y"])
     seq = list(range(first, first + count))
     return Rows(seq, arrays["time"].tolist(), x, y, result, model, _depths(arrays))

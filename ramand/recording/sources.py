@@ -1,6 +1,6 @@
 """A recording or a spectra file as one scan, to analyse or replay."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from ramand.pipeline.config.detector import DetectorTable
 from ramand.pipeline.config.inputs import reading_options, refuse_second_subtraction
 from ramand.protocol.events import Block, blocks_of
 from ramand.protocol.feed import Start
+from ramand.protocol.wire import Body
 from ramand.readers import open_spectra
 from ramand.readers.notes import noted_together, say
 from ramand.readers.paths import plain_name
@@ -24,6 +25,7 @@ class Source:
     count: int
     blocks: Iterator[Block]
     states_exposure: bool
+    map_geometry: Callable[[], Body | None]
     corrected: bool = False
     """Whether the file says that its dark has been subtracted."""
     names: tuple[str, ...] | None = None
@@ -47,7 +49,8 @@ def open_source(
             blocks = recording.frames()
             if exposure_s is not None:
                 blocks = (replace(each, exposure_s=[exposure_s] * len(each)) for each in blocks)
-            yield Source(path, recording.start, recording.count("frames"), blocks, True)
+            count = recording.count("frames")
+            yield Source(path, recording.start, count, blocks, True, recording.map_geometry)
         if not is_sample:
             fail_if_partial(path, recording)
         return
@@ -61,12 +64,16 @@ def open_source(
         start = Start(plain_name(path).stem, file.axis, geometry, file.count)
         blocks = blocks_of(start, file.blocks(exposure_s=exposure_s))
         is_stated = exposure_s is not None or file.exposure_s is not None
-        yield Source(path, start, file.count, blocks, is_stated, file.corrected, file.names)
+        yield Source(
+            path, start, file.count, blocks, is_stated, lambda: geometry, file.corrected, file.names
+        )
 
 
-def blocks_again(path: Path, exposure_s: float | None, detector: DetectorTable) -> Iterator[Block]:
-    """Of a file whose notes have been said."""
+def blocks_again(
+    path: Path, exposure_s: float | None, detector: DetectorTable, first: int
+) -> Iterator[Block]:
+    """From a `seq` on, of a file whose notes have been said."""
     with ExitStack() as stack:
         with noted_together(is_silent=True):
             source = stack.enter_context(open_source(path, exposure_s, detector, is_sample=True))
-        yield from source.blocks
+        yield from (block.from_seq(first) for block in source.blocks if block.seq[-1] >= first)

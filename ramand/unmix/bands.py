@@ -1,16 +1,18 @@
 """The area of a band above a straight line between its ends, which needs no reference."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ramand.base.arrays import Floats, Mask
+from ramand.base.arrays import Flags, Floats, Mask
 from ramand.base.errors import InputError
 from ramand.base.flags import Flag
+from ramand.base.outputs import Output, Readings
 from ramand.detector.correction import Frames
 from ramand.detector.repeats import MAD_TO_SIGMA, lone_rays
 from ramand.spectra.axis import span
-from ramand.unmix.interface import Fit
+from ramand.unmix.interface import Measure
 from ramand.unmix.regression.rowwise import times
 from ramand.unmix.settings import Settings
 
@@ -66,10 +68,27 @@ class Band(NamedTuple):
         return weights
 
 
-class Bands:
-    """A `Method` whose components are bands. It fits nothing, so it has no statistics of a fit."""
+class Bands(NamedTuple):
+    """The `Measurement` of some bands' areas."""
 
-    def __init__(self, bands: list[Band], axis: Floats, usable: Mask, settings: Settings) -> None:
+    bands: Sequence[Band]
+
+    @property
+    def outputs(self) -> list[Output]:
+        return [Output(band.name, "band", band.unit) for band in self.bands]
+
+    @property
+    def ranges_cm1(self) -> list[tuple[float, float]]:
+        return [(band.low_cm1, band.high_cm1) for band in self.bands]
+
+    def on_axis(self, axis: Floats, usable: Mask, settings: Settings) -> Measure:
+        return _Areas(self.bands, axis, usable, settings).measure
+
+
+class _Areas:
+    def __init__(
+        self, bands: Sequence[Band], axis: Floats, usable: Mask, settings: Settings
+    ) -> None:
         self._weights = np.array([band.weights(axis, usable) for band in bands])
         self._settings, self._is_inside = settings, self._weights.any(axis=0)
         ends = (np.flatnonzero(each)[[0, -1]] for each in self._weights)
@@ -79,7 +98,7 @@ class Bands:
             for more in [max(_NOISE_PIXELS - (last - first), 0) // 2]
         ]
 
-    def fit(self, frames: Frames) -> Fit:
+    def measure(self, frames: Frames) -> tuple[Readings, Flags]:
         signal, flags, settings = frames.signal.copy(), frames.flags.copy(), self._settings
         if settings.reject_spikes:
             rays = lone_rays(signal) & self._is_inside
@@ -98,21 +117,9 @@ class Bands:
             levels = np.transpose([_noise(signal[:, around]) for around in self._around])
             variance = levels * np.sum(self._weights**2, axis=1)
         area = times(signal, self._weights.T) * per_s
-        stderr, (chi2, durbin_watson, misfit) = (
-            np.sqrt(variance) * per_s + 0 * area,
-            np.full((3, len(signal)), np.nan),
-        )
+        stderr = np.sqrt(variance) * per_s + 0 * area
         is_detected = area > settings.detection_sigmas * stderr
-        return Fit(
-            area,
-            stderr,
-            chi2,
-            durbin_watson,
-            misfit,
-            flags,
-            is_detected,
-            settings.limit_sigmas * stderr,
-        )
+        return Readings(area, stderr, is_detected, settings.limit_sigmas * stderr), flags
 
 
 def _noise(signal: Floats) -> Floats:

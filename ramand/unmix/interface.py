@@ -1,12 +1,13 @@
 """What a method provides, and what comes of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices, Mask, aligned_rows
+from ramand.base.outputs import Output, Readings
 from ramand.detector.correction import Frames
 from ramand.unmix.baseline import polynomials
 from ramand.unmix.kernels.layout import Basis, Batch
@@ -47,6 +48,24 @@ class Method(Protocol):
     """Anything that turns corrected spectra into results."""
 
     def fit(self, frames: Frames) -> Fit: ...
+
+
+Measure = Callable[[Frames], tuple[Readings, Flags]]
+"""From corrected spectra to readings, and the flags that they add."""
+
+
+class Measurement(Protocol):
+    """Outputs that are read from each corrected spectrum, beside the fit."""
+
+    @property
+    def outputs(self) -> Sequence[Output]: ...
+
+    @property
+    def ranges_cm1(self) -> Sequence[tuple[float, float]]:
+        """The parts of the spectrum that it needs."""
+
+    def on_axis(self, axis: Floats, usable: Mask, settings: Settings) -> Measure:
+        """Raises `InputError` if the axis does not suit it."""
 
 
 class Solver(Protocol):

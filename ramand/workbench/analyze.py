@@ -7,22 +7,19 @@ from pathlib import Path
 
 import click
 
-from ramand.alerts.thresholds import ScanAlerts
 from ramand.base.atomic import replacing
 from ramand.base.errors import concerning
 from ramand.base.notes import keeping_notes
 from ramand.base.text import printable
 from ramand.export import check_output, export_results
-from ramand.export.findings import findings_csv, in_words, standing
-from ramand.export.table import Backing
+from ramand.export.findings import findings_csv, in_words
+from ramand.export.results import Backing
 from ramand.export.unknowns import UnknownFolder
 from ramand.pipeline.config import load_config
-from ramand.pipeline.core import Pipeline, as_it_stands
 from ramand.pipeline.model import Model
-from ramand.pipeline.result import most_frames
 from ramand.protocol.rows import Rows
-from ramand.protocol.wire import Body
 from ramand.recording.sources import Source, blocks_again, open_source
+from ramand.scan.engine import Engine
 from ramand.workbench.flagged.tally import Tally
 from ramand.workbench.outputs import refuse_to_overwrite
 from ramand.workbench.progress import tell, with_progress
@@ -53,15 +50,15 @@ def analyze_file(
             model = Model.of(tables, is_bundled=False)
         if not scan.states_exposure:
             note_assumed_exposure()
-        pipeline, tally, told = model.pipeline.for_scan(), Tally(), list[Body]()
+        engine, tally = Engine(), Tally()
         unknowns = None if save_unknown is None else UnknownFolder(save_unknown)
-        blocks = _watched(analysed(pipeline, scan, unknowns, tally), scan, model, told)
+        blocks = _analysed(engine, model, scan, unknowns, tally)
         frames = partial(blocks_again, source, exposure_s, tables.detector)
-        backing = Backing(model, frames, partial(standing, told), notes)
-        export_results(output, scan.start, with_progress(blocks, scan.count, "Unmixing"), backing)
-    for line in tally.lines(model.setup, as_it_stands(pipeline)):
+        backing = Backing(model, engine, frames, lambda: engine.findings, notes)
+        export_results(output, scan, with_progress(blocks, scan.count, "Unmixing"), backing)
+    for line in tally.lines(model.setup, engine.pipeline_now(model)):
         tell(line)
-    found = standing(told)
+    found = engine.findings
     if findings is not None:
         with replacing(findings) as written:
             written.write_bytes(findings_csv(found))
@@ -75,27 +72,12 @@ def note_assumed_exposure() -> None:
     log.warning("the file states no exposure, so the references' is assumed. --exposure-s sets it.")
 
 
-def _watched(
-    blocks: Iterator[Rows], scan: Source, model: Model, told: list[Body]
+def _analysed(
+    engine: Engine, model: Model, source: Source, unknowns: UnknownFolder | None, tally: Tally
 ) -> Iterator[Rows]:
-    alerts = ScanAlerts(scan.start.geometry)
-    for rows in blocks:
-        announcements = alerts.follow(rows, model.config.alert)
-        told += (body for topic, body in announcements if topic == "finding")
-        yield rows
-    told += (body for topic, body in alerts.finish() if topic == "finding")
-
-
-def analysed(
-    pipeline: Pipeline, source: Source, unknowns: UnknownFolder | None, tally: Tally
-) -> Iterator[Rows]:
-    most = most_frames(len(pipeline.names))
-    for block in (part for whole in source.blocks for part in whole.in_parts(most)):
-        with concerning(source.path):
-            result = pipeline.process(raw := block.raw)
-        tally.add(result.flags, raw)
-        rows = Rows.of(block, result)
+    for block, rows, _ in engine.run(model, source.blocks, source.path):
+        tally.add(rows.result.flags, raw := block.raw)
         if unknowns is not None and (row := rows.worst_unknown()) is not None:
-            unknown = pipeline.extract_unknown(raw.row(row))
+            unknown = engine.pipeline_now(model).extract_unknown(raw.row(row))
             unknowns.save(unknown.axis, unknown.counts[0], block.seq[row])
         yield rows

@@ -1,22 +1,28 @@
 """`ramand export`: a recording in another format."""
 
+import logging
 from pathlib import Path
 
 from ramand.base.notes import keeping_notes
 from ramand.base.system import scratch_folder
 from ramand.export import export_recording
-from ramand.export.findings import standing
 from ramand.export.formats import is_report
-from ramand.export.table import Backing
+from ramand.export.results import Backing
 from ramand.pipeline.config.bundle import unbundled
 from ramand.recording.opening import fail_if_partial, open_recording
 from ramand.recording.reader import Recording
+from ramand.scan.findings import standing
 from ramand.workbench.outputs import refuse_to_overwrite
+
+log = logging.getLogger(__name__)
 
 
 def export_file(source: Path, output: Path) -> None:
     refuse_to_overwrite(output, source, Path(f"{source}-wal"))
     with keeping_notes() as notes, open_recording(source) as recording:
+        for alert in recording.messages("alert"):
+            if alert["kind"] == "findings" and alert["state"] == "raised":
+                log.warning("%s", alert["cause"])
         backing = _backing(recording, notes) if is_report(output) else None
         export_recording(output, recording, backing)
     fail_if_partial(source, recording)
@@ -24,9 +30,11 @@ def export_file(source: Path, output: Path) -> None:
 
 def _backing(recording: Recording, notes: list[str]) -> Backing | None:
     from ramand.pipeline.model import Model  # with Numba, which no other export needs
+    from ramand.scan.engine import Engine
 
     if (last := recording.last_model()) is None:
         return None
     with scratch_folder() as folder:
         model = Model.of(unbundled(recording.setup(last), folder))
-    return Backing(model, recording.frames, lambda: standing(recording.messages("finding")), notes)
+    findings = standing(recording.messages("finding"))
+    return Backing(model, Engine(), recording.frames, lambda: findings, notes)

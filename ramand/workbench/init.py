@@ -12,7 +12,7 @@ import click
 from ramand.base.atomic import replacing
 from ramand.base.errors import InputError, concerning
 from ramand.base.text import printable
-from ramand.pipeline.config.schema import columns_of, reserved_columns
+from ramand.pipeline.columns import columns_of, reserved_columns
 from ramand.readers import read_spectra
 from ramand.spectra import Spectra
 from ramand.spectra.axis import span

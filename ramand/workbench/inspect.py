@@ -12,10 +12,10 @@ import numpy as np
 from ramand.base.arrays import Floats
 from ramand.base.plotting import plot_file, require_plottable
 from ramand.base.text import printable
-from ramand.export.findings import standing
 from ramand.readers.notes import noted_together
 from ramand.recording.opening import is_recording, open_recording
 from ramand.recording.spectra import open_any
+from ramand.scan.findings import standing
 from ramand.spectra.geometry import geometry_of, grid_of, why_no_map
 from ramand.spectra.geometry.grid import Grid
 from ramand.spectra.types import SpectraFile

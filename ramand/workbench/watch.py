@@ -17,6 +17,7 @@ from ramand.base.flags import Flag
 from ramand.base.text import printable
 from ramand.export.unknowns import UnknownFolder
 from ramand.protocol.catch_up import Received
+from ramand.protocol.published import readings_in
 from ramand.protocol.wire import Body, as_json
 from ramand.transport.client import Client
 
@@ -143,13 +144,20 @@ class Readout:
                 if results["detected"][name][-1]
                 else "dim",
             )
-        for name, values in results["ratio"].items():
-            error = f"± {results['ratio_stderr'][name][-1]:.2g}"
-            shown = (f"{values[-1]:.4g}", error) if math.isfinite(values[-1]) else ("undefined",)
-            table.add_row(
-                Text(printable(name)), *shown, style="red" if name in self._raised else None
-            )
+        for output, (values, errors, *_) in readings_in(results):
+            if output.kind != "component":
+                shown = [_in_words(values[-1])]
+                if output.has_error and math.isfinite(values[-1]):
+                    shown.append(Text(f"± {errors[-1]:.2g}"))
+                style = "red" if output.name in self._raised else None
+                table.add_row(Text(printable(output.name)), *shown, style=style)
         return [Text(title) + verdict, table]
+
+
+def _in_words(value: float | bool | str | None) -> Text:
+    if isinstance(value, float):
+        return Text(f"{value:.4g}" if math.isfinite(value) else "undefined")
+    return Text(("no", "yes")[value] if isinstance(value, bool) else printable(str(value or "")))
 
 
 def _sketch(unknown: Body) -> Text:

@@ -11,7 +11,7 @@ import zmq
 
 from ramand.daemon import backlog, control, curve_feed, feed, history, publisher, pushed, recorder
 from ramand.daemon.polling import Receiver
-from ramand.dashboard import table
+from ramand.dashboard import store
 from ramand.protocol.feed import MAX_PIXELS
 from ramand.transport.client import subscription
 from ramand.transport.security import Access, Gate
@@ -52,7 +52,7 @@ def test_the_queues_together_fit_the_units_limit():
 
 def test_the_dashboards_queues_fit_its_units_limit():
     largest_message = 2 * 9 * MAX_PIXELS  # an `unknown`: two lists of floats
-    queues = table.MAX_BYTES + subscription.QUEUED_MESSAGES * largest_message
+    queues = store.MAX_BYTES + subscription.QUEUED_MESSAGES * largest_message
     assert queues >> 20 <= limit_mib("ramand-dashboard@.service") - 400
 
 

@@ -10,7 +10,7 @@ import pytest
 from ramand import InputError
 from ramand.dashboard.board import Board
 from ramand.dashboard.health import health_of
-from ramand.dashboard.table import Table
+from ramand.dashboard.store import ResultStore
 from ramand.dashboard.trend import trend_of
 from ramand.dashboard.updates import Viewer
 from ramand.pipeline.config.bundle import unbundled
@@ -27,7 +27,7 @@ def results(first, count=1, run=1, names=("a",)):
 
 def scan(state, run=1):
     body = {"scan": "s", "run": run, "state": state, "frames": None, "account": {}}
-    return "scan", body | {"geometry": None}
+    return "scan", body | {"geometry": {"kind": "raster", "width": 1000, "height": 101}}
 
 
 def status(*scans, **changes):
@@ -42,11 +42,12 @@ def board_of(*messages):
 
 
 def received(viewer):
-    """The header of the next update, and its frames' `seq`."""
+    """The header of the next update, and its cells' `seq`."""
     update = viewer.next_update(0.0)
     length = int.from_bytes(update[:4], "little")
     header = json.loads(update[8 : 8 + length])
-    return header, np.frombuffer(update, "<f8", header["count"], 8 + length + -length % 8).tolist()
+    first = 8 + length + -length % 8 + 4 * (header["count"] + header["count"] % 2)
+    return header, np.frombuffer(update, "<f8", header["count"], first).tolist()
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,7 @@ def test_a_scan_that_a_new_daemon_does_not_know_was_interrupted():
 
 
 def test_a_viewer_gets_each_frame_once_however_long_it_stays_away():
-    board = board_of(results(0, 3))
+    board = board_of(scan("started"), results(0, 3))
     viewer = Viewer(board, can_control=True)
     seen = received(viewer)[1]
     for first in range(3, 100_003, 1000):
@@ -84,17 +85,17 @@ def test_a_viewer_gets_each_frame_once_however_long_it_stays_away():
 
 
 def test_a_newer_scan_replaces_the_one_on_show():
-    board = board_of(results(0, 3))
+    board = board_of(scan("started"), results(0, 3))
     viewer = Viewer(board, can_control=True)
     received(viewer)
-    board.take([results(0, run=2), results(3, run=1)], 0.0)
+    board.take([scan("started", run=2), results(0, run=2), results(3, run=1)], 0.0)
     header, seq = received(viewer)
     assert (header["reset"]["scan"]["run"], seq) == ("2", [0])
 
 
 def test_memory_is_bounded_and_what_is_forgotten_is_told():
     board = board_of(scan("started"))
-    board.scan.published = table = Table(max_bytes=1 << 20)
+    board.scan.published = table = ResultStore(max_bytes=1 << 20)
     for first in range(0, 60_000, 1000):
         board.take([results(first, 1000)], 0.0)
     assert sum(page.nbytes for page in table.pages) <= 1 << 20
@@ -107,13 +108,13 @@ def test_memory_is_bounded_and_what_is_forgotten_is_told():
 def test_only_in_a_large_library_is_an_unlisted_component_zero(components, unlisted):
     units = {f"c{k}": "" for k in range(components)}
     board = board_of(status(units=units), results(0, names=["c0"]), results(1, names=["c1"]))
-    table = board.scan.table
+    table = board.scan.shown
     values = board.readings(table, table.pages[0], "c1")["value"]
     np.testing.assert_array_equal(values, [unlisted, 1])
 
 
 def test_a_long_trend_keeps_a_lone_peak_and_zooms_to_single_frames():
-    table, values = Table(), np.where(np.arange(50_000) == 31_234, 9.0, 1.0)
+    table, values = ResultStore(), np.where(np.arange(50_000) == 31_234, 9.0, 1.0)
     frames = {"seq": range(len(values)), "time": range(len(values)), "flags": [0] * len(values)}
     readings = {"concentration": values, "stderr": 0.1 + 0 * values, "detected": values > 0}
     table.add(

@@ -78,7 +78,7 @@ def stack_in(path):
 def test_a_csv_has_the_columns_of_the_results(tmp_path):
     block, rows = part(0, 2, ("a", "b"))
     table = table_in(exported(record(tmp_path, (block, rows), shed(part(2, 2))), ".csv"))
-    assert list(table) == [*rows.columns(), "z", "time"]
+    assert list(table) == ["seq", "x", "y", *rows.result.to_pandas(), "z", "time"]
     assert (table["seq"], table["x"], table["b"]) == (["0", "1"], ["", ""], ["100.0", "101.0"])
 
 

@@ -1,25 +1,19 @@
 """Scoring findings against the colonoscopy scene's lesions."""
 
-from ramand.alerts.thresholds import ScanAlerts
 from ramand.drivers.simulator.colonoscopy import distance_mm
 from ramand.protocol.rows import Rows
+from ramand.scan.alerts import Alerts
+from ramand.spectra.geometry import grid_of
 
 # A finding's centre may be this far outside a lesion: about one cell.
 _SLACK_MM = 1.5
 
 
 def findings_of(instrument, result, rules):
-    truth, alerts, found = instrument.truth(), ScanAlerts(instrument.scene.geometry), {}
+    truth, alerts = instrument.truth(), Alerts(grid_of(instrument.scene.geometry), is_live=False)
     seq = range(len(truth.x))
-    for topic, body in [
-        *alerts.follow(Rows(seq, seq, truth.x, truth.y, result), rules),
-        *alerts.finish(),
-    ]:
-        if topic == "finding":
-            found = {k: v for k, v in found.items() if k not in body["absorbed"]} | {
-                body["id"]: body
-            }
-    return list(found.values())
+    alerts.follow(Rows(seq, seq, truth.x, truth.y, result), rules)
+    return alerts.findings
 
 
 def score(lesions, findings):

@@ -17,9 +17,9 @@ _SIDE, _RATE_HZ, _BURST = 500, 5000, 25
 # An update is on the screen once the animation frame after it has been rendered.
 _WATCH = """() => {
     window.shown = [];
-    addEventListener("drawn", ({ detail: { columns: { time } } }) => {
-        if (!time.length) return;
-        const note = () => shown.push([Date.now() / 1000, time[0]]);
+    addEventListener("drawn", ({ detail: { oldest_s: sent } }) => {
+        if (!sent) return;
+        const note = () => shown.push([Date.now() / 1000, sent]);
         requestAnimationFrame(() => setTimeout(note));
     });
 }"""

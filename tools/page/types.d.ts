@@ -22,8 +22,11 @@ interface Grid {
 
 interface Channel {
   name: string;
-  role: "analyte" | "background" | "band" | "ratio" | "removed";
+  /** "analyte", "background", "removed", or the kind of output. */
+  role: string;
   unit: string;
+  /** What 0, 1 and so on stand for, unless it is a number. */
+  levels: string[];
   seen: boolean;
   range: [low: number, high: number] | null;
   numerator?: string;
@@ -64,9 +67,10 @@ interface Finding {
   peak_seq: number;
 }
 
+type Findings = { count: number; newest: Finding[] };
+
 interface Columns {
   seq: Float64Array;
-  time: Float64Array;
   cell: Int32Array;
   flags: Uint16Array;
   channels: { value: Float32Array; stderr: Float32Array; detected: Uint8Array }[];
@@ -84,7 +88,7 @@ interface Update {
   columns?: Columns;
   reset?: Reset;
   layout?: Layout;
-  findings?: Finding[];
+  findings?: Findings;
   rate_hz?: number | null;
   latency_ms?: { median: number; p99: number; max: number } | null;
   recording?: { stored: number; unrecorded: number; trouble: string | null } | null;
@@ -94,7 +98,12 @@ interface Update {
   behind?: number;
   forgotten?: number;
   is_redrawing?: boolean;
-  trouble?: string | null;
+  results?: number;
+  oldest_s?: number | null;
+  flag_counts?: [flags: number, count: number][];
+  cautions?: string[];
+  readout?: { flags: number } & Record<"newest" | "peak", (Reading & { name: string })[]>;
+  probe?: number;
   raised?: string[];
 }
 
@@ -123,6 +132,8 @@ interface InspectedFrame {
   residual?: number[] | null;
   components?: Record<string, number[]>;
   result?: Result;
+  /** The result on the map, if it is another. */
+  published?: Result;
 }
 
 interface Result {
@@ -130,6 +141,8 @@ interface Result {
   stderr: Record<string, number[]>;
   ratio?: Record<string, number[]>;
   ratio_stderr?: Record<string, number[]>;
+  value?: Record<string, number[]>;
+  value_stderr?: Record<string, number[]>;
   chi2: (number | null)[];
   misfit?: (number | null)[];
   flags: number[];
@@ -188,7 +201,7 @@ interface State {
   scan: Scan | null;
   layout: Layout;
   latest: Update;
-  findings: Finding[];
+  findings: Findings;
   chosen: Chosen;
   inspected: Inspected | null;
 }

@@ -99,7 +99,7 @@ def _sample_in(raw: Floats, seconds: float, axis: Floats, setup: Setup) -> str:
     if not setup.references and setup.regression is None:
         return ""
     changes["closure"] = False
-    setup = replace(setup, bands=(), ratios=(), standards=None)
+    setup = setup.fit_alone()
     pipeline = Pipeline(replace(setup, analysis=setup.analysis.model_copy(update=changes)))
     spectrum = Raw(raw[None], np.array([seconds]), axis)
     result = pipeline.process(spectrum)

@@ -50,7 +50,7 @@ export function drawExploring() {
   byId("step-back").disabled = isBusy || !layout.can_undo;
   if (isPossible) byId("save-config").href = address("config.zip");
   setText("draft-note", layout.is_draft ? "Redrawn in the dashboard only. The daemon's results and alerts are unchanged." : "");
-  const names = layout.channels.filter(({ role }) => role !== "ratio" && role !== "removed").map(({ name }) => name);
+  const names = layout.channels.filter(({ role, levels }) => role !== "ratio" && role !== "removed" && !levels.length).map(({ name }) => name);
   byId("ratio-form").hidden = names.length < 2;
   if (listed === (listed = JSON.stringify(names))) return;
   [byId("denominator"), byId("numerator")].forEach((select, k) => {

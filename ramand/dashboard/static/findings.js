@@ -6,7 +6,6 @@ import { inspect } from "./inspector.js";
 import { across, down } from "./map.js";
 import { channel, channelNamed, choose, isComposite, state } from "./state.js";
 
-const MOST_SHOWN = 200;
 /** Rows are kept while a finding grows, since one replaced under the pointer loses its click. */
 let rows = new Map();
 let drawnFrom = [];
@@ -16,9 +15,9 @@ export function drawFindings() {
   const from = [findings, scan, layout, channel(), isComposite()];
   if (from.every((each, k) => each === drawnFrom[k])) return;
   drawnFrom = from;
-  const shown = findings.toSorted((a, b) => b.id - a.id).slice(0, MOST_SHOWN);
-  const more = shown.length < findings.length ? `, newest ${shown.length} shown` : "";
-  setText("findings-title", findings.length ? `Findings (${whole(findings.length)}${more})` : "Findings");
+  const shown = findings.newest.toReversed();
+  const more = shown.length < findings.count ? `, newest ${shown.length} shown` : "";
+  setText("findings-title", findings.count ? `Findings (${whole(findings.count)}${more})` : "Findings");
   rows = new Map(shown.map((finding) => [finding.id, filled(rows.get(finding.id) ?? emptyRow(), finding)]));
   const [list, made] = [byId("findings"), [...rows.values()]];
   if (!made.length) list.replaceChildren(element("p", "empty", layout.rules.length ? "None so far" : "No alerts are configured"));
@@ -32,7 +31,7 @@ function emptyRow() {
 
 /** @param {HTMLElement} row @param {Finding} finding */
 function filled(row, finding) {
-  const peak = measured({ value: finding.peak, stderr: finding.peak_stderr }, channelNamed(finding.watch)?.unit);
+  const peak = measured({ value: finding.peak, stderr: finding.peak_stderr }, channelNamed(finding.watch));
   for (const [k, text] of [`${finding.id}`, finding.alert, peak, whereabouts(finding)].entries()) row.children[k].textContent = text;
   row.onclick = () => {
     choose({ channel: finding.watch });
@@ -54,7 +53,7 @@ function whereabouts({ x, y, size_x: sizeX, size_y: sizeY, frames, time }) {
 function outlines(finding) {
   const { grid, cells } = state.scan;
   let { x, y, size_x: sizeX, size_y: sizeY } = finding;
-  if (x === null || y === null || !grid.by_position || grid.is_section) {
+  if (sizeX === null || !grid.by_position || grid.is_section) {
     // The map is not in the finding's units, so only its peak can be placed.
     const cell = cells.seq.indexOf(finding.peak_seq);
     if (cell < 0) return [];

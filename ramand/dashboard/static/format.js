@@ -25,8 +25,9 @@ export function rounded(value, stderr) {
   return [value.toFixed(places), stderr.toFixed(places)];
 }
 
-/** @param {Reading} reading @param {string} unit */
-export function measured({ value, stderr }, unit) {
+/** @param {Reading} reading @param {Partial<Channel>} channel */
+export function measured({ value, stderr }, { unit, levels } = {}) {
+  if (levels?.length) return typeof value === "string" ? value || NOTHING : (levels[Number(value ?? NaN)] ?? NOTHING);
   const [size, error] = rounded(value, stderr);
   if (size === NOTHING) return size;
   return withUnit(error === NOTHING ? size : `${size} ± ${error}`, unit);

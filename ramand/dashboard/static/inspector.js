@@ -9,6 +9,7 @@ import { request } from "./server.js";
 import { channelNamed, choose, state, view } from "./state.js";
 
 const MOST_CURVES = 12;
+const FAMILIES = /** @type {const} */ ([["ratio", "ratio_stderr"], ["concentration", "stderr"], ["value", "value_stderr"]]);
 const target = byId("spectrum");
 /** @type {InspectedFrame} */
 let frame = null;
@@ -55,7 +56,7 @@ export async function drawInspector() {
   byId("inspector-note").hidden = true;
   byId("inspection").hidden = false;
   [byId("parts").hidden, byId("region-actions").hidden] = [!isFrame, isFrame];
-  setText("quality", isFrame ? qualityOf(frame.result) : "Drag over a band to map it");
+  setText("quality", isFrame ? qualityOf(frame.published ?? frame.result) : "Drag over a band to map it");
   if (isFrame) drawParts();
   await drawSpectrum();
 }
@@ -92,15 +93,19 @@ function curves() {
 }
 
 function drawParts() {
-  const { concentration, stderr, ratio = {}, ratio_stderr: ratioStderr } = frame.result;
   const colours = new Map(curves().map(({ name, colour }) => [name, colour]));
   const row = (colour, name, text = "") =>
     element("div", "", swatch(colour ?? "none"), element("span", "name", name), text);
-  const rows = (values, errors) =>
-    Object.entries(values).map(([name, [value]]) =>
-      row(colours.get(name), name, measured({ value, stderr: errors[name][0] }, channelNamed(name)?.unit)));
+  const rows = (/** @type {Result} */ result, isDrawn) =>
+    FAMILIES.flatMap(([values, errors]) =>
+      Object.entries(result[values] ?? {}).map(([name, [value]]) =>
+        row(isDrawn ? colours.get(name) : null, name, measured({ value, stderr: result[errors][name]?.[0] }, channelNamed(name)))));
   const keys = [row(themed("muted"), "Measured"), ...(frame.fit ? [row(themed("text"), "Fit")] : [])];
-  byId("parts").replaceChildren(...keys, ...rows(ratio, ratioStderr), ...rows(concentration, stderr));
+  const { published, result } = frame;
+  const earlier = published
+    ? [element("h2", "", "On the map"), ...rows(published, false), element("h2", "", "By the model now in force"), element("p", "note", qualityOf(result))]
+    : [];
+  byId("parts").replaceChildren(...earlier, ...keys, ...rows(result, true));
 }
 
 async function drawSpectrum() {

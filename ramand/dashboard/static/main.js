@@ -28,7 +28,7 @@ function onUpdate(buffer) {
   state.layout = update.layout ?? state.layout;
   state.findings = update.findings ?? state.findings;
   state.latest = update;
-  state.scan?.add(update.columns, state.layout.unsound);
+  state.scan?.take(update, state.layout.unsound);
   const isNews = update.health.state !== before.health.state || `${update.raised}` !== `${before.raised}` || update.is_redrawing !== before.is_redrawing;
   if (update.reset || update.layout) drawControls();
   drawMap(update.columns.cell);
@@ -41,7 +41,7 @@ function onUpdate(buffer) {
 function begin({ scan, channels, layer }) {
   if (scan?.run !== state.scan?.run) [state.inspected, state.chosen.layer] = [null, 0];
   state.scan = scan && new Scan(scan, channels, layer);
-  state.findings = [];
+  state.findings = { count: 0, newest: [] };
   channelCount = channels.length;
 }
 

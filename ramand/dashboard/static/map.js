@@ -31,8 +31,9 @@ export function layers() {
   const { scan, chosen, layout } = state;
   const shown = isComposite() ? mix() : [channel()];
   return shown.flatMap((each, k) => {
-    const extent = scan.extent(each?.name);
-    if (!extent) return [];
+    const found = scan.extent(each?.name);
+    if (!found) return [];
+    const extent = each.levels.length ? { low: 0, high: Math.max(each.levels.length - 1, 1) } : found;
     const level = layout.rules.find((rule) => rule.watch === each.name)?.above;
     const scale = scaleOf(level > 0 ? around(level, extent, each) : extent, chosen.scale === "log", rangeOf(each.name));
     return [{ channel: each, scale, ramp: isComposite() ? PRIMARY_RAMPS[k] : RAMP }];
@@ -61,7 +62,7 @@ export function drawMap(changed) {
   const isAbsent = scan.visited && !isComposite() && scan.extent(channel()?.name)?.detected === 0;
   const forgotten = latest.forgotten ? `The oldest ${whole(latest.forgotten)} frames are no longer kept` : "";
   setText("map-note", isAbsent ? "Detected nowhere" : forgotten);
-  const scales = look.layers.map((layer) => [titleOf(layer.channel), layer.scale.key, layer.ramp.at(-1)]);
+  const scales = look.layers.map((layer) => [titleOf(layer.channel), layer.scale.key, layer.channel.levels, layer.ramp.at(-1)]);
   const key = JSON.stringify([scales, isComposite(), look.flagged, look.marksUndetected]);
   painter.paint(look, key === paintedAs ? changed : null);
   if (key !== paintedAs) byId("colour-bars").replaceChildren(...look.layers.map(colourBar));
@@ -87,7 +88,8 @@ export function drawMapControls() {
 
 /** @param {Layer} layer */
 function colourBar({ channel: shown, scale, ramp }) {
-  const ticks = scale.ticks.map((value) => styled(element("span", "", short(value, 4)), { top: percent(1 - scale.fraction(value)) }));
+  const marked = shown.levels.length ? [...shown.levels.keys()] : scale.ticks;
+  const ticks = marked.map((value) => styled(element("span", "", shown.levels[value] ?? short(value, 4)), { top: percent(1 - scale.fraction(value)) }));
   const unit = shown.unit || (shown.role === "ratio" ? "ratio" : "");
   const label = element("div", "name", isComposite() ? titleOf(shown) : unit);
   const bar = element("div", "colour-bar", element("div", "ticks", ...ticks), label);

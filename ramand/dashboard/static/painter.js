@@ -22,7 +22,7 @@ export class Painter {
     let [first, last] = [size, -1];
     for (let k = 0; k < (changed?.length ?? size); k++) {
       const cell = changed ? changed[k] : k;
-      if (cell < 0 || cells.seq[cell] < 0) continue;
+      if (cells.seq[cell] < 0) continue;
       this.#paintCell(cell, layers, look);
       first = Math.min(first, cell);
       last = Math.max(last, cell);

@@ -109,7 +109,7 @@ function describe(cell) {
   const { cells } = state.scan;
   const lines = layers().map(({ channel }) => {
     const reading = cells.reading(channel.name, cell);
-    const value = element("strong", "", measured(reading, channel.unit));
+    const value = element("strong", "", measured(reading, channel));
     return element("div", "", `${channel.name} `, value, element("div", "note", caveat(reading, channel)));
   });
   return [...lines, element("div", "trouble", flagNames(cells.flags[cell], state.layout))];
@@ -122,7 +122,7 @@ export function drawMarkers() {
     picked = { scan, inspected, cell: inspected ? scan.cells.seq.indexOf(inspected.seq) : -1 };
   }
   mark("picked", picked.cell);
-  mark("probe", latest.health.state === "live" ? scan.newestCell : -1);
+  mark("probe", latest.health.state === "live" ? (latest.probe ?? -1) : -1);
   outline("cursor", cursor && boxOf([cursor, cursor]));
   outline("region", drawing ? boxOf(drawing) : inspected?.box?.layer === scan.layer && inspected.box);
 }

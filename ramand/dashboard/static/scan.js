@@ -1,6 +1,5 @@
-// The browser's copy of a scan: the last frame of each cell, and the newest frames in order.
+// The scan's cells, as the dashboard's process has worked them out.
 
-const RECENT_FRAMES = 1 << 17;
 /** The share of the values at either end that a colour range may leave out, as wild ones. */
 const CLIPPED = 0.005;
 const MOST_SORTED = 8192;
@@ -8,7 +7,7 @@ const MOST_SORTED = 8192;
 const CELLS_PER_MS = 1000;
 let editions = 0;
 
-class Frames {
+class Cells {
   constructor(size, names) {
     this.seq = new Float64Array(size).fill(-1);
     this.flags = new Uint16Array(size);
@@ -43,10 +42,7 @@ export class Scan {
   count = 0;
   visited = 0;
   flagged = 0;
-  newestCell = -1;
   edition = editions++;
-  /** How many frames have each combination of flags. */
-  flagCounts = new Map();
   #extents = new Map();
 
   /** @param {Reset["scan"]} scan @param {string[]} names @param {number} layer */
@@ -57,18 +53,7 @@ export class Scan {
     this.names = names;
     this.layer = layer;
     this.size = grid ? grid.width * grid.height : 0;
-    this.cells = new Frames(this.size, names);
-    this.recent = new Frames(RECENT_FRAMES, names);
-    this.recentTime = new Float64Array(RECENT_FRAMES);
-  }
-
-  get recentCount() {
-    return Math.min(this.count, RECENT_FRAMES);
-  }
-
-  /** Where in `recent` a frame is, counting back from the newest. */
-  slotBefore(frames) {
-    return (this.count - 1 - frames) % RECENT_FRAMES;
+    this.cells = new Cells(this.size, names);
   }
 
   /** @param {number} cell @returns {[number, number]} */
@@ -77,18 +62,13 @@ export class Scan {
     return [x0 + dx * (cell % width), y0 + dy * Math.floor(cell / width)];
   }
 
-  /** @param {Columns} columns @param {number} unsound */
-  add(columns, unsound) {
-    for (let row = 0; row < columns.seq.length; row++) {
-      const [cell, slot] = [columns.cell[row], this.count++ % RECENT_FRAMES];
-      this.recent.put(slot, columns, row);
-      this.recentTime[slot] = columns.time[row];
-      if (columns.flags[row]) this.flagCounts.set(columns.flags[row], (this.flagCounts.get(columns.flags[row]) ?? 0) + 1);
-      if (cell < 0) continue;
+  /** @param {Update} update @param {number} unsound */
+  take({ columns, results }, unsound) {
+    this.count = results;
+    for (const [row, cell] of columns.cell.entries()) {
       this.visited += Number(this.cells.seq[cell] < 0);
       this.flagged += Math.sign(columns.flags[row] & unsound) - Math.sign(this.cells.flags[cell] & unsound);
       this.cells.put(cell, columns, row);
-      this.newestCell = cell;
     }
   }
 

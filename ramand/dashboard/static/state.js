@@ -10,7 +10,7 @@ export const state = {
   layout: { channels: [], rules: [], flags: [], notes: [], unsound: 0, can_control: false, is_live: true },
   /** The newest update, for its figures. */
   latest: { health: { state: "waiting", detail: "Connecting" } },
-  findings: [],
+  findings: { count: 0, newest: [] },
   chosen: { view: null, channel: null, composite: null, mix: [], scale: "linear", ranges: new Map(), layer: 0, trended: null },
   inspected: null,
 };

@@ -12,9 +12,8 @@ export function readUpdate(buffer, channelCount) {
     return values;
   };
   update.columns = {
-    seq: column(Float64Array),
-    time: column(Float64Array),
     cell: column(Int32Array),
+    seq: column(Float64Array),
     flags: column(Uint16Array),
     channels: Array.from({ length: update.reset?.channels.length ?? channelCount }, () => ({
       value: column(Float32Array),

@@ -3,29 +3,33 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ramand.base.arrays import Counts, Floats, Indices, Mask
 from ramand.base.errors import InputError, concerning
+from ramand.base.outputs import Output
 from ramand.detector.correction import Detector, is_pixel_numbers
 from ramand.pipeline.ahead import compile_ahead
 from ramand.pipeline.assembly.detector import assemble_axis, assemble_detector
+from ramand.pipeline.assembly.measurements import measurements_of
 from ramand.pipeline.assembly.references import make_reference, stated_exposures
 from ramand.pipeline.assembly.standards import read_standards
+from ramand.pipeline.columns import columns_of, reserved_columns
 from ramand.pipeline.config.labels import Labels
 from ramand.pipeline.config.library import reference_spectra
 from ramand.pipeline.config.schema import (
     Config,
     RatioTable,
-    columns_of,
-    reserved_columns,
 )
+from ramand.pipeline.result import labels_of
 from ramand.readers.notes import noted_together
 from ramand.spectra import Spectra
 from ramand.spectra.axis import require_length, span
 from ramand.spectra.binning import RowRanges, bin_rows
-from ramand.unmix.bands import Band
+from ramand.unmix.interface import Measurement
 from ramand.unmix.references import Reference, covered, reached
 from ramand.unmix.regression import Regression, load_regression
 from ramand.unmix.settings import Settings
@@ -47,33 +51,52 @@ class Setup:
     rows: RowRanges | None = None
     states_exposure: bool = True
     """Whether any reference does. If none does, they are taken to be of 1 s."""
-    bands: tuple[Band, ...] = ()
+    measurements: tuple[Measurement, ...] = ()
     standards: tuple[Spectra, Labels] | None = None
 
+    @cached_property
+    def measured(self) -> list[Output]:
+        """The outputs of the fit, and then those of the measurements."""
+        fitted = [(each.name, each.unit) for each in self.references]
+        if self.regression is not None:
+            fitted = list(zip(self.regression.names, self.regression.units, strict=True))
+        outputs = [Output(name, unit=unit) for name, unit in fitted]
+        outputs += [output for each in self.measurements for output in each.outputs]
+        if self.standards is not None:
+            units = dict(zip(self.standards[1].names, self.standards[1].units, strict=True))
+            for k, each in enumerate(outputs):
+                if (unit := units.get(each.name)) is not None:
+                    outputs[k] = each._replace(unit=unit or each.unit * (k < len(fitted)))
+        return outputs
+
+    @cached_property
+    def labels(self) -> dict[str, Any]:
+        """The fields of its results that say what their columns are."""
+        units, ratios = {each.name: each.unit for each in self.measured}, []
+        for each in self.ratios:
+            above, below = units[each.numerator], units[each.denominator]
+            unit = "" if above == below else f"{above or 1}/{below or 1}"
+            ratios.append(Output(each.name, "ratio", unit))
+        return labels_of([*self.measured, *ratios])
+
     @property
-    def pairs(self) -> Indices:
-        place = self.names.index
-        pairs = [(place(each.numerator), place(each.denominator)) for each in self.ratios]
-        return np.array(pairs, np.int64).reshape(-1, 2)
+    def outputs(self) -> tuple[Output, ...]:
+        return tuple(self.labels["outputs"])
 
     @property
     def names(self) -> tuple[str, ...]:
-        fitted = (
-            self.regression.names if self.regression else (each.name for each in self.references)
-        )
-        return *fitted, *(band.name for band in self.bands)
+        return tuple(self.labels["names"])
 
     @property
     def units(self) -> tuple[str, ...]:
-        fitted = (
-            self.regression.units if self.regression else (each.unit for each in self.references)
-        )
-        own = dict(zip(self.names, (*fitted, *(band.unit for band in self.bands)), strict=True))
-        if self.standards is not None:
-            labels = self.standards[1]
-            for name, unit in zip(labels.names, labels.units, strict=True):
-                own[name] = unit or own[name] * all(name != band.name for band in self.bands)
-        return tuple(own.values())
+        return tuple(self.labels["units"])
+
+    @property
+    def pairs(self) -> Indices:
+        """Each ratio's numerator and denominator, as places in `measured`."""
+        place = [each.name for each in self.measured].index
+        pairs = [(place(each.numerator), place(each.denominator)) for each in self.ratios]
+        return np.array(pairs, np.int64).reshape(-1, 2)
 
     @property
     def known_axes(self) -> list[Floats]:
@@ -107,9 +130,12 @@ class Setup:
         )
         axes = (axis for axis in (self.axis, *(each.axis for each in maps)) if axis is not None)
         found = [axis for axis in axes if not is_pixel_numbers(axis)] or self.known_axes
-        ends = [end for band in self.bands for end in (band.low_cm1, band.high_cm1)]
+        ends = [end for each in self.measurements for pair in each.ranges_cm1 for end in pair]
         ends = np.nan_to_num(ends, neginf=0, posinf=4000).tolist()
         return found[0] if found else np.unique(np.linspace(ends[::2], ends[1::2], 64))
+
+    def fit_alone(self) -> "Setup":
+        return replace(self, measurements=(), ratios=(), standards=None)
 
     def for_corrected(self) -> "Setup":
         """For spectra that have been through the detector's correction."""
@@ -167,39 +193,47 @@ class Setup:
 
 def assemble(config: Config) -> Setup:
     compile_ahead(config.analysis, len(config.component) + (config.library is not None))
+    measurements = measurements_of(config)
     with noted_together():
-        setup = _without_ratios(config)
+        setup = _fit_alone(config, bool(measurements))
     taken = reserved_columns().union(*map(columns_of, setup.names))
-    for band in config.band:
-        if columns_of(band.name) & taken:
-            raise InputError(f"band {band.name!r}: its name is taken. Choose another.")
-        taken |= columns_of(band.name)
-    bands = (Band(each.name, *sorted(each.range_cm1 or ())) for each in config.band)
-    setup = replace(setup, bands=tuple(bands))
+
+    def claim(name: str) -> None:
+        if columns_of(name) & taken:
+            raise InputError("its name is taken. Choose another.")
+        taken.update(columns_of(name))
+
+    for output in (output for each in measurements for output in each.outputs):
+        with concerning(f"{output.kind} {output.name!r}"):
+            claim(output.name)
+    setup = replace(setup, measurements=measurements)
     if config.standards is not None:
         setup = replace(
             setup, standards=read_standards(config.standards, config.detector, setup.names)
         )
     for ratio in config.ratio:
         with concerning(f"ratio {ratio.name!r}"):
-            _require_among(ratio.numerator, setup.names)
-            _require_among(ratio.denominator, setup.names)
-            if columns_of(ratio.name) & taken:
-                raise InputError("its name is taken. Choose another.")
-            taken |= columns_of(ratio.name)
+            for name in ratio.numerator, ratio.denominator:
+                if not _named(name, setup.measured).has_error:
+                    raise InputError(f"{name!r} has no error bar. Divide two numbers that have.")
+            claim(ratio.name)
+    setup = replace(setup, ratios=tuple(config.ratio), rows=config.detector.rows)
     for alert in config.alert:
         with concerning(f"alert {alert.name!r}"):
-            _require_among(alert.watch, (*setup.names, *(ratio.name for ratio in config.ratio)))
-    return replace(setup, ratios=tuple(config.ratio), rows=config.detector.rows)
+            if _named(alert.watch, setup.outputs).type == "word":
+                raise InputError(f"{alert.watch!r} is a word. Watch a number.")
+    return setup
 
 
-def _require_among(name: str, known: tuple[str, ...]) -> None:
+def _named(name: str, outputs: Sequence[Output]) -> Output:
+    known = {each.name: each for each in outputs}
     if name not in known:
         closest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
         raise InputError(f"nothing is named {name!r}. Did you mean {closest!r}?")
+    return known[name]
 
 
-def _without_ratios(config: Config) -> Setup:
+def _fit_alone(config: Config, has_measurements: bool) -> Setup:
     axis = assemble_axis(config.detector)
     if config.analysis.model is not None:
         with concerning("[analysis] model"):
@@ -208,7 +242,7 @@ def _without_ratios(config: Config) -> Setup:
         return Setup((), config.analysis, detector, axis, regression.exposure_s, regression)
 
     if not config.component and config.library is None:
-        if not config.band:
+        if not has_measurements:
             raise InputError(
                 "no [[component]] is given. Add one for each reference, a [library] or a [[band]]."
             )

@@ -12,7 +12,7 @@ import numpy as np
 from ramand.base.arrays import Floats, Indices
 from ramand.base.errors import InputError, concerning
 from ramand.base.text import has_controls
-from ramand.pipeline.config.schema import columns_of, reserved_columns
+from ramand.pipeline.columns import columns_of, reserved_columns
 from ramand.pipeline.config.sheet import Sheet, find_sheet
 from ramand.readers.encoding import garbled_line, whole_lines
 from ramand.readers.options import settle

@@ -7,13 +7,12 @@ import numpy as np
 
 from ramand.base.errors import concerning
 from ramand.base.text import printable
+from ramand.pipeline.columns import columns_of, reserved_columns
 from ramand.pipeline.config.inputs import reading_options, refuse_second_subtraction
 from ramand.pipeline.config.schema import (
     ComponentTable,
     Config,
     LibraryTable,
-    columns_of,
-    reserved_columns,
 )
 from ramand.readers import read_spectra
 from ramand.readers.library import read_library

@@ -10,6 +10,7 @@ from pydantic import (
 )
 
 from ramand.base.tables import Endpoint, File, HostAndPort, Keyword, Name, Positive, Table
+from ramand.pipeline.columns import columns_of, reserved_columns
 from ramand.pipeline.config.detector import DetectorTable
 from ramand.unmix.settings import Settings
 
@@ -129,15 +130,6 @@ class AlertTable(Table):
         if self.release_level > self.above:
             raise ValueError("release must not be higher than above")
         return self
-
-
-def reserved_columns() -> set[str]:
-    return {"seq", "x", "y", "flags", "chi2", "durbin_watson"}
-
-
-def columns_of(name: str) -> set[str]:
-    """A component's columns in an export, which no other may share."""
-    return {name, f"{name}_stderr", f"{name}_detected", f"{name}_limit"}
 
 
 class Config(Table):

@@ -8,13 +8,12 @@ from typing import Any
 import tomli_w
 
 from ramand.base.tables import Table
+from ramand.pipeline.columns import columns_of, reserved_columns
 from ramand.pipeline.config.schema import (
     BandTable,
     Config,
     FeedTable,
     PublishTable,
-    columns_of,
-    reserved_columns,
 )
 
 INTENSITY = BandTable(name="intensity")

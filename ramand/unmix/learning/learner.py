@@ -1,7 +1,8 @@
 """A method whose backgrounds learn from the frames that it fits."""
 
 from collections import deque
-from typing import NamedTuple
+from copy import deepcopy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -62,6 +63,11 @@ class Learner:
         self._epoch: list[_Piece] = []
         self._room = EPOCH
         self._unlearned: deque[tuple[list[_Piece], Mask]] = deque(maxlen=_EPOCHS_A_LESSON)
+
+    def fork(self) -> Self:
+        """A twin that learns apart. What is only ever replaced, and never changed, is shared."""
+        shared = self.method, self.drift, self._library, *(m.space for m in self._memories.values())
+        return deepcopy(self, {id(each): each for each in shared})
 
     def fit(self, frames: Frames) -> Fit:
         fits, first = [], 0

@@ -31,7 +31,7 @@ class Memory:
     ) -> None:
         """`mean` and `modes` are of so many `spectra` of the reference. `count` fixes how many
         modes there are."""
-        self._space, self._mean, self._spectra = space, mean, min(spectra, _HORIZON)
+        self.space, self._mean, self._spectra = space, mean, min(spectra, _HORIZON)
         self._gauge = mean / (mean @ mean)
         self._fewest = len(modes) if count is None else count
         self._most = MOST_MODES + _UNPROVEN if count is None else count
@@ -51,7 +51,7 @@ class Memory:
 
     def learn(self, spectra: Floats) -> None:
         """From (n, pixels) spectra of this background, whose noise is 1 once they are scaled."""
-        space, brightness = self._space, spectra @ self._gauge
+        space, brightness = self.space, spectra @ self._gauge
         is_there = brightness * np.linalg.norm(self._mean * space.scale) > _FAINTEST_SIGMAS
         if not is_there.any():
             return
@@ -90,7 +90,7 @@ class Memory:
         used, (slopes, covariance) = self._shapes[: len(self._spread)], self._belief
         seen = shapes @ used.T
         variance = np.sum(seen @ covariance * seen, axis=2)
-        variance += self._space.scatter(shapes, used)[:, None]
+        variance += self.space.scatter(shapes, used)[:, None]
         distance = np.sum((seen / self._spread) ** 2, axis=1)
         self._overconfidence.observe(amounts - slopes @ seen.T, variance, distance)
 

@@ -66,7 +66,7 @@ def trained_scores(
     mixtures = prepare(spectra, labels, detector, None, setup.analysis.range_cm1)
     regression, validation = train_regression(mixtures, recipe)
     contender = Contender(
-        replace(setup, references=(), regression=regression, ratios=(), bands=(), standards=None),
+        replace(setup.fit_alone(), references=(), regression=regression),
         "calibration",
     )
     result = contender.process(Raw.of(spectra))

@@ -3,12 +3,13 @@ import pytest
 
 import ramand
 from ramand import InputError, Pipeline, Result
-from ramand.alerts.thresholds import ScanAlerts
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
 from ramand.pipeline.config import load_config
 from ramand.pipeline.config.schema import AlertTable
 from ramand.protocol.rows import Rows
+from ramand.scan.alerts import Alerts
+from ramand.spectra.geometry import grid_of
 from ramand.unmix.methods import SOLVERS
 from tests.support import lesions
 from tests.support.configs import (
@@ -74,7 +75,10 @@ def announced(values, geometry=None, stderr=0.0, size=None, **keys):
         ratio_stderr=nothing,
     )
     rows = Rows(range(count), range(count), [None] * count, [None] * count, result)
-    rules, alerts = [AlertTable(name="high", watch="a", above=5, **keys)], ScanAlerts(geometry)
+    rules, alerts = (
+        [AlertTable(name="high", watch="a", above=5, **keys)],
+        Alerts(grid_of(geometry), is_live=True),
+    )
     parts = [
         rows.between(first, first + (size or count)) for first in range(0, count, size or count)
     ]

@@ -1,22 +1,29 @@
 """A scan's results, packed into bounded memory."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from ramand.base.arrays import Counts
+from ramand.base.arrays import Counts, Indices
+from ramand.base.outputs import Output, Readings
+from ramand.pipeline.result import STATISTICS
+from ramand.protocol.published import readings_in
 from ramand.protocol.wire import Body
+from ramand.scan.cells import Cells
+from ramand.spectra.geometry.grid import Grid
 
-MAX_BYTES = 256 << 20
+MAX_BYTES = 320 << 20
 _PAGE_FRAMES, _PAGE_BYTES = 4096, 256 << 10
 
+PLACES = "seq", "x", "y", "z"
 _FRAME = np.dtype(
-    [("seq", "<i8"), *((key, "<f8") for key in ("time", "x", "y", "z")), ("flags", "<u2")]
+    [("seq", "<i8"), *((key, "<f8") for key in ("time", "x", "y", "z")), *STATISTICS.items()]
 )
-READING = np.dtype([("value", "<f4"), ("stderr", "<f4"), ("detected", "u1")])
+READING = np.dtype([(key, "?" if key == "detected" else "<f8") for key in Readings._fields])
 _ENTRY = np.dtype([("row", "<u4"), ("channel", "<u4"), ("reading", READING)])
 
 
@@ -43,7 +50,7 @@ class Page:
 
     def readings(self, channel: int, unlisted: float) -> Counts:
         """(frames,) of `READING`, with the value `unlisted` where the channel has none."""
-        column = np.full(len(self.frames), np.array((unlisted, np.nan, 0), READING))
+        column = np.full(len(self.frames), np.array((unlisted, np.nan, False, np.nan), READING))
         entries = self.entries[self.entries["channel"] == channel]
         column[entries["row"]] = entries["reading"]
         return column
@@ -59,15 +66,22 @@ class Page:
         return Page(self.first, self.model, np.concatenate([self.frames, other.frames]), entries)
 
 
-class Table:
-    """A channel is a component or a ratio. Beyond `max_bytes` the oldest frames are forgotten."""
+class ResultStore:
+    """A channel is an output of any model. Beyond `max_bytes` the oldest frames are forgotten."""
 
     def __init__(self, max_bytes: int = MAX_BYTES) -> None:
         self.pages: deque[Page] = deque()
         self.channels: dict[str, int] = {}
-        self.count = 0
-        self.nbytes = 0
+        self.outputs: dict[str, Output] = {}
+        """Each channel as far as its results declare it, with the words that it has had."""
+        self.seen: dict[str, dict[str, None]] = defaultdict(dict)
+        """The channels of each model."""
+        self.findings: dict[int, Body] = {}
+        self.flag_counts: Counter[int] = Counter()
+        """How many frames have each combination of flags."""
+        self.count = self.nbytes = self.next_seq = 0
         self._max_bytes = max_bytes
+        self._cells: Cells | None = None
 
     @property
     def forgotten(self) -> int:
@@ -84,11 +98,23 @@ class Table:
             frames[key] = list(chain.from_iterable(parts))
         page = Page(self.count, results[0]["model"], frames, self._entries(results, without_zeros))
         self.count, self.nbytes = page.stop, self.nbytes + page.nbytes
+        self.next_seq = max(self.next_seq, int(frames["seq"].max()) + 1)
+        self.flag_counts.update(frames["flags"].tolist())
+        if self._cells is not None:
+            self._cells.add(*(frames[key] for key in PLACES))
         if self.pages and _has_room(self.pages[-1], page):
             page = self.pages.pop().followed_by(page)
         self.pages.append(page)
         while self.nbytes > self._max_bytes and len(self.pages) > 1:
             self.nbytes -= self.pages.popleft().nbytes
+
+    def showing(self, frames: Counts, grid: Grid) -> Indices:
+        """Each of a page's frames' cell, or -1 if no cell shows it."""
+        if self._cells is None or self._cells.grid != grid:
+            self._cells = Cells(grid)
+            for page in self.pages:
+                self._cells.add(*(page.frames[key] for key in PLACES))
+        return self._cells.showing(*(frames[key] for key in PLACES))
 
     def withdraw(self, seq: int) -> bool:
         """Remove a frame that has been taken again. Returns whether it was there."""
@@ -97,6 +123,8 @@ class Table:
             if len(rows := np.flatnonzero(page.frames["seq"] == seq)):
                 self.pages[place] = shorter = page.without(int(rows[-1]))
                 self.count, self.nbytes = self.count - 1, self.nbytes - page.nbytes + shorter.nbytes
+                self.flag_counts[int(page.frames["flags"][rows[-1]])] -= 1
+                self._cells = None
                 for later in range(place + 1, len(self.pages)):
                     self.pages[later] = replace(
                         self.pages[later], first=self.pages[later].first - 1
@@ -108,35 +136,37 @@ class Table:
         return (page for page in self.pages if page.stop > count)
 
     def _entries(self, results: Sequence[Body], without_zeros: bool) -> Counts:
-        columns: dict[str, list[list[float]]] = defaultdict(lambda: [[], [], [], []])
+        columns: dict[str, list[list[Any]]] = defaultdict(lambda: [[], [], [], [], []])
         first = 0
         for body in results:
             rows = range(first, first := first + len(body["seq"]))
-            for name, parts in _channels_of(body):
-                for column, part in zip(columns[name], (rows, *parts), strict=True):
-                    column.extend(part)
+            for output, readings in readings_in(body):
+                self.outputs.setdefault(output.name, output)
+                parts: list[Any] = [rows, *readings]
+                for column, part in zip(columns[output.name], parts, strict=True):
+                    column.extend([None] * len(rows) if part is None else part)
         listed = [np.empty(0, _ENTRY)]
-        for name, (row, value, stderr, detected) in columns.items():
+        for name, (row, value, stderr, detected, limit) in columns.items():
+            self.seen[results[0]["model"]][name] = None
             entries = np.empty(len(row), _ENTRY)
             entries["row"] = row
             entries["channel"] = self.channels.setdefault(name, len(self.channels))
             reading = entries["reading"]
-            with np.errstate(over="ignore"):
-                reading["value"], reading["stderr"], reading["detected"] = value, stderr, detected
-            can_omit = without_zeros and name not in results[0].get("ratio", ())
+            reading["value"] = self._numbered(name, value)
+            reading["stderr"], reading["limit"] = stderr, limit
+            reading["detected"] = np.isfinite(reading["value"]) if detected[0] is None else detected
+            can_omit = without_zeros and self.outputs[name].kind == "component"
             listed.append(entries[reading["value"] != 0] if can_omit else entries)
         return np.concatenate(listed)
+
+    def _numbered(self, name: str, values: list[Any]) -> list[Any]:
+        if not isinstance(values[0], str):
+            return values
+        words = tuple(dict.fromkeys([*self.outputs[name].words, *filter(None, values)]))
+        self.outputs[name] = self.outputs[name]._replace(words=words)
+        return [words.index(each) if each else None for each in values]
 
 
 def _has_room(page: Page, other: Page) -> bool:
     is_small = len(page.frames) < _PAGE_FRAMES and page.nbytes < _PAGE_BYTES
     return is_small and page.model == other.model
-
-
-def _channels_of(body: Body) -> Iterator[tuple[str, list[Sequence[float]]]]:
-    """Each name, with its values, errors and detections."""
-    for name, values in body["concentration"].items():
-        yield name, [values, body["stderr"][name], body["detected"][name]]
-    for name, values in body.get("ratio", {}).items():
-        # A ratio is NaN where its control is not detected.
-        yield name, [values, body["ratio_stderr"][name], [value == value for value in values]]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
 from ramand import InputError, Spectra
-from ramand.daemon.keeper import Keeper
+from ramand.daemon.models import ModelManager
 from ramand.pipeline.model import Model
 from tests.support.configs import (
     AXIS,
@@ -32,10 +32,10 @@ def approve(_):
     pass
 
 
-def capture(keeper, kind, counts, component="", force=False, axis=AXIS, exposure_s=1.0):
+def capture(manager, kind, counts, component="", force=False, axis=AXIS, exposure_s=1.0):
     counts = np.tile(counts, (4, 1)) if np.ndim(counts) == 1 else counts
     frames = Spectra(counts, axis, exposure_s=np.full(len(counts), exposure_s))
-    return keeper.capture(kind, component, frames, force, approve)
+    return manager.capture(kind, component, frames, force, approve)
 
 
 def save(path, counts, **keys):
@@ -43,7 +43,9 @@ def save(path, counts, **keys):
 
 
 def started(folder, references=None, **arguments):
-    return Keeper(Model.load(write_config(folder, references or named(SHAPES[:2]), **arguments)))
+    return ModelManager(
+        Model.load(write_config(folder, references or named(SHAPES[:2]), **arguments))
+    )
 
 
 class Darks(RuleBasedStateMachine):
@@ -55,20 +57,20 @@ class Darks(RuleBasedStateMachine):
         self.folder = Path(self.scratch.name)
         self.levels, self.on_disk = [10], 10
         save(self.folder / "dark.npz", 100 + 10 * PATTERN)
-        self.keeper = started(self.folder, detector={"bias": 100, "dark": "dark.npz", **UNIT_GAIN})
+        self.manager = started(self.folder, detector={"bias": 100, "dark": "dark.npz", **UNIT_GAIN})
 
     def teardown(self):
         self.scratch.cleanup()
 
     @rule(level=st.integers(11, 99))
     def take_a_dark(self, level):
-        capture(self.keeper, "dark", 100 + level * PATTERN)
+        capture(self.manager, "dark", 100 + level * PATTERN)
         self.levels.append(level)
 
     @rule()
     def take_a_lit_dark(self):
         with pytest.raises(InputError, match="light"):
-            capture(self.keeper, "dark", 100 + 10 * PATTERN + SHAPES[0])
+            capture(self.manager, "dark", 100 + 10 * PATTERN + SHAPES[0])
 
     @rule()
     def cancel_at_the_last_moment(self):
@@ -76,12 +78,12 @@ class Darks(RuleBasedStateMachine):
             raise InputError("cancelled")
 
         with pytest.raises(InputError, match="cancelled"):
-            self.keeper.capture("dark", "", Spectra((100 + PATTERN)[None], AXIS), False, refuse)
+            self.manager.capture("dark", "", Spectra((100 + PATTERN)[None], AXIS), False, refuse)
 
     @precondition(lambda self: len(self.levels) > 1)
     @rule()
     def undo(self):
-        self.keeper.undo(approve)
+        self.manager.undo(approve)
         self.levels.pop()
 
     @rule(level=st.integers(9, 10))
@@ -92,17 +94,17 @@ class Darks(RuleBasedStateMachine):
     @rule(is_restart=st.booleans())
     def reload_or_restart(self, is_restart):
         if is_restart:
-            self.keeper = Keeper(Model.load(self.folder / "ramand.toml"))
+            self.manager = ModelManager(Model.load(self.folder / "ramand.toml"))
         else:
-            self.keeper.reload(approve)
+            self.manager.reload(approve)
         if self.on_disk != self.levels[0]:
             self.levels = [self.on_disk]
 
     @invariant()
     def the_last_level_is_in_force(self):
-        (glow,) = self.keeper.model.setup.detector.glows
+        (glow,) = self.manager.model.setup.detector.glows
         np.testing.assert_allclose(glow.counts.values, self.levels[-1] * PATTERN)
-        assert self.keeper.trouble is None
+        assert self.manager.trouble is None
 
 
 TestDarks = Darks.TestCase
@@ -132,21 +134,21 @@ def test_raw_files_keep_the_dark_and_background_of_their_own_day(tmp_path, refer
         config = write_config(
             tmp_path, {}, library=library | {"corrected": False}, detector=detector
         )
-    keeper = Keeper(Model.load(config))
+    manager = ModelManager(Model.load(config))
 
     def assert_right():
-        result = keeper.model.pipeline.process(dark + probe + flat * ([2, 3] @ SHAPES[:2]), 1.0)
+        result = manager.model.pipeline.process(dark + probe + flat * ([2, 3] @ SHAPES[:2]), 1.0)
         found = dict(zip(result.names, result.concentration[0], strict=True))
         assert [found["c0"], found["c1"]] == pytest.approx([2, 3], rel=1e-3)
 
-    capture(keeper, "dark", dark := 100 + 200 * PATTERN)
+    capture(manager, "dark", dark := 100 + 200 * PATTERN)
     assert_right()
-    capture(keeper, "background", dark + (probe := 0.2 * SHAPES[2]))
+    capture(manager, "background", dark + (probe := 0.2 * SHAPES[2]))
     assert_right()
-    capture(keeper, "learn", dark + probe + flat * SHAPES[3], "tissue")
-    capture(keeper, "dark", dark := 100 + 90 * PATTERN)
+    capture(manager, "learn", dark + probe + flat * SHAPES[3], "tissue")
+    capture(manager, "dark", dark := 100 + 90 * PATTERN)
     assert_right()
-    (tissue,) = (each for each in keeper.model.setup.references if each.is_background)
+    (tissue,) = (each for each in manager.model.setup.references if each.is_background)
     np.testing.assert_allclose(tissue.spectra[0], SHAPES[3], atol=0.5)
 
 
@@ -164,10 +166,10 @@ def test_raw_files_keep_the_dark_and_background_of_their_own_day(tmp_path, refer
 def test_frames_that_are_not_of_their_kind_are_refused(tmp_path, rng, kind, light, cause):
     save(tmp_path / "probe.npz", 100 + SHAPES[2])
     detector = {"bias": 100, "background": "probe.npz", "saturation": 65535, **UNIT_GAIN}
-    keeper = started(tmp_path, detector=detector)
+    manager = started(tmp_path, detector=detector)
     with pytest.raises(InputError, match=cause):
-        capture(keeper, kind, shot_and_read_noise(np.tile(100 + light, (20, 1)), rng), "tissue")
-    assert not keeper.captures
+        capture(manager, kind, shot_and_read_noise(np.tile(100 + light, (20, 1)), rng), "tissue")
+    assert not manager.captures
 
 
 @pytest.mark.parametrize(
@@ -182,48 +184,48 @@ def test_frames_that_are_not_of_their_kind_are_refused(tmp_path, rng, kind, ligh
     ids=["warm", "wavy", "glowing corner", "two amplifiers", "hot pixels"],
 )
 def test_an_odd_dark_is_still_a_dark(tmp_path, rng, dark):
-    keeper = started(tmp_path, detector={"bias": 100, **UNIT_GAIN})
-    capture(keeper, "dark", shot_and_read_noise(np.tile(100 + dark, (20, 1)), rng))
-    assert len(keeper.captures) == 1
+    manager = started(tmp_path, detector={"bias": 100, **UNIT_GAIN})
+    capture(manager, "dark", shot_and_read_noise(np.tile(100 + dark, (20, 1)), rng))
+    assert len(manager.captures) == 1
 
 
 @pytest.mark.parametrize("unit", ["00887", "00904", "00913"])
 def test_measured_darks_are_told_from_measured_samples(tmp_path, unit):
     path = data_path(f"ccd-wasatch-darks/WP-{unit}-mock.json")
     axis = np.linspace(400, 1800, 1024)
-    keeper = started(tmp_path, named(banded_spectra(2, 1024)))
+    manager = started(tmp_path, named(banded_spectra(2, 1024)))
     for name, series in json.loads(path.read_text())["measurements"].items():
         counts = np.array([series[max(series, key=int)]], float)
         if name == "Dark":
-            capture(keeper, "dark", counts, axis=axis)
-            keeper.undo(approve)
+            capture(manager, "dark", counts, axis=axis)
+            manager.undo(approve)
         else:
             with pytest.raises(InputError, match="light"):
-                capture(keeper, "dark", counts, axis=axis)
+                capture(manager, "dark", counts, axis=axis)
 
 
 def test_a_measured_solution_is_no_background(tmp_path):
     sugars = Sugars(0.5)
-    keeper = Keeper(Model.load(write_config(tmp_path, **sugars.setup())))
+    manager = ModelManager(Model.load(write_config(tmp_path, **sugars.setup())))
     well = sugars.counts[sugars.well == sugars.well[sugars.mixed][0]]
     with pytest.raises(InputError, match="light from a sample"):
-        capture(keeper, "background", well, axis=sugars.axis, exposure_s=0.5)
+        capture(manager, "background", well, axis=sugars.axis, exposure_s=0.5)
 
 
 def test_a_capture_in_force_is_put_back_if_its_folder_is_cleared(tmp_path):
-    keeper = started(tmp_path, detector={"bias": 100})
-    file = Path(capture(keeper, "dark", 100 + 50 * PATTERN)["file"])
-    model = keeper.model.id
+    manager = started(tmp_path, detector={"bias": 100})
+    file = Path(capture(manager, "dark", 100 + 50 * PATTERN)["file"])
+    model = manager.model.id
     file.unlink()
-    keeper.reload(approve)
-    assert (keeper.model.id, keeper.trouble, file.exists()) == (model, None, True)
+    manager.reload(approve)
+    assert (manager.model.id, manager.trouble, file.exists()) == (model, None, True)
 
 
 @pytest.mark.parametrize("text", ["", "{}", '{"format": "ramand captures", "version": 1}', "\0"])
 def test_a_damaged_list_is_trouble_and_no_crash(tmp_path, text):
     capture(started(tmp_path), "dark", 50 * PATTERN)
     (tmp_path / "ramand.captures/in-force.json").write_text(text)
-    keeper = started(tmp_path)
-    assert "in-force.json" in keeper.trouble
-    keeper.reload(approve)
+    manager = started(tmp_path)
+    assert "in-force.json" in manager.trouble
+    manager.reload(approve)
     assert started(tmp_path).trouble is None

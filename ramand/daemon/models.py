@@ -30,7 +30,7 @@ Approve = Callable[[Model], None]
 """Raises if a model must not be put in force."""
 
 
-class Keeper:
+class ModelManager:
     """Its changes take a while, and come one at a time. One that fails changes nothing."""
 
     def __init__(self, configured: Model) -> None:

@@ -20,7 +20,7 @@ class _Candidate(NamedTuple):
     row: int
 
 
-class Spotter:
+class UnknownExtractor:
     """Of the frames flagged since the last extraction, it takes the one that fits worst."""
 
     def __init__(self, publish: Callable[[str, Body], None]) -> None:

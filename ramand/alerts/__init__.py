@@ -1,1 +1,0 @@
-"""Thresholds and findings, for live and offline results alike."""

@@ -1,0 +1,182 @@
+"""A scan's alerts and findings. They follow from each frame's last take, in order of `seq`,
+however the frames were batched and in whatever order they came."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ramand.base.arrays import Floats
+from ramand.pipeline.result import series_of
+from ramand.protocol.rows import Rows
+from ramand.protocol.wire import Body
+from ramand.scan.findings import Finding, Findings, Hit
+from ramand.scan.journal import Changes, Journal, undo
+from ramand.scan.watch import Announcement, Watch
+from ramand.spectra.geometry import Grid
+
+if TYPE_CHECKING:
+    from ramand.pipeline.config.schema import AlertTable
+
+REVISABLE_FRAMES = 1024
+
+
+class _Stretch(NamedTuple):
+    """What some rules watch in consecutive frames."""
+
+    seq: Sequence[int]
+    time: Sequence[float]
+    x: Sequence[float | None]
+    y: Sequence[float | None]
+    rules: Sequence["AlertTable"]
+    series: Floats
+    """(rules, 2, n) values and standard errors."""
+
+    @classmethod
+    def of(cls, rows: Rows, rules: Sequence["AlertTable"]) -> "_Stretch":
+        outputs, series = rows.result.outputs, np.empty((len(rules), 2, len(rows)))
+        for k, rule in enumerate(rules):
+            place = next(place for place, each in enumerate(outputs) if each.name == rule.watch)
+            values, errors = series_of(rows.result, place)
+            series[k, 0], series[k, 1] = values, errors if outputs[place].has_error else 0
+        return cls(rows.seq, rows.time, rows.x, rows.y, rules, series)
+
+    def without(self, gone: range) -> Iterator["_Stretch"]:
+        first, stop = (max(end - self.seq[0], 0) for end in (gone.start, gone.stop))
+        for rows in slice(first), slice(stop, None):
+            if len(seq := self.seq[rows]):
+                columns = self.time[rows], self.x[rows], self.y[rows]
+                yield _Stretch(seq, *columns, self.rules, self.series[..., rows])
+
+
+class _Judged(NamedTuple):
+    stretch: _Stretch
+    changes: Changes
+    told: list[Announcement]
+
+
+class Alerts:
+    """Live, the newest frames can be judged again, and each call returns what there is to publish.
+    Otherwise the frames come once and in order."""
+
+    def __init__(self, grid: Grid | None, is_live: bool) -> None:
+        self._grid, self._is_live, self._journal = grid, is_live, Journal()
+        self._findings = Findings(grid, self._journal, lists_absorbed=is_live)
+        self._watches: tuple[Watch, ...] = ()
+        self._recent: deque[_Judged] = deque()
+
+    @property
+    def findings(self) -> list[Body]:
+        return [self._findings.describe(each) for each in self._findings.standing().values()]
+
+    @property
+    def raised(self) -> list[Body]:
+        return [body for each in self._watches for body in (each.raised, each.capped) if body]
+
+    def follow(self, rows: Rows, rules: Sequence["AlertTable"]) -> list[Announcement]:
+        """A rule that is no longer among `rules` is cleared."""
+        if not (rules or self._watches or self._recent):
+            return []
+        stretch = _Stretch.of(rows, rules)
+        if self._recent and rows.seq[0] <= self._recent[-1].stretch.seq[-1]:
+            return self._revise(range(rows.seq[0], rows.seq[-1] + 1), [stretch])
+        return self._judge(stretch)
+
+    def withdraw(self, seq: int) -> list[Announcement]:
+        return self._revise(range(seq, seq + 1), [])
+
+    def finish(self) -> list[Announcement]:
+        """A streak that has raised nothing yet is kept, since the scan may resume."""
+        return [told for watch in self._watches for told in self._clear(watch)]
+
+    def _clear(self, watch: Watch) -> Iterator[Announcement]:
+        self._journal.keep(watch)
+        return watch.clear()
+
+    def _judge(self, stretch: _Stretch) -> list[Announcement]:
+        changes: Changes = []
+        self._journal.changes = changes if self._is_live else None
+        told = [*self._adopt(stretch.rules), *self._step_through(stretch)]
+        if self._is_live:
+            self._recent.append(_Judged(stretch, changes, told))
+            while stretch.seq[-1] - self._recent[0].stretch.seq[-1] >= REVISABLE_FRAMES:
+                self._recent.popleft()
+        return told
+
+    def _adopt(self, rules: Sequence["AlertTable"]) -> Iterator[Announcement]:
+        if [each.rule for each in self._watches] == list(rules):
+            return
+        known = {each.rule: each for each in self._watches}
+        for gone in (each for each in self._watches if each.rule not in rules):
+            yield from self._clear(gone)
+        parts = self._findings, self._journal, self._is_live
+        watches = tuple(known.get(rule) or Watch(rule, *parts) for rule in rules)
+        self._journal.set(vars(self), "_watches", watches)
+
+    def _step_through(self, stretch: _Stretch) -> Iterator[Announcement]:
+        """Frame by frame across the rules, so that findings are numbered as they begin."""
+        active = []
+        for watch, (values, errors) in zip(self._watches, stretch.series, strict=True):
+            with np.errstate(invalid="ignore"):
+                is_sure = watch.sure(values, errors)
+            if is_sure.any() or not watch.is_at_rest:
+                self._journal.keep(watch)
+                active.append((watch, values.tolist(), errors.tolist(), is_sure.tolist()))
+        if not active:
+            return
+        seq, time, x, y, *_ = stretch
+        cells = [-1] * len(seq) if self._grid is None else self._grid.cells(seq, x, y).tolist()
+        for row, frame in enumerate(zip(seq, time, x, y, strict=True)):
+            for watch, value, stderr, sure in active:
+                if sure[row] or not watch.is_at_rest:
+                    hit = Hit(*frame, value[row], stderr[row], cells[row])
+                    yield from watch.step(hit, sure[row])
+
+    def _revise(self, gone: range, stretches: list[_Stretch]) -> list[Announcement]:
+        """Go back to before some frames, judge on without them, and tell what has changed."""
+        findings, raised, heard = self._findings.standing(), self.raised, []
+        while self._recent and self._recent[-1].stretch.seq[-1] >= gone.start:
+            stretch, changes, told = self._recent.pop()
+            undo(changes)
+            stretches += stretch.without(gone)
+            heard += _alerts(told)
+        self._journal.changes = self._recent[-1].changes if self._recent else None
+        stretches.sort(key=lambda each: each.seq[0])
+        again = _alerts(list(chain.from_iterable(map(self._judge, stretches))))
+        alerts = _alerts_changed(raised, self.raised, heard, again)
+        return [*(("alert", each) for each in alerts), *self._findings_changed(findings)]
+
+    def _findings_changed(self, before: dict[int, Finding]) -> Iterator[Announcement]:
+        now, describe = self._findings.standing(), self._findings.describe
+        absorbed = {number for each in now.values() for number in each.absorbed}
+        for number in sorted(before.keys() - now.keys() - absorbed):
+            withdrawn = {"frames": 0, "absorbed": [number], "withdrawn": True}
+            yield "finding", describe(before[number]) | withdrawn
+        yield from (("finding", describe(now[n])) for n in now if now[n] != before.get(n))
+
+
+def _alerts(told: list[Announcement]) -> list[Body]:
+    return [body for topic, body in told if topic == "alert"]
+
+
+def _alerts_changed(
+    before: list[Body], now: list[Body], heard: list[Body], again: list[Body]
+) -> Iterator[Body]:
+    """From the alerts that were raised and that are, and the messages of both judgements."""
+
+    def by_alert(bodies: list[Body], state: str) -> dict[tuple[str, str], Body]:
+        return {(each["kind"], each["alert"]): each for each in bodies if each["state"] == state}
+
+    known = {(each["alert"], each["seq"]) for each in heard if each["state"] == "raised"}
+    # One that is over already has still to be heard of.
+    unheard = by_alert([b for b in again if (b["alert"], b["seq"]) not in known], "raised")
+    was_up, is_up = by_alert(before, "raised"), by_alert(now, "raised")
+    cleared = by_alert(again, "cleared")
+    for key, body in (unheard | is_up | was_up).items():
+        if key not in was_up:
+            yield body
+        if key not in is_up:
+            is_over = key in cleared and cleared[key]["seq"] >= body["seq"]
+            yield cleared[key] if is_over else body | {"state": "cleared", "withdrawn": True}
