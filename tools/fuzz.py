@@ -1,9 +1,9 @@
 """Coverage-guided fuzzing of what parses others' bytes: python -m tools.fuzz [TARGET ...]
 
 An input is a conversation: messages for a feed's decoder, with the scan tracker behind it, or for
-the control parser, or the bytes of a ZeroMQ connection. Any exception but `MalformedError` is a
-failure, and so is a frame that the tracker skips or counts twice. For `text` it is a file, which
-must be read or refused with `InputError`. A process that passes 1 GB fails.
+the control parser. Any exception but `MalformedError` is a failure, and so is a frame that the
+tracker skips or counts twice. For `text` it is a file, which must be read or refused with
+`InputError`. A process that passes 1 GB fails.
 """
 
 import json
@@ -32,7 +32,6 @@ with atheris.instrument_imports(include=["ramand.protocol", "ramand.readers", "r
     from ramand.protocol.published import gap_body, scan_body
     from ramand.protocol.scans import MAX_OPEN_SCANS, ScanTracker
     from ramand.protocol.wire import MalformedError, pack
-    from ramand.protocol.zmtp import Connection
     from ramand.readers import read_spectra
     from ramand.readers.notes import noted_together
     from ramand.spectra.geometry import describe_positions, grid_of
@@ -46,16 +45,6 @@ _LONGEST_INPUT = 8192
 
 def exercise(target, data):
     TARGETS[target][0]([each.split(_NEXT_PART) for each in data.split(_NEXT_MESSAGE)])
-
-
-def _zmtp(messages):
-    connection = Connection("SUB")
-    with suppress(MalformedError):
-        for pieces in messages:
-            for piece in pieces:
-                connection.add(piece)
-            while connection.has_more:
-                connection.take([], 2)
 
 
 def _text(messages):
@@ -212,16 +201,6 @@ def _bluesky_seeds():
     return [[document("start", **start | plan), descriptor, *events, stop] for plan in plans]
 
 
-def _zmtp_seeds():
-    signature = b"\xff" + bytes(8) + b"\x7f"
-    ready = b"\x04\x19\x05READY\x0bSocket-Type\0\0\0\x03PUB"
-    traffic = [b"\x01\x01a\0\x02bc", b"\x04\x07\x04PING\0\0", b"\x02" + (1 << 25).to_bytes(8)]
-    return [
-        [[signature, b"\x03\x01" + b"NULL".ljust(52, b"\0")], [ready], traffic],
-        [[signature + b"\x01\x01\0\0"], traffic],
-    ]
-
-
 def _text_seeds():
     axis, counts = "\t".join(map(str, range(400, 410))), "\t".join("5938271604")
     columns = "".join(f"{800 + n},{n % 3}.5,7,{n}\n" for n in range(10))
@@ -245,7 +224,6 @@ TARGETS = {
     "bluesky": (lambda messages: _feed(BlueskyDecoder(Keys("T"), "r"), messages), _bluesky_seeds),
     "control": (_control, _control_seeds),
     "text": (_text, _text_seeds),
-    "zmtp": (_zmtp, _zmtp_seeds),
 }
 
 

@@ -1,155 +1,175 @@
-"""The subscription to the instrument, read as a stream so that its queue is bounded in bytes."""
+"""The socket on which the instrument's messages come."""
 
 import asyncio
-import socket
-from collections import deque
-from contextlib import suppress
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
 
-from ramand.daemon.polling import MESSAGES_AT_ONCE, Receiver
-from ramand.protocol.wire import MalformedError, Parts
-from ramand.protocol.zmtp import MAX_HELD_BYTES, Connection
-from ramand.transport.dialling import Destination
+import structlog
+import zmq
 
-# Only a cushion: the loop empties it into the backlog, where shedding is accounted for.
-_QUEUED_BYTES = 64 << 20
-MAX_BYTES = _QUEUED_BYTES + MAX_HELD_BYTES
+from ramand.daemon.depth import FIRST_DEPTH, QUEUED_BYTES, QueueDepth
+from ramand.daemon.polling import Monitor, Reader
+from ramand.protocol.feed import MAX_MESSAGE_BYTES
+from ramand.protocol.wire import Parts
+from ramand.transport.security import Credentials, Gate
+from ramand.transport.sockets import Context, Socket, connect, open_socket
 
-_PIECE_BYTES, _PIECE_OVERHEAD_BYTES = 1 << 20, 100
-_PIECES_AT_ONCE = 4
-_RECONNECT_S = 0.1
+log = structlog.get_logger(__name__)
+
+# As much again as the queue, for the messages in hand and those that come before it is cut.
+MAX_BYTES = 2 * QUEUED_BYTES
+
+_HANDSHAKE_MS = 30_000
+_RETRY_EXPECTED_S = 0.1
+_OVERSIZE = f"a part over {MAX_MESSAGE_BYTES >> 20} MiB"
 
 
-class SubscribedFeed:
-    """It connects to a PUB socket, and comes back after anything that the sender does."""
+class Receiver(NamedTuple):
+    """Whom a feed's socket serves."""
 
-    def __init__(self, endpoint: str, receiver: Receiver) -> None:
-        self._session: _Session | None = None
-        self._following = asyncio.create_task(self._follow(Destination.of(endpoint), receiver))
+    on_messages: Callable[[list[Parts]], None]
+    on_refusal: Callable[[str], None]
+    has_room: Callable[[], bool]
+
+
+class Feed(ABC):
+    """A socket that is read into a receiver, and the state of its connections."""
+
+    def __init__(self, receiver: Receiver) -> None:
+        self._receiver = receiver
+        self._is_sender: dict[int, bool] = {}
+        """Whether each open connection has proved to be one, by descriptor and oldest first."""
 
     @property
     def connected(self) -> bool:
-        return self._session is not None and self._session.peer.is_ready
+        return any(self._is_sender.values())
 
     @property
     def has_more(self) -> bool:
-        return self._session is not None and self._session.has_more
+        has_more = self._reader.has_more
+        self._reader.check()
+        return has_more
 
     def resume(self) -> None:
         """Call when the receiver may have room again."""
-        if self._session is not None:
-            self._session.proceed_soon()
+        self._reader.check()
 
     def close(self) -> None:
-        self._following.cancel()
-        if self._session is not None:
-            self._session.close()
+        self._monitor.close()
+        self._reader.close()
 
-    async def _follow(self, destination: Destination, receiver: Receiver) -> None:
-        while True:
-            if (line := await destination.dial()) is not None:
-                self._session = _Session(line, receiver)
-                await self._session.over.wait()
-                self._session = None
-            await asyncio.sleep(_RECONNECT_S)
+    def _watch(self, socket: Socket) -> None:
+        """Call before the socket connects or binds, so that no event is missed."""
+        socket.maxmsgsize, socket.handshake_ivl = MAX_MESSAGE_BYTES, _HANDSHAKE_MS
+        events = zmq.EVENT_CONNECTED | zmq.EVENT_ACCEPTED | zmq.EVENT_HANDSHAKE_SUCCEEDED
+        events |= zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+        self._monitor = Monitor(socket, events, self._on_event)
+
+    def _read(self, socket: Socket, depth: QueueDepth | None = None) -> None:
+        self._reader = Reader(socket, self._on_messages, self._receiver.has_room, depth)
+
+    def _on_messages(self, messages: list[Parts]) -> None:
+        if not self.connected:  # libzmq reports no handshake with a sender older than ZeroMQ 4
+            self._note_sender()
+        self._receiver.on_messages(messages)
+
+    def _on_event(self, event: int, descriptor: int) -> None:
+        if event in (zmq.EVENT_CONNECTED, zmq.EVENT_ACCEPTED):
+            self._is_sender[descriptor] = False
+        elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self._note_sender()
+        elif event == zmq.EVENT_DISCONNECTED:
+            self._on_hang_up(self._is_sender.pop(descriptor, False))
+
+    def _note_sender(self) -> None:
+        """libzmq does not say which connection it is, but a sender shakes hands at once."""
+        if unproved := [each for each, is_sender in self._is_sender.items() if not is_sender]:
+            self._is_sender[unproved[-1]] = True
+
+    @abstractmethod
+    def _on_hang_up(self, was_sender: bool) -> None:
+        """A connection has ended, at either side's wish."""
 
 
-class _Session:
-    """One connection. Each turn of the loop reads what has come, and hands on a bounded batch."""
+class SubscribedFeed(Feed):
+    """A SUB socket that comes back after anything a sender does to it.
 
-    def __init__(self, line: socket.socket, receiver: Receiver) -> None:
-        self.peer = Connection("SUB")
-        self.over = asyncio.Event()
-        self._line, self._receiver = line, receiver
-        self._loop = asyncio.get_running_loop()
-        self._pieces: deque[bytes] = deque()
-        self._bytes = 0
-        self._is_reading = self._has_ended = False
-        self._later: asyncio.Handle | None = None
-        self._proceed()
+    After a message over the size limit or a garbled handshake, libzmq drops the connection and
+    never tries again. That shows as a disconnection with no retry, and takes a new socket.
+    """
 
-    @property
-    def has_more(self) -> bool:
-        return bool(self._pieces) or self.peer.has_more
-
-    def proceed_soon(self) -> None:
-        if self._later is None and not self.over.is_set():
-            self._later = self._loop.call_soon(self._proceed)
+    def __init__(
+        self, context: Context, credentials: Credentials, endpoint: str, receiver: Receiver
+    ) -> None:
+        super().__init__(receiver)
+        self._context, self._credentials, self._endpoint = context, credentials, endpoint
+        self._renewal: asyncio.TimerHandle | None = None
+        self._open()
 
     def close(self) -> None:
-        if self._later is not None:
-            self._later.cancel()
-        self._set_reading(False)
-        self._line.close()
-        self.over.set()
+        self._cancel_renewal()
+        super().close()
 
-    def _read(self) -> None:
-        for _ in range(_PIECES_AT_ONCE):
-            try:
-                piece = self._line.recv(_PIECE_BYTES)
-            except BlockingIOError:
-                break
-            except OSError:
-                piece = b""
-            self._has_ended = not piece
-            self._pieces.append(piece)
-            self._bytes += len(piece) + _PIECE_OVERHEAD_BYTES
-            if len(piece) < _PIECE_BYTES:
-                break
-        if self._later is None:
-            self._proceed()
-        else:
-            self._set_reading(self._may_read)
+    def _open(self) -> None:
+        socket = open_socket(self._context, zmq.SUB)
+        socket.subscribe(b"")
+        self._credentials.apply(socket)
+        depth = QueueDepth(socket)
+        self._watch(socket)
+        connect(socket, self._endpoint)
+        self._read(socket, depth)
 
-    def _proceed(self) -> None:
-        self._later, messages = None, list[Parts]()
-        has_room, is_broken = self._receiver.has_room(), False
-        try:
-            if has_room:
-                self._take(messages)
-        except MalformedError as error:
-            self.peer.refusals.append(str(error))
-            is_broken = True
-        if messages:
-            self._receiver.on_messages(messages)
-        while self.peer.refusals:
-            self._receiver.on_refusal(self.peer.refusals.pop(0))
-        self._answer()
-        if is_broken or (self._has_ended and not self.has_more):
-            self.close()
+    def _on_event(self, event: int, descriptor: int) -> None:
+        self._cancel_renewal()
+        super()._on_event(event, descriptor)
+
+    def _on_hang_up(self, was_sender: bool) -> None:
+        if not (was_sender := was_sender or self.has_more):
+            self._receiver.on_refusal(
+                "the sender hung up or kept silent, is not ZeroMQ or not a PUB socket, "
+                "or has CURVE and needs the right server_key and our key allowed; reconnecting"
+            )
+        self._renew_soon(was_sender)
+
+    def _renew_soon(self, was_sender: bool) -> None:
+        loop = asyncio.get_running_loop()
+        self._renewal = loop.call_later(_RETRY_EXPECTED_S, self._renew, was_sender)
+
+    def _renew(self, was_sender: bool) -> None:
+        if self.has_more:  # good frames from before the bad one
+            self._renew_soon(was_sender)
             return
-        self._set_reading(self._may_read)
-        if has_room and self.has_more:
-            self.proceed_soon()
+        if was_sender:
+            self._receiver.on_refusal(
+                f"the sender sent {_OVERSIZE}, or broke ZeroMQ's framing; reconnecting. "
+                "Bin or crop a large image at the sender"
+            )
+        self.close()
+        self._open()
 
-    def _take(self, messages: list[Parts]) -> None:
-        size = 0
-        while self.has_more and len(messages) < MESSAGES_AT_ONCE:
-            if not self.peer.has_more:
-                if size >= _PIECES_AT_ONCE * _PIECE_BYTES:
-                    return
-                piece = self._pieces.popleft()
-                self._bytes, size = (
-                    self._bytes - len(piece) - _PIECE_OVERHEAD_BYTES,
-                    size + len(piece),
-                )
-                self.peer.add(piece)
-            self.peer.take(messages, MESSAGES_AT_ONCE)
+    def _cancel_renewal(self) -> None:
+        if self._renewal is not None:
+            self._renewal.cancel()
+            self._renewal = None
 
-    def _answer(self) -> None:
-        """Our words are few, so they find no room only with a sender that reads nothing."""
-        if self.peer.outgoing:
-            with suppress(OSError):
-                self._line.send(self.peer.outgoing)
-            self.peer.outgoing.clear()
 
-    @property
-    def _may_read(self) -> bool:
-        room = _QUEUED_BYTES - self._bytes
-        return not self._has_ended and room > _PIECES_AT_ONCE * _PIECE_BYTES
+class PushedFeed(Feed):
+    """A PULL socket, to which an ADZMQ plugin connects."""
 
-    def _set_reading(self, is_wanted: bool) -> None:
-        if is_wanted and not self._is_reading:
-            self._loop.add_reader(self._line, self._read)
-        elif self._is_reading and not is_wanted:
-            self._loop.remove_reader(self._line)
-        self._is_reading = is_wanted
+    def __init__(self, context: Context, gate: Gate, endpoint: str, receiver: Receiver) -> None:
+        super().__init__(receiver)
+        socket = open_socket(context, zmq.PULL)
+        # It cannot safely change under several peers. A PUSH socket waits for room, unlike a PUB.
+        socket.rcvhwm = FIRST_DEPTH
+        self._watch(socket)
+        self.endpoint = gate.bind(socket, endpoint)
+        self._read(socket)
+
+    def _on_hang_up(self, was_sender: bool) -> None:
+        if was_sender:  # libzmq does not tell the two apart, so this is not counted
+            log.warning("feed disconnected", cause=f"the plugin left, or sent {_OVERSIZE}")
+        else:
+            self._receiver.on_refusal(
+                "a peer hung up or kept silent, or is not ZeroMQ or not a PUSH socket"
+            )

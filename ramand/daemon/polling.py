@@ -6,29 +6,21 @@ never lets another task run.
 
 import asyncio
 from collections.abc import Callable
-from typing import NamedTuple
 
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
+from ramand.daemon.depth import QueueDepth
 from ramand.protocol.wire import Parts
 from ramand.transport.sockets import Socket
 
-MESSAGES_AT_ONCE = 256
+_MESSAGES_AT_ONCE = 256
 _BYTES_AT_ONCE = 8 << 20
 # One more than any message has: enough to see that there are too many, without keeping them.
 _PARTS_KEPT = 5
 
 # As plain integers, since arithmetic on enums would show in the cost of a frame.
 _EVENTS, _POLLIN, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
-
-
-class Receiver(NamedTuple):
-    """Whom a feed's socket serves."""
-
-    on_messages: Callable[[list[Parts]], None]
-    on_refusal: Callable[[str], None]
-    has_room: Callable[[], bool]
 
 
 class Reader:
@@ -39,10 +31,10 @@ class Reader:
         socket: Socket,
         on_messages: Callable[[list[Parts]], None],
         has_room: Callable[[], bool] = lambda: True,
-        at_once: int = MESSAGES_AT_ONCE,
+        depth: QueueDepth | None = None,
     ) -> None:
         """It reads only while `has_room`. Call `check` once there is room again."""
-        self._has_room, self._at_once = has_room, at_once
+        self._has_room, self._depth = has_room, depth
         self._socket = socket
         self._on_messages = on_messages
         self._loop = asyncio.get_running_loop()
@@ -82,7 +74,8 @@ class Reader:
             return
         messages: list[Parts] = []
         receive, size = self._socket.recv, 0
-        while self._is_reading and len(messages) < self._at_once and size < _BYTES_AT_ONCE:
+        too_deep = self._depth if self._depth is not None and self._depth.is_too_deep else None
+        while self._is_reading and len(messages) < _MESSAGES_AT_ONCE and size < _BYTES_AT_ONCE:
             # Asking costs less than one failed read, but far more than a successful one.
             if len(messages) < 2 and not self.has_more:
                 break
@@ -91,13 +84,19 @@ class Reader:
             except zmq.Again:
                 break
             parts = [part.bytes]
+            size += len(part)
             while part.more:
+                if too_deep is not None:
+                    too_deep.cut()
+                    too_deep = None
                 part = receive(_NOBLOCK, False)
+                size += len(part)
                 if len(parts) < _PARTS_KEPT:
                     parts.append(part.bytes)
-            size += len(parts[0]) + len(parts[-1])
             messages.append(parts)
         if messages:
+            if self._depth is not None:
+                self._depth.note(len(messages), size, has_parts=len(messages[-1]) > 1)
             self._on_messages(messages)
             self.check()
 

@@ -15,13 +15,10 @@ from ramand.base.extras import require_extra
 from ramand.base.system import RELOAD_SIGNALS, STOP_SIGNALS, on_signals
 from ramand.daemon.commands import Commands
 from ramand.daemon.control import ControlSocket
-from ramand.daemon.curve_feed import CurveFeed
-from ramand.daemon.feed import SubscribedFeed
+from ramand.daemon.feed import Feed, PushedFeed, Receiver, SubscribedFeed
 from ramand.daemon.history import History
 from ramand.daemon.ledger import Ledger
-from ramand.daemon.polling import Receiver
 from ramand.daemon.publisher import Publisher
-from ramand.daemon.pushed import PushedFeed
 from ramand.daemon.recorder import Recorder
 from ramand.daemon.stream import Stream
 from ramand.daemon.systemd import Notifier
@@ -109,7 +106,7 @@ class Daemon:
             with concerning("[metrics] bind"):
                 self._open_metrics(stack, config.metrics.bind, security.insecure)
 
-    def _open_feed(self, context: Context) -> CurveFeed | PushedFeed | SubscribedFeed:
+    def _open_feed(self, context: Context) -> Feed:
         table, security = self._feed_table, self._first_model.config.security
         receiver = Receiver(self._stream.receive, self._ledger.malformed, self._stream.has_room)
         if table.connect is None:  # the plugin has no CURVE, so keys cannot vouch for it
@@ -117,11 +114,8 @@ class Daemon:
             feed = PushedFeed(context, gate, str(table.bind), receiver)
             self._endpoints["feed"] = feed.endpoint
             return feed
-        if table.server_key is None:
-            return SubscribedFeed(table.connect, receiver)
-        return CurveFeed(
-            context, Credentials(table.server_key, security.key), table.connect, receiver
-        )
+        keys = Credentials(table.server_key, security.key) if table.server_key else Credentials()
+        return SubscribedFeed(context, keys, table.connect, receiver)
 
     def _open_recorder(self, stack: AsyncExitStack) -> None:
         record = self._first_model.config.record

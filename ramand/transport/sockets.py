@@ -9,7 +9,7 @@ Context = zmq.Context[zmq.Socket[bytes]]
 Socket = zmq.Socket[bytes]
 
 # Seconds before the first probe, seconds between probes, and their number.
-KEEPALIVE = 10, 5, 3
+_KEEPALIVE = 10, 5, 3
 
 
 def open_socket(context: Context, kind: int, *, linger_ms: int = 0) -> Socket:
@@ -17,7 +17,7 @@ def open_socket(context: Context, kind: int, *, linger_ms: int = 0) -> Socket:
     socket.linger = linger_ms
     # Not ZeroMQ's own heartbeats: with a full queue they abort the process (libzmq 4.3.5).
     socket.tcp_keepalive = 1
-    socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = KEEPALIVE
+    socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = _KEEPALIVE
     return socket
 
 
@@ -46,6 +46,8 @@ def bind(socket: Socket, endpoint: str) -> str:
 def connect(socket: Socket, endpoint: str) -> None:
     socket.ipv6 = _is_ipv6(endpoint)
     try:
+        if _names_nobody(endpoint):
+            raise zmq.ZMQError(zmq.EINVAL)
         socket.connect(endpoint)
     except zmq.ZMQError as error:
         socket.close()
@@ -53,6 +55,14 @@ def connect(socket: Socket, endpoint: str) -> None:
             f"cannot connect to {endpoint}: {_cause(error)}. "
             "Give an endpoint such as tcp://127.0.0.1:5555."
         ) from None
+
+
+def _names_nobody(endpoint: str) -> bool:
+    """Whether it is one that libzmq would accept, and then wait on for ever or misread."""
+    if endpoint.startswith("tcp://"):
+        port = endpoint.rpartition(":")[2]
+        return not (port.isdecimal() and 0 < int(port) < 1 << 16)
+    return endpoint.startswith("inproc://")
 
 
 def _is_ipv6(endpoint: str) -> bool:

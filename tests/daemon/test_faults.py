@@ -22,9 +22,9 @@ def test_a_restart_in_mid_scan_overwrites_nothing(restart):
     assert figures["recordings"] == 2
 
 
-def test_an_oversize_message_costs_only_itself():
+def test_an_oversize_message_costs_the_frames_sent_until_the_daemon_is_back():
     account, _ = peers.send_oversize(frames=100)
-    assert account["lost"] == 1
+    assert account["lost"] == 1 + 100
 
 
 def test_a_stalled_subscriber_holds_up_neither_others_nor_a_stop():

@@ -9,8 +9,6 @@ import time
 import pytest
 import zmq
 
-from ramand.base.errors import InputError
-from ramand.transport.dialling import Destination
 from tests.support import processes
 from tests.support.configs import AXIS, banded_spectra, named
 from tests.support.feeds import adzmq
@@ -142,7 +140,7 @@ def test_a_feed_that_is_not_zeromq_is_named_and_tried_again(tmp_path):
             for _ in range(2):
                 with server.accept()[0] as line:
                     line.sendall(b"HTTP/1.1 400 Bad Request\r\n")
-                    assert "not ZeroMQ" in live.daemon.logged("malformed message")["cause"]
+                assert "not ZeroMQ" in live.daemon.logged("malformed message")["cause"]
 
 
 @pytest.mark.parametrize(
@@ -152,6 +150,7 @@ def test_a_feed_that_is_not_zeromq_is_named_and_tried_again(tmp_path):
         "ipc://@{folder}",
         "tcp://localhost:{port}",
         "tcp://127.0.0.1:0;127.0.0.1:{port}",
+        "tcp://lo:0;127.0.0.1:{port}",
     ],
 )
 def test_the_feed_is_reached_by_any_form_of_endpoint(tmp_path, form):
@@ -162,14 +161,6 @@ def test_the_feed_is_reached_by_any_form_of_endpoint(tmp_path, form):
         feed.await_subscriber()
         feed.send(frame(0, COUNTS))
         assert live.subscriber.until("results")["seq"] == [0]
-
-
-@pytest.mark.parametrize(
-    "endpoint", ["tcp://*:5555", "tcp://127.0.0.1", "tcp://host:70000", "ipc://"]
-)
-def test_an_endpoint_that_names_nobody_is_refused(endpoint):
-    with pytest.raises(InputError, match="cannot connect"):
-        Destination.of(endpoint)
 
 
 def test_idle_connections_do_not_keep_a_pushing_plugin_out(tmp_path):

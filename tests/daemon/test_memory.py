@@ -9,12 +9,11 @@ from pathlib import Path
 import pytest
 import zmq
 
-from ramand.daemon import backlog, control, curve_feed, feed, history, publisher, pushed, recorder
-from ramand.daemon.polling import Receiver
+from ramand.daemon import backlog, control, feed, history, publisher, recorder
 from ramand.dashboard import table
 from ramand.protocol.feed import MAX_PIXELS
 from ramand.transport.client import subscription
-from ramand.transport.security import Access, Gate
+from ramand.transport.security import Access, Credentials, Gate
 from tests.support.processes import PATIENCE_S, Feed, zmq_context
 
 if sys.platform != "linux":
@@ -37,7 +36,7 @@ def limit_mib(unit):
 
 def test_the_queues_together_fit_the_units_limit():
     bounds = {
-        "The feed, not yet read": max(each.MAX_BYTES for each in (feed, pushed, curve_feed)),
+        "The feed, not yet read": feed.MAX_BYTES,
         "Frames waiting for the solver": backlog.MAX_BYTES,
         "Gaps and notices waiting behind them": backlog.MAX_NOTICE_BYTES,
         "Data waiting for the disk": recorder.MAX_QUEUED_BYTES,
@@ -73,8 +72,9 @@ async def test_a_feed_waits_while_there_is_no_room_and_loses_nothing():
 
     with zmq_context() as context:
         sender, sent = Feed(context), [[b"topic", b"%d" % number] for number in range(3000)]
-        receiver = Receiver(on_messages, pytest.fail, lambda: not received or has_room)
-        with closing(feed.SubscribedFeed(sender.endpoint, receiver)) as subscribed:
+        receiver = feed.Receiver(on_messages, pytest.fail, lambda: not received or has_room)
+        subscribed = feed.SubscribedFeed(context, Credentials(), sender.endpoint, receiver)
+        with closing(subscribed):
             await asyncio.to_thread(sender.await_subscriber)
             sender.send(*sent)
             await asyncio.wait_for(done.wait(), PATIENCE_S)

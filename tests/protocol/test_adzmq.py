@@ -134,7 +134,7 @@ def test_any_attributes_as_the_plugin_prints_them(attributes, is_wrapped):
         assert isinstance(value, str) if expected != expected else value == expected
 
 
-def test_a_pushed_frame_over_the_limit_is_counted_and_costs_no_other(tmp_path):
+def test_a_pushed_frame_over_the_limit_is_logged_and_costs_no_other(tmp_path):
     huge = np.zeros(MAX_MESSAGE_BYTES // 2 + 1, "<u2")
     with rig(tmp_path, named(SHAPES), feed=FEED | {"bind": "tcp://127.0.0.1:*"}) as live:
         plugin = live.context.socket(zmq.PUSH)
@@ -142,7 +142,8 @@ def test_a_pushed_frame_over_the_limit_is_counted_and_costs_no_other(tmp_path):
         for number, array in enumerate([SHAPES[0], huge, SHAPES[0]]):
             plugin.send_multipart(adzmq(number, array))
         account = live.subscriber.until("scan", state="ended")["account"]
-        assert live.subscriber.until("status")["counters"]["malformed"] == 1
+        assert "over 16 MiB" in live.daemon.logged("feed disconnected")["cause"]
+        assert live.subscriber.until("status")["counters"]["malformed"] == 0
     assert (account["analysed"], account["lost"]) == (2, 1)
 
 

@@ -79,9 +79,10 @@ def clock():
 
 
 def flood():
-    """3 GB of images as fast as they go, published and then pushed, some of them oversize."""
+    """3 GB of images as fast as they go, some oversize: published, pushed, and after spectra."""
     for is_pushed in (False, True):
         _show(feeds.flood(is_pushed=is_pushed), {"most megabytes of growth": 256})
+    _show(feeds.flood(spectra_before=10_000))
 
 
 logging.getLogger("ramand").setLevel(logging.ERROR)  # or each harmed file would be noted

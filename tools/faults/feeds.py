@@ -67,8 +67,11 @@ def step_clock(steps_s=(-60, -3600, 60), frames=30):
     return total, {"scans": 1 + len(steps_s)}
 
 
-def flood(images=6000, is_pushed=False):
-    """ADZMQ images of 256 by 1024, as fast as they can be sent, with some over the size limit."""
+def flood(images=6000, is_pushed=False, spectra_before=0):
+    """ADZMQ images of 256 by 1024, as fast as they can be sent, with some over the size limit.
+
+    `spectra_before` are sent first, as a scan of their own, so that the images meet a deep queue.
+    """
     feed = {"format": "adzmq", "exposure_s": 1e-3, "scan_timeout_s": 600, "max_lag_s": 600}
     feed |= {"bind": "tcp://127.0.0.1:*"} if is_pushed else {}
     image, huge = np.tile(_COUNTS, (256, 1)), bytes(MAX_MESSAGE_BYTES + 1)
@@ -81,17 +84,24 @@ def flood(images=6000, is_pushed=False):
         if is_pushed:
             plugin.sndhwm = 0
             plugin.connect(live.daemon.ready["feed"])
+        for number in range(spectra_before):
+            plugin.send_multipart(adzmq(number, _COUNTS))
         before_mib = _peak_mib(live)
         for number in (*range(images), 0):  # the counter is set back, which ends the scan
             header = adzmq(number, image[:0], shape=image.shape)[0]
             plugin.send_multipart([header, huge if number in oversize else data], copy=False)
+            if number in oversize and not is_pushed:  # a PUB would drop what is sent meanwhile
+                live.feed.await_subscriber()
+        if spectra_before:
+            live.subscriber.until("scan", state="ended")
         account = live.subscriber.until("scan", state="ended")["account"]
         counters, grown_mib = (
             live.subscriber.until("status")["counters"],
             _peak_mib(live) - before_mib,
         )
     assert account["sent"] == images, account
-    assert account["lost"] == counters["malformed"] == len(oversize), (account, counters)
+    assert account["lost"] == len(oversize), account
+    assert counters["malformed"] == (0 if is_pushed else len(oversize)), counters
     return account, {"most megabytes of growth": grown_mib}
 
 

@@ -1,5 +1,6 @@
 """A sender or a subscriber that misbehaves."""
 
+import signal
 import time
 
 import msgpack
@@ -15,20 +16,27 @@ _TURNS_AHEAD = 100
 
 
 def send_oversize(frames=500):
-    """It alone is lost."""
+    """What follows it on the same connection is lost; all that comes on the next is served."""
     with station() as live:
         live.start("s")
         before = live.send("s", frames)
+        # Suspended, the daemon cannot be back before the last of these has been sent.
+        live.daemon.process.send_signal(signal.SIGSTOP)
         live.send("s", data=bytes(MAX_MESSAGE_BYTES + 1))
+        live.send("s", frames)
+        live.daemon.process.send_signal(signal.SIGCONT)
+        began = time.monotonic()
+        live.feed.await_subscriber()
+        away_s = time.monotonic() - began
         after = live.send("s", frames)
         total = live.finish("s")
         fates = live.fates(live.subscriber.heard["scan"][-1]["run"])
-        assert fates["lost"] == [frames], total
+        assert fates["lost"] == list(range(frames, 2 * frames + 1)), total
         assert {*before, *after} <= {*fates["analysed"]}, total
         live.subscriber.until("status", lambda status: status["counters"]["malformed"] == 1)
         live.stop()
         live.check_recorded()
-    return total, {}
+    return total, {"seconds to reconnect": away_s}
 
 
 def stall_subscribers():
