@@ -100,7 +100,10 @@ class Drafts:
         analysis = config.analysis
         if not config.component and analysis.baseline_order is None:
             analysis = analysis.model_copy(update={"baseline": "flexible"})
-        self._take(run, config, component=[*config.component, component], analysis=analysis)
+        earlier = config.component
+        if not model.setup.states_exposure:  # or they would now be taken to be of this one's
+            earlier = [each.model_copy(update={"exposure_s": 1.0}) for each in earlier]
+        self._take(run, config, component=[*earlier, component], analysis=analysis)
         return {"show": name}
 
     def discover(self, run: int, count: int | None) -> Body:

@@ -131,7 +131,7 @@ class Setup:
         axes = (axis for axis in (self.axis, *(each.axis for each in maps)) if axis is not None)
         found = [axis for axis in axes if not is_pixel_numbers(axis)] or self.known_axes
         ends = [end for each in self.measurements for pair in each.ranges_cm1 for end in pair]
-        ends = np.nan_to_num(ends, neginf=0, posinf=4000).tolist()
+        ends = np.nan_to_num(ends or [0, np.inf], neginf=0, posinf=4000).tolist()
         return found[0] if found else np.unique(np.linspace(ends[::2], ends[1::2], 64))
 
     def fit_alone(self) -> "Setup":
