@@ -1,23 +1,19 @@
 import json
-import os
-import queue
 import re
-import shutil
 import subprocess
 import sys
 import tomllib
 import urllib.request
-from contextlib import contextmanager
 
 import numpy as np
-import paho.mqtt.client as paho
 import pandas
 import pytest
 
 import ramand
 from tests.support.configs import AXIS, banded_spectra, make_pipeline, named
 from tests.support.datasets import ROOT
-from tests.support.processes import PATIENCE_S, background, frame, free_endpoint, message, rig
+from tests.support.mqtt import mosquitto
+from tests.support.processes import background, frame, free_endpoint, message, rig
 from tests.test_docs import examples
 
 SHAPES = 1000 * banded_spectra(2)
@@ -60,29 +56,6 @@ def test_the_dask_recipe_equals_the_local_result(tmp_path, rng):
     local = ramand.Pipeline.from_config(live.config).process(counts).to_pandas()
     pandas.testing.assert_frame_equal(table[local.columns], local, check_exact=True)
     assert table["x"].tolist() == list(range(20))
-
-
-@contextmanager
-def mosquitto(folder, port):
-    """A broker, and a queue of all that it is sent."""
-    program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-    if program is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("mosquitto is absent")
-    (folder / "broker.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
-    with background(
-        "-c", folder / "broker.conf", program=[program], stderr=subprocess.PIPE
-    ) as broker:
-        next(line for line in broker.stderr if "running" in line)
-        heard, listener = queue.Queue(), paho.Client(paho.CallbackAPIVersion.VERSION2)
-        listener.on_message = lambda _, __, m: heard.put((m.topic, json.loads(m.payload)))
-        listener.connect("127.0.0.1", port)
-        listener.subscribe("plant/#")
-        listener.loop_start()
-        try:
-            yield iter(lambda: heard.get(timeout=PATIENCE_S), None)
-        finally:
-            listener.disconnect()
-            listener.loop_stop()
 
 
 def test_mqtt_gets_the_newest_result_and_outlives_a_broker_restart(tmp_path):

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from ramand.dashboard.downloads import results_csv
 
 from ramand.dashboard.board import Board
-from ramand.dashboard.downloads import results_csv
 from ramand.protocol.feed import BadFrame, End
 from ramand.protocol.foreign.bluesky import BlueskyDecoder
 from ramand.protocol.foreign.frames import Keys

@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 
 import ramand
-from ramand import InputError, Pipeline, Result
+from ramand import InputError, Pipeline
 from ramand.drivers.simulator.files import write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
 from ramand.pipeline.config import load_config
-from ramand.pipeline.config.schema import AlertTable
-from ramand.protocol.rows import Rows
 from ramand.scan.alerts import Alerts
 from ramand.spectra.geometry import grid_of
 from ramand.unmix.methods import SOLVERS
@@ -59,30 +57,12 @@ def test_mistakes_are_named(tables, cause):
 
 
 def announced(values, geometry=None, stderr=0.0, size=None, **keys):
-    values = np.array(values, float).reshape(-1, 1)
-    count, nothing = len(values), np.empty((len(values), 0))
-    unused = dict.fromkeys(
-        ["flags", "chi2", "durbin_watson", "detected", "detection_limit"], nothing
+    alerts, size = Alerts(grid_of(geometry), is_live=True), size or len(values)
+    parts = (
+        lesions.judged(alerts, values[first : first + size], first, stderr, **keys)
+        for first in range(0, len(values), size)
     )
-    result = Result(
-        ("a",),
-        ("",),
-        values,
-        0 * values + stderr,
-        **unused,
-        ratio_names=(),
-        ratio=nothing,
-        ratio_stderr=nothing,
-    )
-    rows = Rows(range(count), range(count), [None] * count, [None] * count, result)
-    rules, alerts = (
-        [AlertTable(name="high", watch="a", above=5, **keys)],
-        Alerts(grid_of(geometry), is_live=True),
-    )
-    parts = [
-        rows.between(first, first + (size or count)) for first in range(0, count, size or count)
-    ]
-    return [each for part in parts for each in alerts.follow(part, rules)] + list(alerts.finish())
+    return [each for part in parts for each in part] + alerts.finish()
 
 
 def changes(*arguments, **keys):

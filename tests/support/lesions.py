@@ -1,12 +1,27 @@
-"""Scoring findings against the colonoscopy scene's lesions."""
+"""Judging results by alerts, and scoring findings against the colonoscopy scene's lesions."""
 
+import numpy as np
+
+from ramand import Result
 from ramand.drivers.simulator.colonoscopy import distance_mm
+from ramand.pipeline.config.schema import AlertTable
 from ramand.protocol.rows import Rows
 from ramand.scan.alerts import Alerts
 from ramand.spectra.geometry import grid_of
 
 # A finding's centre may be this far outside a lesion: about one cell.
 _SLACK_MM = 1.5
+
+
+def judged(alerts, values, first=0, stderr=0.0, **keys):
+    """What is announced of one component's values, by an alert above 5."""
+    values, seq = np.array(values, float).reshape(-1, 1), range(first, first + len(values))
+    nothing, nowhere = values[:, :0], [None] * len(seq)
+    result = Result(
+        ("a",), ("",), values, 0 * values + stderr, *[nothing] * 5, (), nothing, nothing
+    )
+    rules = [AlertTable(name="high", watch="a", above=5, **keys)]
+    return alerts.follow(Rows(seq, seq, nowhere, nowhere, result), rules)
 
 
 def findings_of(instrument, result, rules):

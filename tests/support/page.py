@@ -1,10 +1,14 @@
 """Reading and working the dashboard's page."""
 
 import csv
+import json
 import re
+import urllib.request
 
 import numpy as np
 from playwright.sync_api import expect
+
+from tests.support.processes import PATIENCE_S
 
 MARKUP = "=<img src=x onerror=alert(1)><b>x</b>"
 
@@ -60,3 +64,9 @@ def downloaded(page, selector):
         page.click(selector)
     with download.value.path().open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
+
+
+def fetched(address, path, body=None):
+    data = None if body is None else json.dumps(body).encode()
+    with urllib.request.urlopen(address + path, data, PATIENCE_S) as reply:
+        return reply.read().decode()
