@@ -95,7 +95,8 @@ def test_the_readout_is_the_daemons_whatever_the_map_is_drawn_by(stack, browser,
     alert = [{"name": "high", "watch": "c0", "above": 2, "persistence": 1}]
     live, page = watching(stack, browser, tmp_path, alert=alert)
     # A long exposure excuses the silence, so the scan is live for as long as this needs.
-    live.feed.send(frame(0, 1000 * SHAPES.sum(axis=0), exposure_s=1000.0))
+    site = 1000 * (SHAPES[0] + 300 * banded_spectra(1, seed=5)[0])
+    live.feed.send(frame(0, site, exposure_s=1000.0))
     expect(page.locator("#frames")).to_have_text("1")
     add_band(page)
     page.get_by_role("button", name="Procedure").click()
@@ -106,9 +107,11 @@ def test_the_readout_is_the_daemons_whatever_the_map_is_drawn_by(stack, browser,
     expect(page.locator("#map-title")).to_have_text("mean")
     choose(page, "c0")
     page.get_by_role("button", name="Procedure").click()
-    live.feed.send(frame(1, [3000, 1000] @ SHAPES, exposure_s=1000.0))
+    live.feed.send(frame(1, site + 2000 * SHAPES[0], exposure_s=1000.0))
     expect(page.locator("#verdict")).to_have_text("Alert: high")
-    assert float(page.inner_text("#readout-value")) == pytest.approx(3, abs=1e-3)
+    (published,) = live.subscriber.until("results", seq=[1])["concentration"]["c0"]
+    assert float(page.inner_text("#readout-value")) == pytest.approx(published, abs=0.01)
+    assert published > 2.9
     expect(page.locator("#frames")).to_have_text("2")
     assert held(page, "c0")[0, 1] == pytest.approx(2, abs=0.01)
 
