@@ -95,7 +95,7 @@ def test_the_readout_is_the_daemons_whatever_the_map_is_drawn_by(stack, browser,
     alert = [{"name": "high", "watch": "c0", "above": 2, "persistence": 1}]
     live, page = watching(stack, browser, tmp_path, alert=alert)
     # A long exposure excuses the silence, so the scan is live for as long as this needs.
-    site = 1000 * (SHAPES[0] + 300 * banded_spectra(1, seed=5)[0])
+    site = 1000 * (SHAPES[0] + 30 * banded_spectra(1, seed=5)[0])
     live.feed.send(frame(0, site, exposure_s=1000.0))
     expect(page.locator("#frames")).to_have_text("1")
     add_band(page)
