@@ -31,8 +31,8 @@ _KERNELS = {
     "correct": ("detector.kernels.correct", 7),
     "start": ("unmix.kernels.review", 3),
     "review": ("unmix.kernels.review", 20),
-    "widen": ("unmix.kernels.widen", 21),
-    "leak": ("unmix.kernels.widen", 1),
+    "inflate_variance": ("unmix.kernels.inflation", 21),
+    "add_cross_talk": ("unmix.kernels.inflation", 1),
     "report": ("unmix.kernels.report", 1),
     "costs": ("unmix.kernels.fitted", 4),
     "cls": ("unmix.kernels.cls", 14),
@@ -64,7 +64,16 @@ def needed(settings: Settings, references: int) -> tuple[str, ...]:
             f"sparse_{each}" for each in ("l0", "l1") if settings.sparse_search in (each, "auto")
         ],
     }.get(settings.method, [settings.method])
-    shared = "mark_outliers", "correct", "start", "review", "widen", "leak", "report", "costs"
+    shared = (
+        "mark_outliers",
+        "correct",
+        "start",
+        "review",
+        "inflate_variance",
+        "add_cross_talk",
+        "report",
+        "costs",
+    )
     return *shared, *(each for each in solvers if each in _KERNELS)
 
 
@@ -111,12 +120,12 @@ def signatures(name: str) -> list[tuple[Any, ...]]:
         fitted,
         glrt,
         hlp,
+        inflation,
         layout,
         nnls,
         report,
         review,
         sparse,
-        widen,
     )
 
     row, rows, places = np.empty(1), np.empty((1, 1)), np.empty(0, np.int64)
@@ -127,14 +136,14 @@ def signatures(name: str) -> list[tuple[Any, ...]]:
     tuples = (
         *(basis, batch, Noise(True, single, single, single), review.Policy(1, True, True, 1.0)),
         *(glrt.Selection(mask, 1.0, 1.0, 1), sparse.Tree(places, places, places)),
-        *(nnls.new_work(basis), fitted.new_scratch(basis), widen.new_survey(basis)),
+        *(nnls.new_work(basis), fitted.new_scratch(basis), inflation.new_sandwich_work(basis)),
         *(hlp.new_search(basis, places), combinatorial.new_crowd(batch)),
         report.new_amounts(basis, 1),
     )
     by_type: dict[object, object] = {type(each): each for each in (*tuples, 1, 1.0, True)}
     by_type |= {Floats: row, Indices: places, Mask: mask, Flags: batch.flags}
     examples: dict[str, object] = dict.fromkeys(
-        ("fits", "residuals", "weights", "signal", "leakage"), rows
+        ("fits", "residuals", "weights", "signal", "cross_talk"), rows
     )
     parameters, found = inspect.signature(kernel_named(name).py_func).parameters, []
     for dtype in (np.uint16, np.float64) if "counts" in parameters else (np.float64,):

@@ -17,7 +17,7 @@ from ramand.unmix.standards import Curve, fit_curve
 # A result is beyond the standards if it is outside by this many errors and this share of them.
 _SIGMAS_BEYOND, _SHARE_BEYOND = 2.0, 0.05
 # To a model, a new instrument's spectra are all strange. These many times its standards' are.
-_STRANGER = 2.0
+_CHI2_OVER_STANDARDS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Standards:
                 groups = labels.of(rows).groups
                 curves[k] = fit_curve(truth[rows], result.concentration[rows, k], own, groups)
         is_new = np.mean(result.flags & Flag.UNLIKE_TRAINING > 0) > 0.5
-        worst_chi2 = _STRANGER * float(np.nanmax(result.chi2)) if is_new else 0.0
+        worst_chi2 = _CHI2_OVER_STANDARDS * float(np.nanmax(result.chi2)) if is_new else 0.0
         is_bounded = setup.analysis.method not in ("cls", "hla", "calibration")
         return cls(curves, setup.analysis, is_bounded, usual_chi2, worst_chi2)
 
@@ -56,13 +56,13 @@ class Standards:
         settings, gains = self.settings, {}
         for k, curve in self.curves.items():
             result, own = fit.concentration[:, k], fit.stderr[:, k]
-            widening = np.ones(len(result))
+            inflation = np.ones(len(result))
             if settings.model is not None:
-                own, widening = 0 * own, np.sqrt(np.fmax(fit.chi2 / self.usual_chi2, 1))
+                own, inflation = 0 * own, np.sqrt(np.fmax(fit.chi2 / self.usual_chi2, 1))
             amount = curve.response.inverse(result)
             if self.is_bounded:  # but for a solvent, whose result may be negative
                 amount = np.where(result > 0, amount.clip(0), np.where(result == 0, 0, amount))
-            stderr, blank = (widening * curve.stderr(at, own) for at in (amount, 0 * amount))
+            stderr, blank = (inflation * curve.stderr(at, own) for at in (amount, 0 * amount))
             gains[k] = 1 / curve.response.gradient(amount)
             is_detected = amount > settings.detection_sigmas * blank
             limit = settings.limit_sigmas * blank

@@ -9,11 +9,11 @@ from pathlib import Path
 from ramand.base.errors import InputError, concerning
 from ramand.base.system import file_uri
 from ramand.protocol.events import CLOSINGS
+from ramand.recording.integrity import IntegrityCheck
 from ramand.recording.layout import MAGIC, MODE, ONE_FILE, SUFFIX, WITH_LOG, DamageError, log_of
 from ramand.recording.pages import LOG_MAGIC, Log, Pages
 from ramand.recording.reader import Recording
 from ramand.recording.salvage import Salvage
-from ramand.recording.survey import Survey
 from ramand.recording.tables import NOT_A_RECORDING, Database
 
 log = logging.getLogger(__name__)
@@ -38,8 +38,8 @@ def open_recording(path: Path) -> Iterator[Recording]:
     """Checks the whole file, and logs what is amiss. What is whole can then be read."""
     with _failing_clearly(path), ExitStack() as stack:
         with concerning(path):
-            recording, survey, damage = _open(path.resolve(), stack)
-        _tell(path, recording, survey, damage)
+            recording, integrity, damage = _open(path.resolve(), stack)
+        _tell(path, recording, integrity, damage)
         yield recording
 
 
@@ -64,7 +64,7 @@ def fail_if_partial(path: Path, recording: Recording) -> None:
         )
 
 
-def _open(path: Path, stack: ExitStack) -> tuple[Recording, Survey, str | None]:
+def _open(path: Path, stack: ExitStack) -> tuple[Recording, IntegrityCheck, str | None]:
     """Also returns the cause, if it had to be salvaged."""
     if path.exists() and not path.is_file():
         raise InputError(NOT_A_RECORDING)
@@ -87,7 +87,7 @@ def _open(path: Path, stack: ExitStack) -> tuple[Recording, Survey, str | None]:
             raise DamageError("its header is gone")
         if wal is not None and wal.is_damaged():
             raise DamageError("its -wal file fails its checksum")
-        recording, survey = _whole(stack.enter_context(closing(_connect(path, is_alone))))
+        recording, integrity = _whole(stack.enter_context(closing(_connect(path, is_alone))))
     except (DamageError, sqlite3.Error) as error:
         pages = Pages(stream, wal)
         if (salvage := Salvage(pages)).is_empty:
@@ -97,53 +97,53 @@ def _open(path: Path, stack: ExitStack) -> tuple[Recording, Survey, str | None]:
                 f"not a readable recording: it is damaged ({error}), and nothing in it is whole."
             ) from None
         recording = Recording(salvage)
-        survey = Survey(recording)
+        integrity = IntegrityCheck(recording)
         is_cut = len(pages.numbers) < int.from_bytes(header[_PAGE_COUNT])
         damage = "it is cut short" if is_cut and header.startswith(MAGIC) else str(error)
         # A folder that cannot be written keeps SQLite from a log, which is no fault of the file.
         if getattr(error, "sqlite_errorname", "").startswith(
             ("SQLITE_CANTOPEN", "SQLITE_READONLY")
         ):
-            damage = damage if survey.losses else None
-    recording.losses = list(survey.losses)
+            damage = damage if integrity.losses else None
+    recording.losses = list(integrity.losses)
     if recording.tables.version == 1 and damage:
         recording.losses.append("the checksums that would show how far the damage goes")
     # A checkpoint that is cut off may have copied the last summary, but not all of its rows.
     is_complete = recording.summary.finished and not recording.losses
     if header[MODE] == WITH_LOG and wal is None and not is_complete:
         recording.losses.append(_NO_LOG)
-    return recording, survey, damage
+    return recording, integrity, damage
 
 
-def _whole(connection: sqlite3.Connection) -> tuple[Recording, Survey]:
+def _whole(connection: sqlite3.Connection) -> tuple[Recording, IntegrityCheck]:
     database = Database(connection)
     database.check_structure()
     recording = Recording(database)
-    survey = Survey(recording)
-    if survey.losses:
+    integrity = IntegrityCheck(recording)
+    if integrity.losses:
         raise DamageError("rows are missing")
-    return recording, survey
+    return recording, integrity
 
 
-def _tell(path: Path, recording: Recording, survey: Survey, damage: str | None) -> None:
+def _tell(path: Path, recording: Recording, integrity: IntegrityCheck, damage: str | None) -> None:
     state = f"is damaged ({damage})" if damage else "is not whole"
     if recording.losses:
         lack = f"{path} {state}. It lacks {'; '.join(recording.losses)}."
-        if not any(survey.counts.values()):
+        if not any(integrity.counts.values()):
             raise InputError(f"{lack} No frame or result is left.")
         log.warning("%s", lack)
     elif damage:
         log.warning("%s %s, but all that it held could be read.", path, state)
-    for doubt in survey.doubts:
+    for doubt in integrity.doubts:
         log.warning("%s may be damaged, and has no checksums to tell: there are %s.", path, doubt)
     if not recording.losses and recording.description["state"] not in CLOSINGS:
         log.warning(
             "%s ends before its scan does, after %s frames: the scan is running, or the daemon "
             "was cut off.",
             path,
-            f"{survey.counts['frames']:,}",
+            f"{integrity.counts['frames']:,}",
         )
-    if unwritten := " and ".join(survey.never_written()):
+    if unwritten := " and ".join(integrity.never_written()):
         log.warning("%s does not hold %s.", path, unwritten)
 
 

@@ -14,10 +14,10 @@ from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 from ramand.recording.batch import Batch
 from ramand.recording.disk import OpenFile, appearing, connect, copying
+from ramand.recording.integrity import IntegrityCheck
 from ramand.recording.layout import SCHEMA, SUFFIX, DamageError
 from ramand.recording.reader import Recording
 from ramand.recording.summary import Summary
-from ramand.recording.survey import Survey
 from ramand.recording.tables import Database
 
 # The last is what a missing table gives.
@@ -99,7 +99,7 @@ class ScanFile:
         try:
             path = self.path if self._file.has_only_lost_its_log() else path
             with copying(self._file.database, path) as copy:
-                if Survey(self._own_recording(copy)).losses:
+                if IntegrityCheck(self._own_recording(copy)).losses:
                     raise DisplacedError
         except (OSError, sqlite3.Error, DamageError, DisplacedError):
             return False

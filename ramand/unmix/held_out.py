@@ -30,7 +30,7 @@ _CHANCE, _PLENTY = 4.0, 100
 
 
 class HeldOut(NamedTuple):
-    leakage: Floats
+    cross_talk: Floats
     """(k, k) the variance that a unit of the column's component, squared, adds to the row's.
 
     It has no rows if the errors are those that the fits expected.
@@ -46,14 +46,14 @@ def try_held_out(library: Library, make: Callable[[Library], Method]) -> HeldOut
         return HeldOut(np.zeros((0, count)))
     trials = zip(*_trials(library, many, make), strict=True)
     amounts, variances, misfits, owners = (np.concatenate(each) for each in trials)
-    leakage = np.zeros((count, count))
+    cross_talk = np.zeros((count, count))
     for k in many:
         rows = (owners == k) & np.isfinite(amounts).all(axis=1)
         if rows.sum() >= _FEWEST_SPECTRA and (power := np.sum(amounts[rows, k] ** 2)):
-            leakage[:, k] = _excess(amounts[rows], variances[rows]) / power
-    np.fill_diagonal(leakage, 0)
+            cross_talk[:, k] = _excess(amounts[rows], variances[rows]) / power
+    np.fill_diagonal(cross_talk, 0)
     usual = max(np.quantile(np.nan_to_num(misfits[owners == k]), 0.9) for k in many)
-    return HeldOut(leakage if leakage.any() else leakage[:0], float(usual))
+    return HeldOut(cross_talk if cross_talk.any() else cross_talk[:0], float(usual))
 
 
 def _trials(

@@ -27,7 +27,7 @@ def make_method(library: Library, settings: Settings) -> Reweighting:
     # A method that selects would hide the small errors that tell of the large ones.
     plain = Nnls if kind.selects else kind
     method = Reweighting(kind(library, settings), library, settings)
-    method.leakage, method.usual_misfit = try_held_out(
+    method.cross_talk, method.usual_misfit = try_held_out(
         library, lambda part: Reweighting(plain(part, settings), part, settings)
     )
     return method

@@ -16,10 +16,10 @@ from ramand.detector.kernels.noise import Noise
 from ramand.unmix.baseline import spline_rows, without_spline
 from ramand.unmix.interface import Decomposition, Fit, Solver
 from ramand.unmix.kernels.fitted import costs, new_scratch
+from ramand.unmix.kernels.inflation import add_cross_talk, inflate_variance, new_sandwich_work
 from ramand.unmix.kernels.layout import Basis, Batch, new_batch
 from ramand.unmix.kernels.report import new_amounts, report
 from ramand.unmix.kernels.review import Policy, review, start
-from ramand.unmix.kernels.widen import leak, new_survey, widen
 from ramand.unmix.poor_fit import flag_poor_fits
 from ramand.unmix.references import Library
 from ramand.unmix.settings import Settings
@@ -40,20 +40,21 @@ class Reweighting:
         self._policy = Policy(usable, settings.weighted, settings.reject_spikes, worst_chi2)
         self._is_selected = library.is_analyte & solver.selects
         self._relative_error = np.zeros(len(library.means)) + solver.relative_error
-        self.leakage = np.zeros((0, len(library.means)))
+        self.cross_talk = np.zeros((0, len(library.means)))
+        """(k, k) the variance that a unit of the column's component, squared, adds to the row's."""
         self.usual_misfit = 0.0
-        """Like `leakage`, as `HeldOut` has it."""
-        self._has_widened = False
+        """The misfit that is ordinary for the references' own spectra, when they are held out."""
+        self._has_inflated = False
 
     @property
     def basis(self) -> Basis:
         return self.solver.basis
 
-    def with_solver(self, solver: Solver, leakage: Floats | None = None) -> Self:
+    def with_solver(self, solver: Solver, cross_talk: Floats | None = None) -> Self:
         """The same method, with another solver of the same components."""
         twin = copy(self)
         twin.solver = solver
-        twin.leakage = self.leakage if leakage is None else leakage
+        twin.cross_talk = self.cross_talk if cross_talk is None else cross_talk
         return twin
 
     def with_basis(self, basis: Basis) -> Self:
@@ -121,31 +122,37 @@ class Reweighting:
             rows = rows[: review(self.basis, *fixed, rows, not rough, done == _MAX_PASSES - 1)]
             if not len(rows):
                 break
-        self._widen(batch, fitted, frames.noise)
+        self._inflate_variance(batch, fitted, frames.noise)
         if self.solver.selects and len(rows := self._chosen_too_readily(batch)):
             self.solver.solve(batch, rows, False)
             review(self.basis, *fixed, rows, True, True)
-            self._widen(batch, rows, frames.noise)
+            self._inflate_variance(batch, rows, frames.noise)
         self.solver.judge(batch)
         return batch
 
-    def _widen(self, batch: Batch, rows: Indices, noise: Noise) -> None:
+    def _inflate_variance(self, batch: Batch, rows: Indices, noise: Noise) -> None:
         basis, solver = self.basis, self.solver
         # The first call compiles the kernel, before a scan needs it.
-        if len(coloured := rows[np.isnan(batch.misfit[rows])]) or not self._has_widened:
-            self._has_widened = True
+        if len(coloured := rows[np.isnan(batch.misfit[rows])]) or not self._has_inflated:
+            self._has_inflated = True
             priors = basis.free + np.array(solver.owners if solver.has_priors else (), np.int64)
-            widen(basis, priors, self._sigmas[0], batch, new_survey(basis), coloured)
+            inflate_variance(
+                basis, priors, self._sigmas[0], batch, new_sandwich_work(basis), coloured
+            )
             if self._policy.worst_chi2 == np.inf:
                 flag_poor_fits(batch, coloured, self.usual_misfit if noise.known else np.inf)
-        if len(self.leakage):
-            leak(basis, self.leakage, batch, rows)
+        if len(self.cross_talk):
+            add_cross_talk(basis, self.cross_talk, batch, rows)
 
     def _chosen_too_readily(self, batch: Batch) -> Indices:
         """The rows with an analyte that passed for white noise, and fails for the real one."""
         count, free = self.basis.components, self.basis.free
         amounts = batch.coefficients[:, free : free + count] * self._is_selected
-        hurdle = np.where(batch.hurdle > np.fmax(batch.chi2, 1)[:, None], batch.hurdle, 0)
+        detection_variance = np.where(
+            batch.detection_variance > np.fmax(batch.chi2, 1)[:, None], batch.detection_variance, 0
+        )
         with np.errstate(invalid="ignore"):
-            fails = amounts**2 < self._sigmas[0] ** 2 * hurdle * batch.variance[:, :count]
+            fails = (
+                amounts**2 < self._sigmas[0] ** 2 * detection_variance * batch.variance[:, :count]
+            )
         return np.flatnonzero((fails & (amounts > 0)).any(axis=1))

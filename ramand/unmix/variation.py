@@ -8,7 +8,7 @@ import numpy as np
 
 from ramand.base.arrays import Floats, Mask
 from ramand.unmix.interface import Solver, with_rows
-from ramand.unmix.kernels.doubt import add_doubt
+from ramand.unmix.kernels.background_variance import add_background_variance
 from ramand.unmix.kernels.layout import Batch
 
 # Each costs time in every fit, and the later ones are more noise than shape.
@@ -32,26 +32,31 @@ class Varying(Solver):
     """A solver whose further rows are its components' modes."""
 
     modes: dict[int, Floats]
-    _doubts: tuple[tuple[int, Floats], ...] = ()
+    _background_variances: tuple[tuple[int, Floats], ...] = ()
 
-    def having_learned(self, modes: dict[int, Floats], doubts: dict[int, Floats]) -> Self:
+    def having_learned(
+        self, modes: dict[int, Floats], background_variances: dict[int, Floats]
+    ) -> Self:
         """A twin in which some components have other modes.
 
-        A doubt is the (components, p, p) covariance of how much of each mean those should hold.
+        A background's variance is the (components, p, p) covariance of how much of each
+        component its modes should hold.
         """
         twin, means = copy(self), self.basis.free + self.basis.components
         twin._own(self.modes | modes)
         twin.basis = with_rows(
             self.basis, np.vstack([self.basis.rows[:means], *twin.modes.values()])
         )
-        twin._doubts = tuple(
-            (means + twin.owners.index(k), doubt) for k, doubt in doubts.items() if doubt.size
+        twin._background_variances = tuple(
+            (means + twin.owners.index(k), covariance)
+            for k, covariance in background_variances.items()
+            if covariance.size
         )
         return twin
 
     def judge(self, batch: Batch) -> None:
-        for first, doubt in self._doubts:
-            add_doubt(doubt, batch.coefficients, first, batch.variance)
+        for first, covariance in self._background_variances:
+            add_background_variance(covariance, batch.coefficients, first, batch.variance)
 
     def _own(self, modes: dict[int, Floats]) -> None:
         self.modes = modes

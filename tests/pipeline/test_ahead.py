@@ -13,6 +13,6 @@ def test_it_foresees_every_signature(method):
         named(banded_spectra(3)), analysis={"method": method}, each={"c0": {"role": "background"}}
     )
     used = {name: kernel_named(name).signatures for name in needed(Settings(method=method), 3)}
-    assert used["widen"]
+    assert used["inflate_variance"]
     for name, found in used.items():
         assert set(found) <= set(signatures(name)), name

@@ -28,7 +28,7 @@ ANALYSES = [
 
 
 def results(analysis):
-    """Of spectra with a ray at either end, a stranger, a hole and a filler; 131 is a prime."""
+    """Of spectra with a ray at either end, an interferent, a hole and a filler; 131 is a prime."""
     rng, shapes = np.random.default_rng(0), 1000 * banded_spectra(5, pixels=131)
     signals = shot_and_read_noise(rng.uniform(-0.5, 1, (6, 4)).clip(0) @ shapes[:4], rng)
     signals[0, 0] += 5000

@@ -32,7 +32,7 @@ TABLES = {
 
 @pytest.fixture
 def counts(tmp_path, rng):
-    """A mixture of two of a library's 300, and one that also holds a stranger."""
+    """A mixture of two of a library's 300, and one that also holds an interferent."""
     names = [f"s{k}" for k in range(300)]
     np.savez(tmp_path / "library.npz", counts=SHAPES[:300], wavenumber=AXIS, name=names)
     return shot_and_read_noise(SHAPES[7] + 0.5 * SHAPES[200] + [[0], [1]] * SHAPES[300], rng)
@@ -54,9 +54,9 @@ def test_other_laboratories_spectra_are_named_or_unknown(tmp_path):
     members = [
         substances.named(pipeline, *rest) == ({n}, False) for n, *rest in substances.members()
     ]
-    strangers = [substances.named(pipeline, *rest) for _, *rest in substances.strangers()]
+    interferents = [substances.named(pipeline, *rest) for _, *rest in substances.interferents()]
     assert np.mean(members) >= 0.9
-    assert np.mean([each == (set(), True) for each in strangers]) >= 0.9
+    assert np.mean([each == (set(), True) for each in interferents]) >= 0.9
     pairs = [
         (
             minor in (found := substances.named(pipeline, counts, substances.AXIS)[0]),

@@ -12,7 +12,7 @@ from tests.support import datasets
 from tests.support.configs import write_config
 
 AXIS = np.arange(450.0, 1801)
-# The search's thresholds were chosen on these members, and on every second stranger.
+# The search's thresholds were chosen on these members, and on every second interferent.
 TUNED = {"polystyrene", "calcium carbonate", "fructose", "lactose", "citric acid", "arginine"}
 
 _FILES = {
@@ -30,7 +30,7 @@ _BIOMOLECULES = {
     "glycerol": ("glycerol",),
     "arginine": ("l-arginine",),
 }
-_STRANGERS = (
+_INTERFERENTS = (
     *("l-asparagine", "l-aspartic acid", "l-glutamate", "l-histidine", "l-phenylalanine"),
     *("l-proline", "l-serine", "l-tryptophan", "l-tyrosine", "l-valine"),
     *("adenine", "cytosine", "guanine", "thymine", "uracil"),
@@ -60,12 +60,12 @@ def members():
         yield from ((substance, *each[1:]) for each in _biomolecules(names))
 
 
-def strangers():
-    return _biomolecules(_STRANGERS)
+def interferents():
+    return _biomolecules(_INTERFERENTS)
 
 
 def is_tuned(substance):
-    return substance in TUNED or substance in sorted(_STRANGERS)[::2]
+    return substance in TUNED or substance in sorted(_INTERFERENTS)[::2]
 
 
 def _biomolecules(names):

@@ -37,8 +37,8 @@ def test_the_word_on_the_fit_does_not_depend_on_brightness(rng, peak, detector):
 
 @pytest.mark.parametrize("share", [0.0, 0.05, 0.2, 0.5])
 def test_misfit_is_the_unexplained_share_of_the_power(rng, share):
-    known, stranger = band(100, 6) + band(300, 6), band(200, 6) + band(400, 6)
-    signal = 1e4 * (np.sqrt(1 - share) * known + np.sqrt(share) * stranger)
+    known, interferent = band(100, 6) + band(300, 6), band(200, 6) + band(400, 6)
+    signal = 1e4 * (np.sqrt(1 - share) * known + np.sqrt(share) * interferent)
     pipeline = make_pipeline({"known": known}, analysis={"weighted": False})
     result = pipeline.process(signal + rng.normal(0, 30, (20, 512)))
     assert np.median(result.misfit) == pytest.approx(share, abs=0.03)

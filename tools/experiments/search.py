@@ -13,7 +13,7 @@ def search():
     """Other laboratories' spectra against library-wasatch; then sums of two, semi-synthetic."""
     with tempfile.TemporaryDirectory() as folder:
         pipeline = substances.searching(folder)
-    members, strangers, rows = list(substances.members()), list(substances.strangers()), []
+    members, interferents, rows = list(substances.members()), list(substances.interferents()), []
     halves = {"Tuned on": {True}, "Held out": {False}, "Both": {True, False}}
     for label, half in halves.items():
         known = [each for each in members if substances.is_tuned(each[0]) in half]
@@ -21,12 +21,12 @@ def search():
         plain = sum(_first_hit(*rest) == name for name, *rest in known)
         others = [
             substances.named(pipeline, *rest)
-            for name, *rest in strangers
+            for name, *rest in interferents
             if substances.is_tuned(name) in half
         ]
         unknown, misnamed = sum(each[1] for each in others), sum(bool(each[0]) for each in others)
         rows.append([label, len(known), exact, plain, len(others), unknown, misnamed])
-    headings = "Members", "Named exactly", "Correlation's first hit", "Strangers", "UNKNOWN"
+    headings = "Members", "Named exactly", "Correlation's first hit", "Interferents", "UNKNOWN"
     table(["Substances", *headings, "Given a name"], rows)
 
     rows = []

@@ -10,13 +10,13 @@ from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
 from ramand.readers.options import Options, choose
 from ramand.readers.text.headings import assign_columns, axis_unit, choose_columns, stages_of
-from ramand.readers.text.spill import Table
+from ramand.readers.text.spill import SpilledNumbers
 from ramand.spectra.axis import is_monotonic
 from ramand.spectra.stitching import could_be_axis
 from ramand.spectra.types import SpectraFile, in_blocks
 
 
-def in_columns(table: Table, options: Options) -> tuple[SpectraFile, bool]:
+def in_columns(table: SpilledNumbers, options: Options) -> tuple[SpectraFile, bool]:
     """Also whether they are a measurement's result, and not an earlier stage of it."""
     # A heading such as `wavenumber, 1, 2, 3` is mostly numbers, and so became the first row.
     numbered = table.first.values[0] is None
@@ -78,7 +78,9 @@ def in_columns(table: Table, options: Options) -> tuple[SpectraFile, bool]:
     ), stages[columns[0]] in ("", "processed")
 
 
-def _spectra_among(table: Table, body: slice, columns: list[int], axis: Floats) -> list[int]:
+def _spectra_among(
+    table: SpilledNumbers, body: slice, columns: list[int], axis: Floats
+) -> list[int]:
     """Without columns of remarks, empty ones, and the axis over again."""
     top = table.take(slice(body.start, body.start + 1), slice(None))[0]
     doubtful = [column for column in columns if np.isnan(top[column]) or top[column] == axis[0]]
@@ -114,7 +116,7 @@ def _refuse_second_axis(first: Floats, second: Floats) -> None:
         )
 
 
-def _is_subtracted(table: Table, body: slice, heading: list[str], column: int) -> bool:
+def _is_subtracted(table: SpilledNumbers, body: slice, heading: list[str], column: int) -> bool:
     if (stages := stages_of(heading))[column] != "processed":
         return False
     if re.search("subtracted|dark", heading[column].lower()):
@@ -125,7 +127,7 @@ def _is_subtracted(table: Table, body: slice, heading: list[str], column: int) -
     return "dark" in stages and bool((table.take(body, stages.index("dark")) > 0).any())
 
 
-def in_sections(table: Table, options: Options) -> SpectraFile:
+def in_sections(table: SpilledNumbers, options: Options) -> SpectraFile:
     """A table of two columns for each spectrum."""
     table.require_numbers([0, 1])
     ends = pairwise([*table.sections, table.count])

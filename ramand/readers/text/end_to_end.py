@@ -10,7 +10,7 @@ from ramand.readers.options import Options
 from ramand.readers.settings import Settings
 from ramand.readers.text.headings import axis_unit
 from ramand.readers.text.labels import labelled, labelled_by_order
-from ramand.readers.text.spill import Table
+from ramand.readers.text.spill import SpilledNumbers
 from ramand.spectra.stitching import could_be_axis
 from ramand.spectra.types import SpectraFile
 
@@ -18,7 +18,7 @@ _MOST_PIXELS = 1 << 17
 _ROWS_AT_ONCE = 1 << 17
 
 
-def period(table: Table) -> int:
+def period(table: SpilledNumbers) -> int:
     """The pixels of a spectrum, if each row is a position, a shift and a count; else 0."""
     if not 3 <= table.width <= 6 or table.count < 4 or None in table.first.values:
         return 0
@@ -30,7 +30,9 @@ def period(table: Table) -> int:
     return pixels if pixels > 1 and is_whole and could_be_axis(top[:pixels, -1]) else 0
 
 
-def end_to_end(table: Table, pixels: int, settings: Settings, options: Options) -> SpectraFile:
+def end_to_end(
+    table: SpilledNumbers, pixels: int, settings: Settings, options: Options
+) -> SpectraFile:
     table.require_numbers(list(range(table.width)))
     count, spare = divmod(table.count, pixels)
     axis, step = table.take(slice(pixels), -2), max(_ROWS_AT_ONCE // pixels, 1) * pixels

@@ -7,12 +7,12 @@ from ramand.readers.text.columns import in_columns, in_sections
 from ramand.readers.text.end_to_end import end_to_end, period
 from ramand.readers.text.headings import axis_unit
 from ramand.readers.text.rows import heads_with_axis, in_rows, leading_labels
-from ramand.readers.text.spill import DAMAGED, Table
+from ramand.readers.text.spill import DAMAGED, SpilledNumbers
 from ramand.spectra.stitching import could_be_axis
 from ramand.spectra.types import SpectraFile
 
 
-def find_spectra(table: Table, settings: Settings, options: Options) -> SpectraFile:
+def find_spectra(table: SpilledNumbers, settings: Settings, options: Options) -> SpectraFile:
     if len(table.sections) > 1:
         return settings.applied_to(in_sections(table, options))
     if options.layout not in ("rows", "columns") and (pixels := period(table)):
@@ -22,7 +22,7 @@ def find_spectra(table: Table, settings: Settings, options: Options) -> SpectraF
     return settings.applied_to(*in_columns(table, options))
 
 
-def _axis_is_a_row(table: Table, options: Options) -> bool:
+def _axis_is_a_row(table: SpilledNumbers, options: Options) -> bool:
     count, width, labels = table.count, table.width, leading_labels(table.first)
     for cell in table.first.cells[:labels]:
         if DAMAGED.search(cell) or (not cell and (width == 2 or len(table.heading) == width)):

@@ -13,7 +13,7 @@ from ramand.readers.settings import Settings
 from ramand.readers.text.columns import is_counts
 from ramand.readers.text.headings import axis_unit, quantity
 from ramand.readers.text.labels import as_times, labelled, labelled_by_order
-from ramand.readers.text.spill import Table
+from ramand.readers.text.spill import SpilledNumbers
 from ramand.readers.text.table import Row
 from ramand.spectra.axis import as_axis
 from ramand.spectra.stitching import could_be_axis
@@ -27,14 +27,14 @@ def leading_labels(row: Row) -> int:
     return next(i for i, value in enumerate(row.values) if value is not None and value == value)
 
 
-def heads_with_axis(table: Table) -> bool:
+def heads_with_axis(table: SpilledNumbers) -> bool:
     """Whether the first row is plainly an axis, though the table is not a plain rectangle."""
     values = np.array(table.first.values[: _end_of_numbers(table.first)], np.float64)
     is_odd = len(values) < table.width and len(values) > _FEWEST_PIXELS and could_be_axis(values)
     return is_odd or _places_before_repeated_axis(table) > 0
 
 
-def in_rows(table: Table, settings: Settings, options: Options) -> SpectraFile:
+def in_rows(table: SpilledNumbers, settings: Settings, options: Options) -> SpectraFile:
     """The axis is the first row, between the headings of any other columns."""
     first, stride = table.first, 1
     left, right = leading_labels(first), _end_of_numbers(first)
@@ -70,7 +70,7 @@ def in_rows(table: Table, settings: Settings, options: Options) -> SpectraFile:
 
 def _with_labels(
     file: SpectraFile,
-    table: Table,
+    table: SpilledNumbers,
     beside: dict[int, str],
     body: slice,
     settings: Settings,
@@ -101,7 +101,7 @@ def _end_of_numbers(row: Row) -> int:
     return stop
 
 
-def _places_before_repeated_axis(table: Table) -> int:
+def _places_before_repeated_axis(table: SpilledNumbers) -> int:
     """Where each spectrum has the axis above it, and both begin with its position; else 0."""
     if table.count < 4 or table.count % 2 or table.width <= _FEWEST_PIXELS + 1:
         return 0
@@ -116,6 +116,8 @@ def _places_before_repeated_axis(table: Table) -> int:
     return places
 
 
-def _rows(table: Table, top: int, stride: int, columns: slice, size: int) -> Iterator[Floats]:
+def _rows(
+    table: SpilledNumbers, top: int, stride: int, columns: slice, size: int
+) -> Iterator[Floats]:
     for first in range(top, table.count, size * stride):
         yield table.take(slice(first, first + size * stride, stride), columns)

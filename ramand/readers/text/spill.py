@@ -27,8 +27,8 @@ _NEXT_SECTION = "[SpectrumHeader]"  # WITec TrueMatch
 
 
 @dataclass
-class Table:
-    """Text and missing cells are NaN."""
+class SpilledNumbers:
+    """The numbers of a text table, kept in a temporary file. Text and missing cells are NaN."""
 
     store: IO[bytes]
     dialect: Dialect
@@ -75,7 +75,7 @@ class Table:
             self.notes.append(line.strip())
 
 
-def spill(lines: IO[str], dialect: Dialect, width: int, store: IO[bytes]) -> Table:
+def spill(lines: IO[str], dialect: Dialect, width: int, store: IO[bytes]) -> SpilledNumbers:
     table = _begin(lines, dialect, width, store)
     table.append_row(table.first)
     footer: Row | None = None
@@ -103,7 +103,7 @@ def _is_comment(row: Row) -> bool:
     return row.cells[0].startswith("#") and not (DAMAGED.search(row.cells[0]) and row.numbers)
 
 
-def _add(table: Table, row: Row, footer: Row | None) -> None:
+def _add(table: SpilledNumbers, row: Row, footer: Row | None) -> None:
     if footer is not None:
         if footer.cells[0] != _NEXT_SECTION:
             raise InputError(
@@ -138,7 +138,7 @@ def _plain_numbers(text: str, dialect: Dialect) -> Floats | None:
         return None
 
 
-def _begin(lines: IO[str], dialect: Dialect, width: int, store: IO[bytes]) -> Table:
+def _begin(lines: IO[str], dialect: Dialect, width: int, store: IO[bytes]) -> SpilledNumbers:
     """Read up to the first row of numbers."""
     settings_end = _settings_end(lines, dialect, width)
     lines.seek(0)
@@ -149,7 +149,7 @@ def _begin(lines: IO[str], dialect: Dialect, width: int, store: IO[bytes]) -> Ta
             if number > settings_end and _is_first(row, width):
                 is_axis_named = any(axis_unit(cell) == "cm-1" for cell in heading)
                 width = max(width, len(row.cells), len(heading) * is_axis_named)
-                return Table(store, dialect, width, heading, row, notes)
+                return SpilledNumbers(store, dialect, width, heading, row, notes)
             notes += [line.strip()] * (len(notes) < _MOST_NOTES)
             if not is_setting(line) and (len(row.cells) >= width - 1 or len(heading) < width - 1):
                 heading = _next_heading(heading, row.cells, width)

@@ -18,7 +18,7 @@ from ramand.readers.options import Options, choose
 from ramand.readers.paths import witec_parts
 from ramand.readers.settings import WITEC, Settings
 from ramand.readers.text.labels import labelled
-from ramand.readers.text.spill import Table, spill
+from ramand.readers.text.spill import SpilledNumbers, spill
 from ramand.readers.text.table import sniff
 from ramand.readers.units import not_raman
 from ramand.readers.vendors.damage import reporting_damage
@@ -160,7 +160,7 @@ def _along(settings: Settings, name: str, extent: str, cells: Counts, count: int
 
 
 @contextmanager
-def _column(path: Path) -> Iterator[Table]:
+def _column(path: Path) -> Iterator[SpilledNumbers]:
     with tempfile.TemporaryFile() as store:
         with concerning(path.name), open_decoded(path) as lines:
             dialect, width = sniff(lines, fewest=1)

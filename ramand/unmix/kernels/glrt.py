@@ -45,7 +45,9 @@ def glrt(
                     power = refine.signal_power(work.refinement, work.normal, batch, row)
                 x = batch.coefficients[row]
                 scale = excess(power - explained(x, work.normal.rhs), used - size)
-                size = eliminate(work, basis.free, selection, x, size, scale, batch.hurdle[row])
+                size = eliminate(
+                    work, basis.free, selection, x, size, scale, batch.detection_variance[row]
+                )
             is_done = conclude(basis, batch, row, work, size, rough)
 
 
@@ -71,10 +73,16 @@ def evidence(work: Work, x: Floats, size: int, position: int) -> float:
 
 @routine
 def eliminate(
-    work: Work, free: int, selection: Selection, x: Floats, size: int, scale: float, hurdle: Floats
+    work: Work,
+    free: int,
+    selection: Selection,
+    x: Floats,
+    size: int,
+    scale: float,
+    detection_variance: Floats,
 ) -> int:
     """Drop the weakest analyte until all pass, with the variance multiplied by `scale`, or by
-    its own `hurdle` where that is more.
+    its own `detection_variance` where that is more.
 
     One at a time, since of two similar references each makes the other look needless.
     """
@@ -84,7 +92,9 @@ def eliminate(
         for position in range(size):
             term = factor.members[position]
             if selection.tested[term]:
-                strength = evidence(work, x, size, position) / max(scale, hurdle[term - free])
+                strength = evidence(work, x, size, position) / max(
+                    scale, detection_variance[term - free]
+                )
                 count += 1
                 if weakest < 0 or strength < least:
                     weakest, least = position, strength

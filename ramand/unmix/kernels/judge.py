@@ -28,7 +28,7 @@ def judge(
     # White misfit, such as a noisy reference, widens every error bar alike. With no freedom left
     # there is no chi-square, and so no estimate of unknown noise.
     level = chi2 if chi2 > 1 or not (is_known or chi2 == chi2) else 1.0
-    batch.widening[row][:] = batch.hurdle[row][:] = level
+    batch.variance_inflation[row][:] = batch.detection_variance[row][:] = level
     correlation = 1 - batch.durbin_watson[row] / 2
     is_coloured = chi2 * (1 + correlation) > level * (1 + _CHANCE / np.sqrt(used))
     is_white = not (

@@ -50,7 +50,10 @@ class Basis(NamedTuple):
 
 @by_reference
 class Batch(NamedTuple):
-    """The fits of n spectra. A solver reads up to `hurdle`, and writes from there to `flags`."""
+    """The fits of n spectra.
+
+    A solver reads the fields up to `detection_variance`, and writes from there to `flags`.
+    """
 
     signal: Floats
     """(n, pixels); NaN where unusable."""
@@ -65,8 +68,11 @@ class Batch(NamedTuple):
     """(n,) that residual's chi-square, or 0 if it is not there."""
     stiffness: Indices
     """(n,) the spline's place in `STIFFNESSES`."""
-    hurdle: Floats
-    """(n, components) like `widening`, for a test, which allows for the doubt in that too."""
+    detection_variance: Floats
+    """(n, components) the variance that a detection test uses, as a multiple of `variance`.
+
+    It exceeds the inflation where that is itself estimated from few degrees of freedom.
+    """
     coefficients: Floats
     """(n, terms); on entry, the previous pass's."""
     variance: Floats
@@ -82,7 +88,7 @@ class Batch(NamedTuple):
     misfit: Floats
     foreign: Floats
     """The part of the misfit that no change in the fitted bands could make."""
-    widening: Floats
+    variance_inflation: Floats
     """(n, components) how many times larger than `variance` the true one is."""
 
 

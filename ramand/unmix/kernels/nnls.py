@@ -32,7 +32,7 @@ class Work(NamedTuple):
     slopes: Floats
     spare: Floats
     passive: Mask
-    """(terms,) like the last two."""
+    """(terms,) which are in use."""
 
 
 def new_work(basis: Basis) -> Work:

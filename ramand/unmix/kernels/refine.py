@@ -38,7 +38,7 @@ _CLEAREST = 1e9
 
 @by_reference
 class Refinement(NamedTuple):
-    """Workspace."""
+    """The workspace for a fit in single precision."""
 
     weights: Singles
     before: Floats
@@ -91,7 +91,7 @@ def offer(batch: Batch, row: int, residual: Floats, weights: Floats, typical_wei
 def set_up(
     work: Refinement, equations: Normal, basis: Basis, batch: Batch, row: int, known: int
 ) -> None:
-    """Like `normal.set_up`. The known rows must include every term of the last fit."""
+    """Compute the normal equations' first `known` rows, which must cover the last fit's terms."""
     x, weights, uniform = batch.coefficients[row], batch.weights[row], batch.uniform[row]
     gram, rhs, order, pull = equations.gram, equations.rhs, equations.order, work.pull
     singles, residual = work.weights, batch.residual[row]

@@ -70,7 +70,7 @@ def review(
     """Update the weights of `rows`. Returns how many must be fitted again, and puts those first.
 
     The rest get their statistics. The misfit stays NaN where the residual is not white, for
-    `widen` to look into.
+    `inflate_variance` to look into.
     """
     fitted, residual, rest, curve, count = work.fitted, work.residual, work.rest, work.curve, 0
     for row in rows:

@@ -71,7 +71,9 @@ def sparse_l1(
         size = settle(gram, rhs, basis.free, x, work.factor, size)
         if not rough:
             scale = excess(power - explained(x, rhs), used - size)
-            size = eliminate(work, basis.free, selection, x, size, scale, batch.hurdle[row])
+            size = eliminate(
+                work, basis.free, selection, x, size, scale, batch.detection_variance[row]
+            )
         conclude(basis, batch, row, work, size, rough)
 
 
@@ -96,14 +98,16 @@ def sparse_l0(
             power, used = signal_power(work.normal, basis, batch, row)
             scale = excess(power - explained(x, work.normal.rhs), used - size)
             # A good first answer prunes nearly all of the tree.
-            eliminate(work, basis.free, selection, x, size, scale, batch.hurdle[row])
+            eliminate(work, basis.free, selection, x, size, scale, batch.detection_variance[row])
             price = scale * selection.sigmas**2
             if not _search(work, tree, basis.free, selection, x, price, max_iterations):
                 batch.flags[row] |= _NOT_CONVERGED
             for term in range(terms):
                 x[term], tree.state[term] = best[term], _BARRED * (best[term] == 0)
             size = _fit_unbarred(work, tree, basis.free, x, max_iterations)
-            size = eliminate(work, basis.free, selection, x, size, 0.0, batch.hurdle[row])
+            size = eliminate(
+                work, basis.free, selection, x, size, 0.0, batch.detection_variance[row]
+            )
         conclude(basis, batch, row, work, size, rough)
 
 

@@ -7,13 +7,14 @@ from ramand.base.arrays import Floats, Mask
 # Below the detection threshold, since losing a blank costs less than learning from an analyte.
 _PRESENT_SIGMAS = 3.0
 _NEAR_ZERO_SIGMAS = 2.0
-# An analyte has gone if it falls by this much: more for each lesson that it lasted, up to a limit.
-_FALL_SIGMAS, _MORE_A_LESSON, _MOST_LESSONS = 1.5, 0.5, 8
+# An analyte has gone if it falls by this much: more for each training batch that it lasted, up to
+# a limit.
+_FALL_SIGMAS, _MORE_A_BATCH, _MOST_BATCHES = 1.5, 0.5, 8
 
 
 class Blanks:
     def __init__(self, analytes: int) -> None:
-        self._lessons, self._level = np.zeros((2, analytes))
+        self._batches, self._level = np.zeros((2, analytes))
         """For how long each analyte has lain over all the frames, and how much of it."""
 
     def find(self, excess: Floats, covariance: Floats) -> Mask:
@@ -37,11 +38,11 @@ class Blanks:
         # Where the background is too new to tell, it is taken to be there still.
         fall = self._level * weight - sigmas
         has_gone = (sigmas < _NEAR_ZERO_SIGMAS) & (
-            fall > _FALL_SIGMAS + _MORE_A_LESSON * self._lessons
+            fall > _FALL_SIGMAS + _MORE_A_BATCH * self._batches
         )
-        is_spread = is_seen | (self._lessons > has_gone * _MOST_LESSONS / 2)
-        change = np.where(is_seen, 1, np.where(has_gone, -_MOST_LESSONS / 2, -1))
-        self._level += is_seen * (excess.mean(axis=1) - self._level) / (self._lessons + 1)
-        self._lessons = is_spread * np.clip(self._lessons + change, 1, _MOST_LESSONS)
+        is_spread = is_seen | (self._batches > has_gone * _MOST_BATCHES / 2)
+        change = np.where(is_seen, 1, np.where(has_gone, -_MOST_BATCHES / 2, -1))
+        self._level += is_seen * (excess.mean(axis=1) - self._level) / (self._batches + 1)
+        self._batches = is_spread * np.clip(self._batches + change, 1, _MOST_BATCHES)
         blank[is_spread] = False
         return blank

@@ -10,19 +10,19 @@ from ramand.base.errors import InputError
 from ramand.detector.correction import Frames
 from ramand.unmix.drift import Drift, moved
 from ramand.unmix.interface import Fit
-from ramand.unmix.kernels.doubt import add_doubt
+from ramand.unmix.kernels.background_variance import add_background_variance
 from ramand.unmix.kernels.layout import Batch
-from ramand.unmix.learning.lesson import Lesson
 from ramand.unmix.learning.memory import Memory
 from ramand.unmix.learning.space import Space
 from ramand.unmix.learning.timetable import EPOCH, Timetable
+from ramand.unmix.learning.training_batch import TrainingBatch
 from ramand.unmix.pieces import joined, joined_frames, take
 from ramand.unmix.references import Library
 from ramand.unmix.reweighting import Reweighting
 from ramand.unmix.settings import Settings
 from ramand.unmix.variation import Varying
 
-_EPOCHS_A_LESSON = 2
+_EPOCHS_A_TRAINING_BATCH = 2
 
 
 class _Piece(NamedTuple):
@@ -43,7 +43,7 @@ def prepare_to_learn(library: Library, settings: Settings) -> None:
         raise InputError(
             "keep_learning learns principal components, but principal_components is 0. Remove it."
         )
-    add_doubt(np.empty((0, 0, 0)), np.empty((0, 0)), 0, np.empty((0, 0)))
+    add_background_variance(np.empty((0, 0, 0)), np.empty((0, 0)), 0, np.empty((0, 0)))
 
 
 class Learner:
@@ -61,7 +61,7 @@ class Learner:
         self._scale = np.empty(0)
         self._epoch: list[_Piece] = []
         self._room = EPOCH
-        self._unlearned: deque[tuple[list[_Piece], Mask]] = deque(maxlen=_EPOCHS_A_LESSON)
+        self._unlearned: deque[tuple[list[_Piece], Mask]] = deque(maxlen=_EPOCHS_A_TRAINING_BATCH)
 
     def fit(self, frames: Frames) -> Fit:
         fits, first = [], 0
@@ -91,44 +91,47 @@ class Learner:
         )
         self._unlearned.append((epoch, chosen))
         if is_due:
-            lessons = [self._lesson(*each) for each in self._unlearned if each[1].any()]
+            parts = [self._training_batch(*each) for each in self._unlearned if each[1].any()]
             self._unlearned.clear()
-            self._learn(Lesson.joined(lessons))
+            self._learn(TrainingBatch.joined(parts))
 
-    def _lesson(self, epoch: list[_Piece], chosen: Mask) -> Lesson:
+    def _training_batch(self, epoch: list[_Piece], chosen: Mask) -> TrainingBatch:
         usable = self._library.usable
         if self.drift is None:
             batches = [piece.batch for piece in epoch if piece.batch is not None]
             batch = Batch._make(map(np.concatenate, zip(*batches, strict=True)))
-            return Lesson.of(self.method.basis, batch, chosen, usable)
+            return TrainingBatch.of(self.method.basis, batch, chosen, usable)
         frames = take(joined_frames([piece.frames for piece in epoch]), np.flatnonzero(chosen))
-        lessons = []
+        parts = []
         for rows, steps, method in self.drift.groups(frames):
             batch = method.converge(take(frames, rows))
-            lesson = Lesson.of(method.basis, batch, np.ones(len(rows), np.bool_), usable)
-            lessons.append(lesson._replace(rest=moved(lesson.rest, usable, -steps)))
-        return Lesson.joined(lessons)
+            training = TrainingBatch.of(method.basis, batch, np.ones(len(rows), np.bool_), usable)
+            parts.append(training._replace(rest=moved(training.rest, usable, -steps)))
+        return TrainingBatch.joined(parts)
 
-    def _learn(self, lesson: Lesson) -> None:
+    def _learn(self, training: TrainingBatch) -> None:
         solver, is_analyte = self.method.solver, self._library.is_analyte
         assert isinstance(solver, Varying)
         if not self._memories:
-            self._begin(solver, lesson.weights)
+            self._begin(solver, training.weights)
         basis, backgrounds = solver.basis, np.flatnonzero(~is_analyte)
         owners = np.array([*[-1] * basis.free, *range(basis.components), *solver.owners])
         # How the analytes vary, and the other backgrounds, are no part of a background.
         is_shared = np.r_[np.ones(basis.free, np.bool_), is_analyte, [False] * len(solver.owners)]
-        noise = np.sqrt(np.sum(self._scale**2) / lesson.weights.sum(axis=1))
+        noise = np.sqrt(np.sum(self._scale**2) / training.weights.sum(axis=1))
         sizes = np.linalg.norm(self._library.means[backgrounds], axis=1)
-        main = backgrounds[np.argmax(sizes * lesson.coefficients[:, basis.free + backgrounds], 1)]
-        modes, doubts = {}, {}
+        main = backgrounds[np.argmax(sizes * training.coefficients[:, basis.free + backgrounds], 1)]
+        modes, variances = {}, {}
         for k, memory in self._memories.items():
             rows, terms = main == k, np.logical_or(is_shared, owners == k)
-            spectra = lesson.rest[rows] + (lesson.coefficients[rows] * terms) @ basis.rows
+            spectra = training.rest[rows] + (training.coefficients[rows] * terms) @ basis.rows
             memory.learn(spectra / noise[rows, None])
-            modes[k], doubts[k] = memory.modes, np.zeros((len(is_analyte), *memory.doubt.shape[1:]))
-            doubts[k][is_analyte] = memory.doubt
-        self.method = self.method.with_solver(solver.having_learned(modes, doubts))
+            modes[k], variances[k] = (
+                memory.modes,
+                np.zeros((len(is_analyte), *memory.background_variance.shape[1:])),
+            )
+            variances[k][is_analyte] = memory.background_variance
+        self.method = self.method.with_solver(solver.having_learned(modes, variances))
         self.drift = self.drift and self.drift.of(self.method)
 
     def _begin(self, solver: Varying, weights: Floats) -> None:

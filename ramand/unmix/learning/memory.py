@@ -46,7 +46,7 @@ class Memory:
         self._overconfidence = Overconfidence(space.analytes)
         self.modes = modes
         """(p, pixels) as `learn_variation` gives them."""
-        self.doubt = np.zeros((space.analytes, len(modes), len(modes)))
+        self.background_variance = np.zeros((space.analytes, len(modes), len(modes)))
         """The covariance of how much of each analyte the modes should hold."""
 
     def learn(self, spectra: Floats) -> None:
@@ -83,7 +83,7 @@ class Memory:
         modes = spread[:, None] * space.join(used, slopes)
         modes /= np.where(space.scale > 0, space.scale, np.inf)
         self.modes = modes - np.outer(modes @ self._gauge, self._mean)
-        self.doubt = (covariance + further) * np.outer(spread, spread)
+        self.background_variance = (covariance + further) * np.outer(spread, spread)
 
     def _sit_test(self, shapes: Floats, amounts: Floats) -> None:
         """Predict frames before learning from them."""

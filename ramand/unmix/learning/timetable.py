@@ -18,7 +18,7 @@ _PERSISTENT, _FADING = 64, 15 / 16
 _NOVEL, _CREEP = 1.05, 1.01
 # With nothing new, each pause is this share of an epoch longer than the last, up to the longest.
 _SLOWING, _LONGEST_PAUSE = 0.25, 16
-# Lessons out of turn are paid for from savings, which bounds their cost on a long scan.
+# Training out of turn is paid for from savings, which bounds its cost on a long scan.
 _MOST_SAVED, _EPOCHS_TO_SAVE_ONE = 32, 8
 
 

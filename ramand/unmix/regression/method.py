@@ -57,11 +57,11 @@ class Predictor:
         # The held-out error was that of whole spectra, as noisy as the training set's.
         lost = times(repaired.filled.astype(np.float64), self._reliance.T)
         with np.errstate(divide="ignore", invalid="ignore"):
-            widening = np.maximum(chi2[~empty], 1)[:, None] / (1 - lost).clip(1e-6)
+            inflation = np.maximum(chi2[~empty], 1)[:, None] / (1 - lost).clip(1e-6)
             roughness = power(np.diff(repaired.residuals))
             durbin_watson[~empty] = roughness / power(repaired.residuals)
             misfit[~empty] = self._misfit(repaired, chi2[~empty])
-        stderr[~empty] = regression.rmse * np.sqrt(widening)
+        stderr[~empty] = regression.rmse * np.sqrt(inflation)
 
         flags = frames.flags.copy()
         flags[empty] |= int(Flag.NO_DATA)

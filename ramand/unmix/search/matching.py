@@ -6,21 +6,28 @@ import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask, Singles
 from ramand.detector.repeats import robust_rms
-from ramand.unmix.search.allowance import FARTHEST_CM1, Allowance, Outcome, Shape, Target, handicap
 from ramand.unmix.search.bands import Grid, Query
 from ramand.unmix.search.screen import Screen
+from ramand.unmix.search.tolerances import (
+    FARTHEST_CM1,
+    Outcome,
+    Shape,
+    Target,
+    Tolerances,
+    handicap,
+)
 
 _SCREENED, _FITTED = 16, 3
 _SHIFTS_CM1 = np.linspace(-FARTHEST_CM1, FARTHEST_CM1, 11)
 # In a score, a point counts less the higher the bands near it are, down to this share of the
 # highest. Otherwise one strong band would decide.
 _FAINT = 0.2
-# In a score the allowances are priced against an error of this share of the bands.
+# In a score the tolerances are priced against an error of this share of the bands.
 _SCORING_ERROR = 0.6
-# In the search for a further substance: what no allowance mends, as a share of the bands nearby,
+# In the search for a further substance: what no tolerance mends, as a share of the bands nearby,
 # and at the least of the highest.
 _LOCAL_ERROR, _LEAST_ERROR = 0.2, 0.01
-# It gets this share of the usual allowances. It must take away this share of the cost, and be
+# It gets this share of the usual tolerances. It must take away this share of the cost, and be
 # this much of the signal.
 _STIFFER, _LEAST_GAIN, _LEAST_PART = 0.5, 0.15, 0.055
 # At its own bands the residual must fall by this logarithm, or less if it has many.
@@ -33,7 +40,7 @@ _CONVINCING = 0.95
 _DEARER, _ALWAYS_LEFT = 1.7, 0.02
 # A first reference with under this share of a later one was the wrong one to begin from.
 _DISPLACED = 0.5
-# Without its allowances a candidate gains at least this share of what it would with them.
+# Without its tolerances a candidate gains at least this share of what it would with them.
 _WORTH_FITTING = 0.6
 # A range that holds less than this share of the spectrum's bands proves less.
 _ENOUGH_OVERLAP = 0.3
@@ -50,7 +57,7 @@ class Match:
     shapes: list[Shape]
     outcome: Outcome
     score: float
-    """The share of the bands that they explain, beyond noise, less what the allowances cost."""
+    """The share of the bands that they explain, beyond noise, less what the tolerances cost."""
     target: Target
     used: Mask
     """Where they all have been measured."""
@@ -62,14 +69,14 @@ class Matcher:
     def __init__(self, grid: Grid, screen: Screen, spectra: Singles, seen: Floats) -> None:
         """`seen` is the height of each reference within the grid, over its whole height."""
         self._grid, self._screen, self._spectra, self._seen = grid, screen, spectra, seen
-        self._allowance = Allowance(grid)
+        self._tolerances = Tolerances(grid)
 
     def singles(self, query: Query, count: int = _FITTED) -> list[Match]:
         """The references that best explain it alone, best first."""
         rest = query.rest
         screened = self._screen.nearest(rest, _SHIFTS_CM1, handicap(_SHIFTS_CM1), _SCREENED + count)
         bands, known = self._bands_of(screened)
-        shapes, cosines = self._allowance.aligned(bands, known & query.known, rest)
+        shapes, cosines = self._tolerances.aligned(bands, known & query.known, rest)
         cosines *= [self._overlap(query, shape.known) ** 0.25 for shape in shapes]
         matches = [
             self._scored(query, [int(screened[k])], [shapes[k]])
@@ -111,15 +118,15 @@ class Matcher:
         return float(power @ known / max(power.sum(), _TINY))
 
     def _scored(self, query: Query, references: list[int], shapes: list[Shape]) -> Match:
-        first, allowance = shapes[0], self._allowance
+        first, tolerances = shapes[0], self._tolerances
         blur_cm1, used = max(-first.blur_cm1, 0), np.all([each.known for each in shapes], axis=0)
-        target = Target(*(allowance.blurred(each, blur_cm1) for each in (query.bands, query.own)))
+        target = Target(*(tolerances.blurred(each, blur_cm1) for each in (query.bands, query.own)))
         nearby = self._grid.nearby(target.bands * used)
         weights = used / (nearby + _FAINT * nearby.max() + _TINY)
-        whole, amounts = allowance.rigid_fit(target, weights, shapes)
+        whole, amounts = tolerances.rigid_fit(target, weights, shapes)
         noise = query.noise**2 * weights.sum()
         level = (_SCORING_ERROR**2 * whole + noise) / max(used.sum(), 1) + _TINY
-        outcome = allowance.fit(target, weights / level, shapes, abs(amounts))
+        outcome = tolerances.fit(target, weights / level, shapes, abs(amounts))
         explained = 1 - max(outcome.cost * level - noise, 0) / max(whole - noise, noise, _TINY)
         explained *= whole > 1.5 * noise and (outcome.amounts > 0).all()
         far = float(handicap(np.array(first.shift_cm1)))
@@ -129,7 +136,7 @@ class Matcher:
 
     def _with_another(self, query: Query, match: Match) -> Match | None:
         """What is left near a substance's bands is its own, so another is sought between them."""
-        target, used, before, fit = match.target, match.used, match.outcome, self._allowance.fit
+        target, used, before, fit = match.target, match.used, match.outcome, self._tolerances.fit
         nearby = self._grid.nearby(before.parts.sum(axis=0)) + self._grid.nearby(
             query.bands - query.rest
         )
@@ -167,7 +174,7 @@ class Matcher:
         shifts = np.array([near, near - 4, near + 4, 0])
         screened = self._screen.nearest(left, shifts, np.ones(4), 2 * _SCREENED)
         bands, known = self._bands_of(screened)
-        shapes = self._allowance.aligned(bands, known & match.used, left, near)[0]
+        shapes = self._tolerances.aligned(bands, known & match.used, left, near)[0]
         rows = np.array([shape.bands for shape in (*shapes, *match.shapes)])
         sharp = self._grid.sharp_part(rows)
         units = sharp / np.maximum(np.linalg.norm(sharp, axis=1, keepdims=True), _TINY)

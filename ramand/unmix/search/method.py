@@ -1,4 +1,4 @@
-"""`sparse` with a `[library]`: a screen, an exact fit of the few that pass, and then allowances.
+"""`sparse` with a `[library]`: a screen, an exact fit of the few that pass, and then tolerances.
 
 A spectrum that the exact fit explains to within its noise keeps that answer, so a library from this
 instrument stays quantitative.
@@ -23,8 +23,8 @@ from ramand.unmix.references import Library, Reference
 from ramand.unmix.reweighting import Reweighting
 from ramand.unmix.search.bands import Grid, Query
 from ramand.unmix.search.matching import Matcher
+from ramand.unmix.search.resampled_library import resample_library
 from ramand.unmix.search.screen import Screen
-from ramand.unmix.search.shelf import laid_out
 from ramand.unmix.search.verdict import LEAST_SCORE, judge
 from ramand.unmix.settings import Settings
 from ramand.unmix.sparse import Sparse
@@ -74,11 +74,14 @@ class Search:
             changes["baseline"] = "flexible"
         self._settings = settings.model_copy(update=changes)
         self._spline, self._grid = make_spline(axis, usable), Grid(axis, usable)
-        self._leakage, self._own_rows = np.empty((0, 0)), np.empty((0, len(axis)))
+        self._cross_talk, self._own_rows = np.empty((0, 0)), np.empty((0, len(axis)))
         if len(self._own):
             own = Library.on(references[: len(self._own)], axis, usable, pairs[:0])
-            self._leakage, self._own_rows = make_method(own, self._settings).leakage, own.means
-        self._rows, seen = laid_out(references[len(self._own) :], axis, usable)
+            self._cross_talk, self._own_rows = (
+                make_method(own, self._settings).cross_talk,
+                own.means,
+            )
+        self._rows, seen = resample_library(references[len(self._own) :], axis, usable)
         self._screen = Screen(self._grid, self._rows)
         self._matcher = Matcher(self._grid, self._screen, self._rows, seen)
         self._per_point = (usable.sum() / len(self._grid)) ** 0.5
@@ -131,7 +134,7 @@ class Search:
             yield rows, exact
             for place in np.flatnonzero(self._is_foreign & (exact.fit.misfit > _EXACT_MISFIT)):
                 row = rows[place : place + 1]
-                yield row, self._with_allowances(take(frames, row), exact, int(place))
+                yield row, self._with_tolerances(take(frames, row), exact, int(place))
 
     def _exact_answers(self, frames: Frames) -> Iterator[tuple[Indices, _Answer]]:
         groups: dict[tuple[bytes, bytes], list[int]] = defaultdict(list)
@@ -158,8 +161,8 @@ class Search:
         references = [self._references[k] for k in chosen]
         library = Library(references, self._axis, self._usable, means, pairs, self._spline)
         method = Reweighting(Sparse(library, settings), library, settings)
-        if len(self._leakage):
-            method.leakage = np.pad(self._leakage, (0, len(listed)))
+        if len(self._cross_talk):
+            method.cross_talk = np.pad(self._cross_talk, (0, len(listed)))
         batch = method.converge(frames)
         fit = method.report(frames, batch)
         if settings.correct_drift:
@@ -181,7 +184,7 @@ class Search:
         bands = np.interp(self._axis, grid.axis, grid.above_floor(values[0]))
         return np.where(doubted & (bands <= _FAINTEST_PART * bands.max()), np.nan, signal)
 
-    def _with_allowances(self, frame: Frames, exact: _Answer, place: int) -> _Answer:
+    def _with_tolerances(self, frame: Frames, exact: _Answer, place: int) -> _Answer:
         signal = self._without_rays(exact, place, frame.signal[0])
         query = self._query(exact, place, frame.signal[0])
         most = min(self._settings.max_components or _MOST_PARTS, _MOST_PARTS)

@@ -1,6 +1,6 @@
 """Which parts of a match to name, and whether the spectrum holds something unknown.
 
-Given enough references, a stranger's bands can be lent one by one. So a good fit is not enough:
+Given enough references, an interferent's bands can be lent one by one. So a good fit is not enough:
 each part must also look like what the others leave of the spectrum.
 """
 
@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.unmix.search.allowance import handicap
 from ramand.unmix.search.bands import Grid, Query
 from ramand.unmix.search.matching import Match
+from ramand.unmix.search.tolerances import handicap
 
 # The score of a substance that is in the library. A mixture may leave only this share as much.
 LEAST_SCORE, _OF_A_MIXTURE = 0.78, 0.25
@@ -20,8 +20,8 @@ LEAST_SCORE, _OF_A_MIXTURE = 0.78, 0.25
 _OF_A_TRACE, _RISE, _OF_A_LARGE_PART = (0.45, 0.75), 1.3, (0.8, 0.87)
 # Beside much that is unknown, a part needs this cosine at its own bands, and several of them.
 _AT_OWN_BANDS, _SEVERAL_BANDS = 0.93, 1.5
-# Over the largest part. One that is this large and cannot be named stands for a stranger.
-_STRANGER = 0.15
+# Over the largest part. One that is this large and cannot be named stands for an interferent.
+_INTERFERENT = 0.15
 # Of the power. Less than this beside this instrument's references is no further substance.
 _NEGLIGIBLE = 1e-3
 
@@ -44,7 +44,7 @@ def judge(grid: Grid, query: Query, match: Match | None, least_score: float) -> 
     is_many, left = len(sizes) > 2, 1 - match.score
     needed = np.minimum(_OF_A_TRACE[is_many] + _RISE * sizes, _OF_A_LARGE_PART[is_many])
     is_named = (overall >= needed) | (sizes == 1)
-    is_doubted = (sizes[~is_named] > _STRANGER).any()
+    is_doubted = (sizes[~is_named] > _INTERFERENT).any()
     is_doubted |= is_named.sum() > 1 and left > _OF_A_MIXTURE * allowed
     if left > allowed:
         several = [grid.band_count(shape.bands) > _SEVERAL_BANDS for shape in match.shapes]

@@ -25,7 +25,7 @@ from ramand.spectra.axis import span
 from ramand.spectra.types import Raw
 from ramand.unmix.standards import Curve
 from ramand.workbench.check.curves import curve_lines, plot_curves
-from ramand.workbench.check.outlook import CONFUSABLE, Trial, likeness, trial
+from ramand.workbench.check.expected_performance import CONFUSABLE, Trial, likeness, trial
 from ramand.workbench.check.solutions import advice_on_solvent
 
 _MOST_SPECTRA = 200
@@ -42,7 +42,7 @@ def check_config(
     sample = None if source is None else first_spectra(source, tables, exposure_s)
     with concerning(config), announcing_compilation():
         pipeline = Pipeline(setup := assemble(tables))
-        print_outlook(setup, pipeline, sample)
+        print_expected_performance(setup, pipeline, sample)
     if curves := curves_of(pipeline):
         click.echo("\n".join(curve_lines(setup, curves)))
         _plot(plot, config, setup, curves)
@@ -69,7 +69,7 @@ def first_spectra(source: Path, config: Config, exposure_s: float | None) -> Spe
     return None
 
 
-def print_outlook(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> None:
+def print_expected_performance(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> None:
     outcome = (
         trial(setup, pipeline, sample)
         if sample is not None or (setup.references and not setup.searches)

@@ -34,8 +34,8 @@ _MOST_ABSENT = 12
 
 
 @by_reference
-class Survey(NamedTuple):
-    """Workspace."""
+class SandwichWork(NamedTuple):
+    """The workspace for one spectrum's sandwich estimate of variance."""
 
     normal: Normal
     factor: Factor
@@ -46,27 +46,27 @@ class Survey(NamedTuple):
     mixture: Floats
     """(terms,)"""
     residual: Floats
-    """(OCTAVES, cells) its power."""
+    """(OCTAVES, cells) the residual's power."""
     influence: Floats
-    """The same of the weights that make one amount."""
+    """(OCTAVES, cells) the power of the weights that make one amount."""
     cells: Cells
 
 
-def new_survey(basis: Basis) -> Survey:
+def new_sandwich_work(basis: Basis) -> SandwichWork:
     terms, pixels = basis.rows.shape
     split = new_octaves(pixels)
     cells = len(split.edges) - 1
     residual, influence = np.empty((2, OCTAVES, cells))
     values, excess = aligned_rows(2, pixels)
     solving = new_normal(basis), new_factor(terms), split, values, excess, np.empty(terms)
-    return Survey(*solving, residual, influence, Cells(*np.empty((5, cells))))
+    return SandwichWork(*solving, residual, influence, Cells(*np.empty((5, cells))))
 
 
 @kernel
-def widen(
-    basis: Basis, priors: Indices, sigmas: float, batch: Batch, work: Survey, rows: Indices
+def inflate_variance(
+    basis: Basis, priors: Indices, sigmas: float, batch: Batch, work: SandwichWork, rows: Indices
 ) -> None:
-    """Give final fits their misfit, foreign share, widening and hurdle.
+    """Give final fits their misfit, foreign share, variance inflation and detection variance.
 
     The last terms may be held by a prior, whose deviation is the term that `priors` names.
     """
@@ -76,23 +76,23 @@ def widen(
         _measure_bands(work, basis, batch, row)
         _split_residual(work, basis, priors, batch, row, unit)
         batch.misfit[row], batch.foreign[row] = unexplained(work.cells, work.residual)
-        _widen_each(work, basis, priors, sigmas, batch, row, unit)
+        _inflate_each(work, basis, priors, sigmas, batch, row, unit)
 
 
 @kernel
-def leak(basis: Basis, leakage: Floats, batch: Batch, rows: Indices) -> None:
+def add_cross_talk(basis: Basis, cross_talk: Floats, batch: Batch, rows: Indices) -> None:
     """Add what each component in a fit is known to put into the others."""
     for row in rows:
         for j in range(basis.components):
             power = batch.coefficients[row, basis.free + j] ** 2
             for k in range(basis.components if power else 0):
-                more = leakage[k, j] * power / batch.variance[row, k]
-                batch.widening[row, k] += more
-                batch.hurdle[row, k] += more
+                more = cross_talk[k, j] * power / batch.variance[row, k]
+                batch.variance_inflation[row, k] += more
+                batch.detection_variance[row, k] += more
 
 
 @routine
-def _measure_bands(work: Survey, basis: Basis, batch: Batch, row: int) -> None:
+def _measure_bands(work: SandwichWork, basis: Basis, batch: Batch, row: int) -> None:
     weights, values = batch.weights[row], work.values
     cells, edges = work.cells, work.octaves.edges
     combine(basis.rows, batch.coefficients[row], values)
@@ -114,7 +114,7 @@ def _square(values: Floats) -> None:
 
 @routine
 def _split_residual(
-    work: Survey, basis: Basis, priors: Indices, batch: Batch, row: int, unit: float
+    work: SandwichWork, basis: Basis, priors: Indices, batch: Batch, row: int, unit: float
 ) -> None:
     signal, weights, values = batch.signal[row], batch.weights[row], work.values
     combine(basis.rows, batch.coefficients[row], values)
@@ -161,19 +161,25 @@ def _flatten(basis: Basis, curve: Curve, weights: Floats, stiffness: int, values
 
 
 @routine
-def _widen_each(
-    work: Survey, basis: Basis, priors: Indices, sigmas: float, batch: Batch, row: int, unit: float
+def _inflate_each(
+    work: SandwichWork,
+    basis: Basis,
+    priors: Indices,
+    sigmas: float,
+    batch: Batch,
+    row: int,
+    unit: float,
 ) -> None:
     x, weights = batch.coefficients[row], batch.weights[row]
-    widening, hurdle = batch.widening[row], batch.hurdle[row]
+    inflation, detection = batch.variance_inflation[row], batch.detection_variance[row]
     size, fitted_terms = _factor_terms_in_use(work, basis, priors, batch, row)
     broad = basis.free + spline_freedom(basis, batch, row)
-    absent, widest, highest = 0, 0.0, 0.0
+    absent, most_inflation, most_detection = 0, 0.0, 0.0
     for k in range(basis.components):
         is_absent = x[basis.free + k] == 0
         absent += is_absent
         if is_absent and absent > _MOST_ABSENT:
-            widening[k], hurdle[k] = widest, highest
+            inflation[k], detection[k] = most_inflation, most_detection
             continue
         white = _mix(work, size, basis.free + k)
         if not 0 < white < np.inf:
@@ -183,15 +189,18 @@ def _widen_each(
             spline.add_fit(basis.spline, work.normal.curve, weights, work.values, -1.0, work.values)
         octaves.split(work.octaves, work.values, np.sqrt(unit / white), work.influence)
         ratio, freedom = _sandwich(work, broad, fitted_terms - basis.free)
-        widening[k] = max(widening[k], ratio)
-        hurdle[k] = max(hurdle[k], ratio * _student(sigmas, freedom))
+        inflation[k] = max(inflation[k], ratio)
+        detection[k] = max(detection[k], ratio * _student(sigmas, freedom))
         if is_absent:
-            widest, highest = max(widest, widening[k]), max(highest, hurdle[k])
+            most_inflation, most_detection = (
+                max(most_inflation, inflation[k]),
+                max(most_detection, detection[k]),
+            )
 
 
 @routine
 def _factor_terms_in_use(
-    work: Survey, basis: Basis, priors: Indices, batch: Batch, row: int
+    work: SandwichWork, basis: Basis, priors: Indices, batch: Batch, row: int
 ) -> tuple[int, float]:
     """Returns how many there are, and the degrees of freedom that they use."""
     x, gram, order = batch.coefficients[row], work.normal.gram, work.normal.order
@@ -218,7 +227,7 @@ def _factor_terms_in_use(
 
 
 @routine
-def _mix(work: Survey, size: int, term: int) -> float:
+def _mix(work: SandwichWork, size: int, term: int) -> float:
     """Find the mixture of terms that weighs the pixels to give one amount, to within a factor.
 
     Returns its variance under white noise.
@@ -242,7 +251,7 @@ def _mix(work: Survey, size: int, term: int) -> float:
 
 
 @routine
-def _sandwich(work: Survey, broad: float, narrow: float) -> tuple[float, float]:
+def _sandwich(work: SandwichWork, broad: float, narrow: float) -> tuple[float, float]:
     """The variance over that under white noise, and Satterthwaite's degrees of freedom for it.
 
     The fit has emptied the residual of `broad` degrees of freedom, from the last octave up, and of

@@ -12,7 +12,9 @@ from ramand.unmix.references import Reference
 _ROWS_AT_ONCE = 512
 
 
-def laid_out(references: Sequence[Reference], axis: Floats, usable: Mask) -> tuple[Singles, Floats]:
+def resample_library(
+    references: Sequence[Reference], axis: Floats, usable: Mask
+) -> tuple[Singles, Floats]:
     """(references, pixels), NaN outside each one's range; and the share of its height there."""
     rows, seen, first = np.empty((len(references), len(axis)), np.float32), [], 0
     for _, run in groupby(

@@ -11,7 +11,9 @@ _SPANS_NAMED = 5
 _REASONS_FOR_NONE = {"frames": ("lost", "rejected"), "results": ("lost", "rejected", "shed")}
 
 
-class Survey:
+class IntegrityCheck:
+    """What a recording holds and what it has lost, found by reading all of it."""
+
     def __init__(self, recording: Recording) -> None:
         self._recording = recording
         self._is_old = recording.tables.version == 1

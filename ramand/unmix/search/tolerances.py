@@ -37,7 +37,7 @@ class Shape:
 class Target(NamedTuple):
     bands: Floats
     own: Floats
-    """(n, points) references from this instrument, which get no allowance."""
+    """(n, points) references from this instrument, which get no tolerances."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,9 @@ def handicap(shifts_cm1: Floats) -> Floats:
     return 1 - 0.1 * (shifts_cm1 / _DEAR_CM1) ** 2
 
 
-class Allowance:
+class Tolerances:
+    """The shifts, blurs and changes of height by which a reference may differ from a spectrum."""
+
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._length = fft.next_fast_len(len(grid) + int(4 * BROAD_CM1 / grid.step), real=True)

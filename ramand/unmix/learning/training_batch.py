@@ -1,4 +1,4 @@
-"""Fitted frames, as something to learn from."""
+"""The fitted frames that a background learns from in one step."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from ramand.base.arrays import Floats, Mask
 from ramand.unmix.kernels.layout import Basis, Batch
 
 
-class Lesson(NamedTuple):
+class TrainingBatch(NamedTuple):
     coefficients: Floats
     """(n, terms)"""
     rest: Floats
@@ -16,7 +16,7 @@ class Lesson(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, basis: Basis, batch: Batch, chosen: Mask, usable: Mask) -> "Lesson":
+    def of(cls, basis: Basis, batch: Batch, chosen: Mask, usable: Mask) -> "TrainingBatch":
         coefficients, weights = batch.coefficients[chosen], batch.weights[chosen]
         rest = np.where(weights > 0, batch.signal[chosen] - coefficients @ basis.rows, 0)
         gaps = usable & (weights == 0)
@@ -27,5 +27,5 @@ class Lesson(NamedTuple):
         return cls(coefficients, rest, weights)
 
     @classmethod
-    def joined(cls, lessons: list["Lesson"]) -> "Lesson":
-        return lessons[0] if len(lessons) == 1 else cls(*map(np.vstack, zip(*lessons, strict=True)))
+    def joined(cls, parts: list["TrainingBatch"]) -> "TrainingBatch":
+        return parts[0] if len(parts) == 1 else cls(*map(np.vstack, zip(*parts, strict=True)))
