@@ -1,41 +1,18 @@
-"""Telling LLVM which loops to vectorise, and how widely.
+"""Marking the loops that are worth vectorising."""
 
-Left to itself it makes four versions of every loop, which is slow to compile, and gives single
-precision only as many lanes as double.
-"""
-
-from functools import cache
 from typing import Any
 
-from llvmlite import binding, ir
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 
-@register_jitable(_nrt=False)  # type: ignore[untyped-decorator]
+# Behind a call, LLVM cannot see that the step is 1 and the index positive, and vectorises nothing.
+@register_jitable(inline="always")  # type: ignore[untyped-decorator]
 def across(values: NDArray[Any], registers: int) -> range:
     """`range(len(values))`, vectorised: a step takes so many registers of them, a constant.
 
     Each sum then needs as many. AVX2 has 16, and wants eight sums under way at once. 0 leaves it to
-    LLVM, for a loop that cannot be vectorised in every dtype.
+    LLVM, for a loop that cannot be vectorised in every dtype. Without the short cuts, LLVM always
+    chooses.
     """
     return range(len(values))
-
-
-def hints(module: Any, lanes: int) -> Any:
-    """The metadata of a loop."""
-    wishes = (
-        ["llvm.loop.vectorize.width", ir.IntType(32)(lanes)],
-        ["llvm.loop.interleave.count", ir.IntType(32)(1)],
-        ["llvm.loop.unroll.runtime.disable"],
-    )
-    operands = [module.add_metadata(each) for each in wishes]
-    loop = ir.MDValue(module, [], name=str(len(module.metadata)))
-    loop.operands = loop, *operands
-    return loop
-
-
-@cache
-def register_bytes() -> int:
-    features = binding.get_host_cpu_features()
-    return 64 if features.get("avx512f") else 32 if features.get("avx") else 16

@@ -21,7 +21,7 @@ import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices, Mask
 from ramand.base.children import python_running
-from ramand.base.compiled import announce_compilation, log
+from ramand.base.compiled import announce_compilation, is_missing_from_cache, log
 from ramand.unmix.nnls import algorithm_for
 from ramand.unmix.settings import Settings
 
@@ -49,6 +49,10 @@ _MOST_PROCESSES = 3
 
 def compile_ahead(settings: Settings, references: int) -> None:
     _compile(needed(settings, references))
+
+
+def compile_all() -> None:
+    _compile(tuple(_KERNELS))
 
 
 def needed(settings: Settings, references: int) -> tuple[str, ...]:
@@ -106,10 +110,7 @@ def kernel_named(name: str) -> Any:
 
 
 def _is_missing(name: str) -> bool:
-    """Not if there is no cache to put it in."""
-    with suppress(AttributeError, OSError):
-        return not kernel_named(name)._cache._cache_file._load_index()
-    return False
+    return is_missing_from_cache(kernel_named(name), signatures(name))
 
 
 def signatures(name: str) -> list[tuple[Any, ...]]:
@@ -145,7 +146,7 @@ def signatures(name: str) -> list[tuple[Any, ...]]:
     examples: dict[str, object] = dict.fromkeys(
         ("fits", "residuals", "weights", "signal", "cross_talk"), rows
     )
-    parameters, found = inspect.signature(kernel_named(name).py_func).parameters, []
+    parameters, found = inspect.signature(kernel_named(name)).parameters, []
     for dtype in (np.uint16, np.float64) if "counts" in parameters else (np.float64,):
         examples["counts"] = np.frombuffer(bytes(8), dtype)[None]
         values = (

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import routine
+from ramand.base.compiled import by_reference, routine
 from ramand.base.loops import across
 from ramand.unmix.kernels.layout import Basis
 

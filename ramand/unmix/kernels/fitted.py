@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Singles, aligned_rows
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import kernel, routine
+from ramand.base.compiled import by_reference, kernel, routine
 from ramand.base.loops import across
 from ramand.unmix.kernels import spline
 from ramand.unmix.kernels.layout import Basis, Batch

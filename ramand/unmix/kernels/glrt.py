@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from ramand.base.arrays import Floats, Indices, Mask
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import kernel, routine
+from ramand.base.compiled import by_reference, kernel, routine
 from ramand.unmix.kernels import cholesky, refine
 from ramand.unmix.kernels.active_set import settle
 from ramand.unmix.kernels.layout import Basis, Batch

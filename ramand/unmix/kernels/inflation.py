@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, aligned_rows
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import kernel, routine
+from ramand.base.compiled import by_reference, kernel, routine
 from ramand.base.loops import across
 from ramand.unmix.kernels import cholesky, octaves, spline
 from ramand.unmix.kernels.cholesky import Factor, new_factor

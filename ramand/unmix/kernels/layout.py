@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices, Singles, passing_rows
-from ramand.base.by_reference import by_reference
+from ramand.base.compiled import by_reference
 
 # The spline pays for its third differences, so a parabola is free.
 UNPENALISED = 3

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import routine
+from ramand.base.compiled import by_reference, routine
 from ramand.base.loops import across
 from ramand.unmix.kernels.octaves import OCTAVES, WHITE_SHARES
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Singles, aligned_rows
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import routine
+from ramand.base.compiled import by_reference, routine
 from ramand.base.loops import across
 from ramand.unmix.kernels import normal
 from ramand.unmix.kernels.cholesky import Factor

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Mask
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import kernel
+from ramand.base.compiled import by_reference, kernel
 from ramand.unmix.kernels.layout import Basis, Batch
 
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import kernel, routine
+from ramand.base.compiled import by_reference, kernel, routine
 from ramand.base.flags import Flag
 from ramand.base.loops import across
 from ramand.detector.kernels.noise import Noise, estimate_variance, known_variance

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices, Mask
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import kernel, routine
+from ramand.base.compiled import by_reference, kernel, routine
 from ramand.base.flags import Flag
 from ramand.unmix.kernels.active_set import begin, lawson_hanson, settle
 from ramand.unmix.kernels.glrt import (

@@ -2,25 +2,17 @@
 
 Numba would optimise each routine and make machine code of it, and again in each function that calls
 it, and compile it anew for each constant that it is given. Here a kernel and all that it calls are
-optimised together, once. This rests on Numba's internals.
+optimised together, once.
 """
 
 from functools import cache
 from typing import Any
 
-from numba.core import (
-    caching,
-    codegen,
-    compiler,
-    compiler_machinery,
-    registry,
-    typed_passes,
-    types,
-)
+from numba.core import codegen, compiler, compiler_machinery, typed_passes, types
 from numba.core.typing import signature
 
 from ramand.base.loops import across
-from ramand.base.lowering import Lower, type_of_extreme
+from ramand.base.shortcuts.lowering import Lower, type_of_extreme
 
 # For closures, `with`, `raise`, array expressions and the like, which no kernel has.
 _IDLE_PASSES = {
@@ -134,20 +126,3 @@ class KernelCompiler(compiler.Compiler):  # type: ignore[misc]
 
 class RoutineCompiler(KernelCompiler):
     _library = _Part
-
-
-class Cache(caching.FunctionCache):  # type: ignore[misc]
-    def load_overload(self, arguments: Any, context: Any) -> Any:
-        """Without first importing all of Numba's compiler, which takes half a second."""
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(arguments, context)
-        return None
-
-
-def once_for_all_constants(dispatcher: registry.CPUDispatcher) -> None:
-    template = dispatcher.get_call_template
-
-    def for_their_types(arguments: Any, keywords: Any) -> Any:
-        return template(tuple(map(types.unliteral, arguments)), keywords)
-
-    dispatcher.get_call_template = for_their_types

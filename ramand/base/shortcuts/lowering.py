@@ -14,7 +14,8 @@ from llvmlite import ir
 from numba.core import cgutils, lowering, types
 from numba.np.numpy_support import as_dtype
 
-from ramand.base.loops import across, hints, register_bytes
+from ramand.base.loops import across
+from ramand.base.shortcuts.vectorising import hints, register_bytes
 
 _WHOLE = ir.IntType(64)
 _ZERO, _ONE = _WHOLE(0), _WHOLE(1)
