@@ -8,6 +8,7 @@ from tools.benchmark import (
     release,
     scaling,
     search,
+    shortcuts,
     solvers,
     stream,
 )
@@ -17,6 +18,7 @@ command(
     "Measure speed and memory on simulated frames, beside peers.",
     [
         *(solvers.nnls, solvers.hlp, solvers.algorithms, scaling.scaling, scaling.gram),
+        shortcuts.shortcuts,
         *(stream.throughput, stream.latency, stream.reload),
         *(stream.idle, stream.length, stream.soak),
         *(learning.learning, learning.learning_soak),
