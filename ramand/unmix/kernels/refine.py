@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Singles, aligned_rows
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import routine
+from ramand.base.compiled import by_reference, routine
 from ramand.base.loops import across
 from ramand.unmix.kernels import normal
 from ramand.unmix.kernels.cholesky import Factor
@@ -38,7 +37,7 @@ _CLEAREST = 1e9
 
 @by_reference
 class Refinement(NamedTuple):
-    """Workspace."""
+    """The workspace for a fit in single precision."""
 
     weights: Singles
     before: Floats
@@ -91,7 +90,7 @@ def offer(batch: Batch, row: int, residual: Floats, weights: Floats, typical_wei
 def set_up(
     work: Refinement, equations: Normal, basis: Basis, batch: Batch, row: int, known: int
 ) -> None:
-    """Like `normal.set_up`. The known rows must include every term of the last fit."""
+    """Compute the normal equations' first `known` rows, which must cover the last fit's terms."""
     x, weights, uniform = batch.coefficients[row], batch.weights[row], batch.uniform[row]
     gram, rhs, order, pull = equations.gram, equations.rhs, equations.order, work.pull
     singles, residual = work.weights, batch.residual[row]

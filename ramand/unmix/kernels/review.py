@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices
-from ramand.base.by_reference import by_reference
-from ramand.base.compiled import kernel, routine
+from ramand.base.compiled import by_reference, kernel, routine
 from ramand.base.flags import Flag
 from ramand.base.loops import across
 from ramand.detector.kernels.noise import Noise, estimate_variance, known_variance
@@ -70,7 +69,7 @@ def review(
     """Update the weights of `rows`. Returns how many must be fitted again, and puts those first.
 
     The rest get their statistics. The misfit stays NaN where the residual is not white, for
-    `widen` to look into.
+    `inflate_variance` to look into.
     """
     fitted, residual, rest, curve, count = work.fitted, work.residual, work.rest, work.curve, 0
     for row in rows:
