@@ -171,6 +171,7 @@ class Ledger:
         self._tell(scan, [("retake", {"seq": seq, **why})])
 
     def _tell(self, scan: Scan, announcements: Iterable[Announcement]) -> None:
+        scan.unjudged = self.engine_of(scan).unjudged
         for topic, details in announcements:
             self.announce(scan, topic, {"scan": scan.name, "run": scan.run, **details})
 

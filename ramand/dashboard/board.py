@@ -49,6 +49,7 @@ class ScanView:
     """What to say of each alert that lists no more findings."""
     findings_edition: int = field(default_factory=lambda: next(_editions))
     raised: set[str] = field(default_factory=set)
+    blind: set[str] = field(default_factory=set)
     last_raised_s: dict[str, float] = field(default_factory=dict)
     last_result_s: float | None = None
 
@@ -78,14 +79,15 @@ class ScanView:
         self.replaced, self.redone = (self.fullest, ResultStore()) if is_wanted else (None, None)
         self.trouble, self.failure, self.edition = "", "", next(_editions)
 
-    def finish_redoing(self, findings: list[Body], failure: str) -> None:
-        self.replaced, self.failure = None, failure
+    def finish_redoing(self, findings: list[Body], unjudged: dict[str, int], failure: str) -> None:
+        self.replaced, self.failure, self.shown.unjudged = None, failure, unjudged
         if findings:
             self.shown.findings = {each["id"]: each for each in findings}
             self.findings_edition = next(_editions)
 
     def describe(self, body: Body) -> None:
         self.state, self.frames, self.account = body["state"], body["frames"], body["account"]
+        self.published.unjudged = body.get("unjudged", {})
         self.geometry, grid = body["geometry"], grid_of(body["geometry"])
         if grid is not None and max(grid.width, grid.height) > _MAX_SIDE_CELLS:
             grid = None
@@ -95,6 +97,8 @@ class ScanView:
     def note_alert(self, body: Body, now_s: float) -> None:
         if body["kind"] == "findings":
             self.caps[body["alert"]] = body["cause"] * (body["state"] == "raised")
+        elif body["kind"] == "blind":
+            (self.blind.add if body["state"] == "raised" else self.blind.discard)(body["alert"])
         elif body["state"] == "raised":
             self.raised.add(body["alert"])
             self.last_raised_s[body["alert"]] = now_s

@@ -51,7 +51,8 @@ class Opened:
         self._model: str | None = None
         if is_recording(path):
             with open_recording(path) as recording:
-                self._about |= {"account": recording.description["account"]}
+                kept = recording.description
+                self._about |= {"account": kept["account"], "unjudged": kept.get("unjudged", {})}
                 if as_recorded and (model := recording.last_model()) is not None:
                     self._setup, self._model = recording.setup(model), model
         self._messages = self._told()

@@ -145,5 +145,5 @@ class Reanalysis:
         except (InputError, TimeoutError) as error:
             failure = f"The scan cannot be analysed here: {error}"
         if scan.redone is store:
-            scan.finish_redoing(engine.findings, failure)
+            scan.finish_redoing(engine.findings, engine.unjudged, failure)
             announce()

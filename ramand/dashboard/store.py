@@ -77,6 +77,8 @@ class ResultStore:
         self.seen: dict[str, dict[str, None]] = defaultdict(dict)
         """The channels of each model."""
         self.findings: dict[int, Body] = {}
+        self.unjudged: dict[str, int] = {}
+        """By alert, how many frames it could not judge."""
         self.flag_counts: Counter[int] = Counter()
         """How many frames have each combination of flags."""
         self.count = self.nbytes = self.next_seq = 0

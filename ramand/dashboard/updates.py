@@ -16,6 +16,7 @@ from ramand.dashboard.board import Board, ScanView
 from ramand.dashboard.health import health_of
 from ramand.dashboard.readout import readout_of
 from ramand.protocol.wire import Body, as_json
+from ramand.scan.verdicts import unjudged_in_words
 from ramand.spectra.geometry.picture import Picture
 
 _UPDATE_FRAMES, _FINDINGS_LISTED = 32_768, 200
@@ -174,12 +175,15 @@ def _layout(board: Board) -> Body:
 def _progress(board: Board, scan: ScanView, now_s: float) -> Body:
     recent = {name for name, at_s in scan.last_raised_s.items() if now_s - at_s < _ALERT_HOLD_S}
     caps = scan.caps.values() if board.is_live or scan.redone is None else ()
+    judged = scan.published if board.is_live else scan.shown
+    blind_spots = unjudged_in_words(judged.unjudged, scan.account["analysed"])
     return {
         "account": scan.account,
         "frames": scan.frames,
         "forgotten": scan.shown.forgotten,
         "is_redrawing": scan.replaced is not None,
         "flag_counts": [list(each) for each in scan.shown.flag_counts.items()],
-        "cautions": [scan.failure, scan.trouble, board.dropped, *caps],
+        "cautions": [scan.failure, scan.trouble, board.dropped, *caps, *blind_spots],
+        "blind": sorted(scan.blind),
         "raised": sorted(scan.raised | recent),
     }

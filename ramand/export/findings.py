@@ -1,5 +1,6 @@
 """Findings, as a table and in words."""
 
+import math
 from collections.abc import Iterable
 
 from ramand.base.text import csv_lines, spreadsheet_cell
@@ -13,15 +14,21 @@ _KEYS = (
 
 def findings_csv(findings: Iterable[Body]) -> bytes:
     rows = ([finding[key] for key in _KEYS] for finding in findings)
-    safe = ([spreadsheet_cell(v) if isinstance(v, str) else v for v in row] for row in rows)
-    return csv_lines([_KEYS, *safe])
+    return csv_lines([_KEYS, *([_cell(value) for value in row] for row in rows)])
+
+
+def _cell(value: object) -> object:
+    return spreadsheet_cell(value) if isinstance(value, str) else value if value == value else None
 
 
 def in_words(finding: Body) -> str:
     x, y = finding["x"], finding["y"]
     place = "" if x is None or y is None else f", around x {x:.5g}, y {y:.5g}"
+    peak, stderr = finding["peak"], finding["peak_stderr"]
+    is_bound = stderr is None or math.isnan(stderr)
+    height = f"is over {peak:.4g}" if is_bound else f"reaches {peak:.4g} +- {stderr:.2g}"
     return (
-        f"{finding['alert']}: {finding['watch']} reaches {finding['peak']:.4g} +- "
-        f"{finding['peak_stderr']:.2g} at frame {finding['peak_seq']}, and is high in "
+        f"{finding['alert']}: {finding['watch']} {height} at frame {finding['peak_seq']}, "
+        "and is high in "
         f"{finding['frames']} frame{'s' * (finding['frames'] != 1)}{place}"
     )

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ramand.base.arrays import Floats
 from ramand.pipeline.core import Pipeline
 from ramand.spectra.types import Raw
 from ramand.unmix.drift import Shift
+from ramand.unmix.held_out import FalseAlarms
 from ramand.unmix.interface import Decomposition
 
 if TYPE_CHECKING:  # it needs SciPy, which is slow to import
@@ -32,6 +34,11 @@ def rank(pipeline: Pipeline, spectrum: Raw, count: int) -> list[tuple[int, float
     """The library's references that best explain one spectrum alone, with their scores."""
     layout, _, (frames,) = pipeline._corrected(spectrum)
     return [] if layout.search is None else layout.search.ranking(layout.to_fit(frames), count)
+
+
+def false_alarms_of(pipeline: Pipeline, pixels: int, axis: Floats | None) -> FalseAlarms | None:
+    """What the references' own spectra raise when they are held out, if it has references."""
+    return pipeline._layout(pixels, axis).false_alarms()
 
 
 def curves_of(pipeline: Pipeline) -> "dict[int, Curve]":

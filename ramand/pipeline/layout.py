@@ -11,9 +11,10 @@ from ramand.detector.correction import Correction, Frames
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.result import COMPONENTS, OTHERS
 from ramand.unmix.drift import Drift
+from ramand.unmix.held_out import FalseAlarms
 from ramand.unmix.interface import Fit, Method
 from ramand.unmix.learning.learner import Learner, prepare_to_learn
-from ramand.unmix.methods import make_method
+from ramand.unmix.methods import held_out_alarms, make_method
 from ramand.unmix.mixing import Mixing
 from ramand.unmix.ratios import ratios
 from ramand.unmix.references import Library, warn_of_binning
@@ -89,6 +90,11 @@ class Layout:
         twin._learner = self._learner and self._learner.fork()
         return twin
 
+    def false_alarms(self) -> FalseAlarms | None:
+        if not isinstance(self.method, Reweighting):
+            return None
+        return held_out_alarms(self.method, self._library, self._settings)
+
     def to_fit(self, frames: Frames) -> Frames:
         """Without the pixels that only measurements use."""
         if not self._measures or self.method is None:
@@ -118,7 +124,8 @@ class Layout:
             fit = standards.apply(fit, self._pairs)
         arrays = dict(vars(fit))
         arrays["ratio"], arrays["ratio_stderr"] = ratios(fit, self._pairs)
-        del arrays["covariance"]
+        if (covariance := arrays.pop("covariance")) is not None and len(self._pairs):
+            arrays["ratio_covariance"] = covariance
         if fit.concentration.shape[1] > self._components:
             for key, other in zip(COMPONENTS, OTHERS, strict=True):
                 arrays[str(key)], rest = np.hsplit(arrays[str(key)], [self._components])

@@ -84,6 +84,8 @@ class Result:
     """(n, m) of the other outputs, if there are any."""
     value_stderr: Floats | None = None
     value_detected: Mask | None = None
+    ratio_covariance: Floats | None = None
+    """(n, r) of each ratio's numerator and denominator, if it is known."""
 
     def __post_init__(self) -> None:
         if len(self.misfit) != len(self.flags):  # not known, as in a recording of version 1

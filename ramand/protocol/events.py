@@ -52,6 +52,8 @@ class Scan:
     recording: str | None = None
     stored: int = 0
     retaken: int = 0
+    unjudged: dict[str, int] = field(default_factory=dict)
+    """By alert, how many frames it could not judge."""
     unanalysed: dict[str, Ranges] = field(default_factory=dict)
     """The frames that were rejected, and those shed: a retake takes one off its count."""
 

@@ -110,6 +110,7 @@ def scan_body(scan: Scan) -> Body:
         "recording": scan.recording,
         "stored": scan.stored,
         "retaken": scan.retaken,
+        "unjudged": scan.unjudged,
     }
 
 

@@ -1,7 +1,7 @@
 """A scan's alerts and findings. They follow from each frame's last take, in order of `seq`,
 however the frames were batched and in whatever order they came."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.pipeline.result import series_of
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 from ramand.scan.findings import Finding, Findings, Hit
 from ramand.scan.journal import Changes, Journal, undo
+from ramand.scan.verdicts import verdicts
 from ramand.scan.watch import Announcement, Watch
 from ramand.spectra.geometry import Grid
 
 if TYPE_CHECKING:
-    from ramand.pipeline.config.schema import AlertTable
+    from ramand.pipeline.config.schema import AlertTable, RatioTable
 
 REVISABLE_FRAMES = 1024
 
@@ -32,15 +32,14 @@ class _Stretch(NamedTuple):
     y: Sequence[float | None]
     rules: Sequence["AlertTable"]
     series: Floats
-    """(rules, 2, n) values and standard errors."""
+    """(rules, 4, n) the fields of each rule's `Verdicts`."""
 
     @classmethod
-    def of(cls, rows: Rows, rules: Sequence["AlertTable"]) -> "_Stretch":
-        outputs, series = rows.result.outputs, np.empty((len(rules), 2, len(rows)))
-        for k, rule in enumerate(rules):
-            place = next(place for place, each in enumerate(outputs) if each.name == rule.watch)
-            values, errors = series_of(rows.result, place)
-            series[k, 0], series[k, 1] = values, errors if outputs[place].has_error else 0
+    def of(
+        cls, rows: Rows, rules: Sequence["AlertTable"], ratios: Sequence["RatioTable"]
+    ) -> "_Stretch":
+        series = np.array([verdicts(rows.result, rule, ratios) for rule in rules], np.float64)
+        series = series.reshape(len(rules), 4, len(rows))
         return cls(rows.seq, rows.time, rows.x, rows.y, rules, series)
 
     def without(self, gone: range) -> Iterator["_Stretch"]:
@@ -65,6 +64,7 @@ class Alerts:
         self._grid, self._is_live, self._journal = grid, is_live, Journal()
         self._findings = Findings(grid, self._journal, lists_absorbed=is_live)
         self._watches: tuple[Watch, ...] = ()
+        self._retired: tuple[Watch, ...] = ()
         self._recent: deque[_Judged] = deque()
 
     @property
@@ -73,13 +73,24 @@ class Alerts:
 
     @property
     def raised(self) -> list[Body]:
-        return [body for each in self._watches for body in (each.raised, each.capped) if body]
+        bodies = ((each.raised, each.capped, each.blind) for each in self._watches)
+        return list(filter(None, chain.from_iterable(bodies)))
 
-    def follow(self, rows: Rows, rules: Sequence["AlertTable"]) -> list[Announcement]:
+    @property
+    def unjudged(self) -> dict[str, int]:
+        """By alert, how many frames it could not judge, if any."""
+        counts = Counter[str]()
+        for watch in *self._retired, *self._watches:
+            counts[watch.rule.name] += watch.unjudged
+        return dict(+counts)
+
+    def follow(
+        self, rows: Rows, rules: Sequence["AlertTable"], ratios: Sequence["RatioTable"] = ()
+    ) -> list[Announcement]:
         """A rule that is no longer among `rules` is cleared."""
         if not (rules or self._watches or self._recent):
             return []
-        stretch = _Stretch.of(rows, rules)
+        stretch = _Stretch.of(rows, rules, ratios)
         if self._recent and rows.seq[0] <= self._recent[-1].stretch.seq[-1]:
             return self._revise(range(rows.seq[0], rows.seq[-1] + 1), [stretch])
         return self._judge(stretch)
@@ -111,6 +122,7 @@ class Alerts:
         known = {each.rule: each for each in self._watches}
         for gone in (each for each in self._watches if each.rule not in rules):
             yield from self._clear(gone)
+            self._journal.set(vars(self), "_retired", (*self._retired, gone))
         parts = self._findings, self._journal, self._is_live
         watches = tuple(known.get(rule) or Watch(rule, *parts) for rule in rules)
         self._journal.set(vars(self), "_watches", watches)
@@ -118,21 +130,19 @@ class Alerts:
     def _step_through(self, stretch: _Stretch) -> Iterator[Announcement]:
         """Frame by frame across the rules, so that findings are numbered as they begin."""
         active = []
-        for watch, (values, errors) in zip(self._watches, stretch.series, strict=True):
-            with np.errstate(invalid="ignore"):
-                is_sure = watch.sure(values, errors)
-            if is_sure.any() or not watch.is_at_rest:
+        for watch, series in zip(self._watches, stretch.series, strict=True):
+            if series[2:].any() or not watch.is_at_rest:
                 self._journal.keep(watch)
-                active.append((watch, values.tolist(), errors.tolist(), is_sure.tolist()))
+                active.append((watch, *series[:2].tolist(), *(series[2:] > 0).tolist()))
         if not active:
             return
         seq, time, x, y, *_ = stretch
         cells = [-1] * len(seq) if self._grid is None else self._grid.cells(seq, x, y).tolist()
         for row, frame in enumerate(zip(seq, time, x, y, strict=True)):
-            for watch, value, stderr, sure in active:
-                if sure[row] or not watch.is_at_rest:
+            for watch, value, stderr, sure, unjudged in active:
+                if sure[row] or unjudged[row] or not watch.is_at_rest:
                     hit = Hit(*frame, value[row], stderr[row], cells[row])
-                    yield from watch.step(hit, sure[row])
+                    yield from watch.step(hit, sure[row], unjudged[row])
 
     def _revise(self, gone: range, stretches: list[_Stretch]) -> list[Announcement]:
         """Go back to before some frames, judge on without them, and tell what has changed."""
@@ -161,6 +171,10 @@ def _alerts(told: list[Announcement]) -> list[Body]:
     return [body for topic, body in told if topic == "alert"]
 
 
+def _identity(alert: Body) -> tuple[str, str, int]:
+    return alert["kind"], alert["alert"], alert["seq"]
+
+
 def _alerts_changed(
     before: list[Body], now: list[Body], heard: list[Body], again: list[Body]
 ) -> Iterator[Body]:
@@ -169,9 +183,9 @@ def _alerts_changed(
     def by_alert(bodies: list[Body], state: str) -> dict[tuple[str, str], Body]:
         return {(each["kind"], each["alert"]): each for each in bodies if each["state"] == state}
 
-    known = {(each["alert"], each["seq"]) for each in heard if each["state"] == "raised"}
+    known = {_identity(each) for each in heard if each["state"] == "raised"}
     # One that is over already has still to be heard of.
-    unheard = by_alert([b for b in again if (b["alert"], b["seq"]) not in known], "raised")
+    unheard = by_alert([each for each in again if _identity(each) not in known], "raised")
     was_up, is_up = by_alert(before, "raised"), by_alert(now, "raised")
     cleared = by_alert(again, "cleared")
     for key, body in (unheard | is_up | was_up).items():

@@ -70,6 +70,11 @@ class Engine:
         """The messages of the alerts that are raised now."""
         return self._alerts.raised
 
+    @property
+    def unjudged(self) -> dict[str, int]:
+        """By alert, how many frames it could not judge, if any."""
+        return self._alerts.unjudged
+
     def solver(self, model: Model, block: Block) -> Callable[[], list[Answer]]:
         """The work of the next block, for any thread. Where the model learns, it must be done
         before the engine is called again. Another model learns afresh."""
@@ -84,7 +89,7 @@ class Engine:
         return lambda: learning.solve(block)
 
     def judge(self, model: Model, rows: Rows) -> list[Announcement]:
-        return self._alerts.follow(rows, model.config.alert)
+        return self._alerts.follow(rows, model.config.alert, model.config.ratio)
 
     def withdraw(self, seq: int) -> list[Announcement]:
         """Take back what a frame has raised and taught, since it is being measured again."""

@@ -1,10 +1,8 @@
 """One alert's rule, followed from frame to frame."""
 
 from collections.abc import Iterator
-from statistics import NormalDist
 from typing import TYPE_CHECKING
 
-from ramand.base.arrays import Floats, Mask
 from ramand.protocol.wire import Body
 from ramand.scan.findings import Findings, Hit
 from ramand.scan.journal import Journal
@@ -16,6 +14,8 @@ Announcement = tuple[str, Body]
 
 # Each message about a finding lists all that it has absorbed, which bounds their number.
 MAX_LIVE_FINDINGS = 1000
+# Blindness begins when unjudged frames lead the others by this many, and ends when that is made up.
+_BLIND_FRAMES = 16
 
 
 class Watch:
@@ -26,11 +26,13 @@ class Watch:
         self, rule: "AlertTable", findings: Findings, journal: Journal, is_live: bool
     ) -> None:
         self.rule, self._findings, self._journal, self._is_live = rule, findings, journal, is_live
-        self._sigmas = NormalDist().inv_cdf(rule.confidence)
         self.raised: Body | None = None
         """The message that raised it, until it is cleared."""
         self.capped: Body | None = None
         """The message that said that it begins no more findings."""
+        self.blind: Body | None = None
+        """The message that said that it cannot judge the frames, until it can."""
+        self.unjudged = self._blindness = 0
         self._streak: tuple[Hit, ...] = ()
         """The frames so far that speak for the other state."""
         self._last: Hit | None = None
@@ -41,21 +43,38 @@ class Watch:
 
     @property
     def is_at_rest(self) -> bool:
-        return not (self.raised or self._streak)
+        return not (self.raised or self._streak or self._blindness)
 
-    def sure(self, values: Floats, errors: Floats) -> Mask:
-        return values - self._sigmas * errors > self.rule.above
-
-    def step(self, hit: Hit, is_sure: bool) -> Iterator[Announcement]:
+    def step(self, hit: Hit, is_sure: bool, is_unjudged: bool) -> Iterator[Announcement]:
         self._last = hit
+        self.unjudged += is_unjudged
+        if self._is_live and (is_unjudged or self._blindness):
+            yield from self._follow_blindness(hit, is_unjudged)
         if is_sure and self.raised:
             yield from self._mark(hit, continues=True)
         speaks = not hit.value >= self.rule.release_level if self.raised else is_sure
         self._streak = (*self._streak, hit) if speaks else ()
         if len(self._streak) >= self.rule.persistence:
-            yield from self.clear() if self.raised else self._raise(hit)
+            yield from self._release() if self.raised else self._raise(hit)
 
     def clear(self) -> Iterator[Announcement]:
+        yield from self._release()
+        yield from self._see_again()
+
+    def _follow_blindness(self, hit: Hit, is_unjudged: bool) -> Iterator[Announcement]:
+        self._blindness = min(self._blindness + (1 if is_unjudged else -1), _BLIND_FRAMES)
+        if self._blindness == _BLIND_FRAMES and self.blind is None:
+            self.blind = self._alert("raised", hit) | {"kind": "blind"}
+            yield "alert", self.blind
+        elif self._blindness == 0:
+            yield from self._see_again()
+
+    def _see_again(self) -> Iterator[Announcement]:
+        if self.blind and self._last is not None:
+            self.blind, self._blindness = None, 0
+            yield "alert", self._alert("cleared", self._last) | {"kind": "blind"}
+
+    def _release(self) -> Iterator[Announcement]:
         if self.raised and self._last is not None:
             self.raised, self._streak = None, ()
             yield "alert", self._alert("cleared", self._last)

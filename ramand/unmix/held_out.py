@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats, Indices
+from ramand.base.flags import Flag
 from ramand.detector.correction import Frames
 from ramand.detector.kernels.noise import Noise
-from ramand.unmix.interface import Method
+from ramand.unmix.interface import Fit, Method
 from ramand.unmix.references import Library
 
 # Neighbours in a file are most alike, so each fold is one run of them.
@@ -39,13 +40,24 @@ class HeldOut(NamedTuple):
     """What nine in ten stay under, of the component that varies most."""
 
 
+class FalseAlarms(NamedTuple):
+    """In the held-out spectra of each reference that were fitted with no flag."""
+
+    tried: Indices
+    """(k,)"""
+    detected: Indices
+    """(k, k) how often the row's analyte was detected in those of the column's reference."""
+
+
 def try_held_out(library: Library, make: Callable[[Library], Method]) -> HeldOut:
-    count = len(library.references)
-    many = [k for k, each in enumerate(library.references) if len(each.spectra) >= _FEWEST_SPECTRA]
+    count, many = len(library.references), _with_many(library)
     if not many:
         return HeldOut(np.zeros((0, count)))
-    trials = zip(*_trials(library, many, make), strict=True)
-    amounts, variances, misfits, owners = (np.concatenate(each) for each in trials)
+    trials = (
+        (fit.concentration, fit.stderr**2, fit.misfit, owners)
+        for fit, owners in _trials(library, make, _MOST_A_FOLD)
+    )
+    amounts, variances, misfits, owners = map(np.concatenate, zip(*trials, strict=True))
     cross_talk = np.zeros((count, count))
     for k in many:
         rows = (owners == k) & np.isfinite(amounts).all(axis=1)
@@ -56,11 +68,27 @@ def try_held_out(library: Library, make: Callable[[Library], Method]) -> HeldOut
     return HeldOut(cross_talk if cross_talk.any() else cross_talk[:0], float(usual))
 
 
+def count_false_alarms(library: Library, make: Callable[[Library], Method]) -> FalseAlarms:
+    count = len(library.references)
+    tried, detected = np.zeros(count, np.int64), np.zeros((count, count), np.int64)
+    for fit, owners in _trials(library, make, _MOST_BLANKS_A_FOLD) if _with_many(library) else ():
+        is_clean = fit.flags <= Flag.SPIKE
+        np.add.at(tried, owners, is_clean)
+        np.add.at(detected.T, owners, fit.detected & library.is_analyte & is_clean[:, None])
+    np.fill_diagonal(detected, 0)
+    return FalseAlarms(tried, detected)
+
+
+def _with_many(library: Library) -> list[int]:
+    return [k for k, each in enumerate(library.references) if len(each.spectra) >= _FEWEST_SPECTRA]
+
+
 def _trials(
-    library: Library, many: list[int], make: Callable[[Library], Method]
-) -> Iterator[tuple[Floats, Floats, Floats, Indices]]:
-    """For each fold: amounts, their expected variances, misfits, and whose spectrum each was."""
-    most = int(np.clip(_MOST_IN_ALL // (_FOLDS * len(many)), 2, _MOST_A_FOLD))
+    library: Library, make: Callable[[Library], Method], most: int
+) -> Iterator[tuple[Fit, Indices]]:
+    """For each fold: the fit of at most so many spectra of each analyte, and whose each was."""
+    many = _with_many(library)
+    most = int(np.clip(_MOST_IN_ALL // (_FOLDS * len(many)), 2, most))
     samples = {k: library.samples(k) for k in many}
     unknown = Noise(False, *np.ones((3, len(library.axis)), np.float32))
     for fold in range(_FOLDS):
@@ -76,8 +104,7 @@ def _trials(
         signal = np.where(library.usable, np.vstack(list(tried.values())), np.nan)
         frames = Frames(signal, np.ones(len(signal)), np.zeros(len(signal), np.uint32), unknown)
         fit = make(replace(library, references=references, means=means)).fit(frames)
-        owners = np.repeat(many, [len(each) for each in tried.values()])
-        yield fit.concentration, fit.stderr**2, fit.misfit, owners
+        yield fit, np.repeat(many, [len(each) for each in tried.values()])
 
 
 def _excess(errors: Floats, variances: Floats) -> Floats:

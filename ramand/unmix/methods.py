@@ -2,7 +2,7 @@
 
 from ramand.unmix.cls import Cls
 from ramand.unmix.glrt import Glrt
-from ramand.unmix.held_out import try_held_out
+from ramand.unmix.held_out import FalseAlarms, count_false_alarms, try_held_out
 from ramand.unmix.hla import Hla
 from ramand.unmix.hlp import Hlp
 from ramand.unmix.interface import Solver
@@ -31,3 +31,9 @@ def make_method(library: Library, settings: Settings) -> Reweighting:
         library, lambda part: Reweighting(plain(part, settings), part, settings)
     )
     return method
+
+
+def held_out_alarms(method: Reweighting, library: Library, settings: Settings) -> FalseAlarms:
+    """Those of a method that `make_method` made of this library."""
+    kind = SOLVERS[settings.method]
+    return count_false_alarms(library, lambda part: method.with_solver(kind(part, settings)))

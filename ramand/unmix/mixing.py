@@ -88,12 +88,13 @@ class Mixing:
     def _spread(self, fit: Fit, weights: Floats) -> tuple[Floats, Floats]:
         """Of a weighted sum of the amounts: its covariance with each, and its variance."""
         assert fit.covariance is not None
-        # One that is held at zero does not move the sum.
-        shared = np.where(fit.concentration != 0, fit.stderr**2, 0) * weights
+        # One that is held at zero moves the sum only as the confounder of one that is not.
+        shared, counts = np.zeros_like(fit.stderr), fit.concentration != 0
         own = slice(len(self._asked), None)
         for (j, k), covariance in zip(self.pairs[own], fit.covariance.T[own], strict=True):
             shared[:, j] += covariance * weights[k]
             shared[:, k] += covariance * weights[j]
+        shared += np.where(counts | (shared != 0), fit.stderr**2, 0) * weights
         return shared, np.vecdot(shared, weights).clip(0)
 
     def _moved(self, fit: Fit, gain: Floats, weights: Floats, slope: Counts) -> Fit:

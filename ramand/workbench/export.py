@@ -12,6 +12,7 @@ from ramand.pipeline.config.bundle import unbundled
 from ramand.recording.opening import fail_if_partial, open_recording
 from ramand.recording.reader import Recording
 from ramand.scan.findings import standing
+from ramand.scan.verdicts import unjudged_in_words
 from ramand.workbench.outputs import refuse_to_overwrite
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,9 @@ def export_file(source: Path, output: Path) -> None:
         for alert in recording.messages("alert"):
             if alert["kind"] == "findings" and alert["state"] == "raised":
                 log.warning("%s", alert["cause"])
+        about = recording.description
+        for caution in unjudged_in_words(about.get("unjudged", {}), about["account"]["analysed"]):
+            log.warning("%s", caution)
         backing = _backing(recording, notes) if is_report(output) else None
         export_recording(output, recording, backing)
     fail_if_partial(source, recording)

@@ -19,6 +19,7 @@ from ramand.export.unknowns import UnknownFolder
 from ramand.protocol.catch_up import Received
 from ramand.protocol.published import readings_in
 from ramand.protocol.wire import Body, as_json
+from ramand.scan.verdicts import unjudged_in_words
 from ramand.transport.client import Client
 
 _QUIET_S = 0.25
@@ -112,7 +113,12 @@ class Readout:
             account.append(f"  {printable(recording['trouble'] or '')}", "red")
         if cause := status.get("captures", {}).get("trouble"):
             account.append(f"  {printable(cause)}", "red")
-        return [state + Text(pace, "not bold default"), account]
+        blind_spots = (
+            Text(printable(caution), "yellow")
+            for scan in status["scans"][-1:]
+            for caution in unjudged_in_words(scan.get("unjudged", {}), scan["account"]["analysed"])
+        )
+        return [state + Text(pace, "not bold default"), account, *blind_spots]
 
     def _newest(self) -> list[Text | Table]:
         results = self._results

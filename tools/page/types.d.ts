@@ -105,6 +105,7 @@ interface Update {
   readout?: { flags: number } & Record<"newest" | "peak", (Reading & { name: string })[]>;
   probe?: number;
   raised?: string[];
+  blind?: string[];
 }
 
 // What it can ask, of dashboard/routes.py and dashboard/exploring.py.

@@ -31,7 +31,8 @@ function emptyRow() {
 
 /** @param {HTMLElement} row @param {Finding} finding */
 function filled(row, finding) {
-  const peak = measured({ value: finding.peak, stderr: finding.peak_stderr }, channelNamed(finding.watch));
+  const reading = measured({ value: finding.peak, stderr: finding.peak_stderr }, channelNamed(finding.watch));
+  const peak = Number.isFinite(finding.peak_stderr) ? reading : `> ${short(finding.peak)}`;
   for (const [k, text] of [`${finding.id}`, finding.alert, peak, whereabouts(finding)].entries()) row.children[k].textContent = text;
   row.onclick = () => {
     choose({ channel: finding.watch });

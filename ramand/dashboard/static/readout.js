@@ -49,6 +49,7 @@ function verdict(shown, reading, raised) {
   const { layout, latest } = state;
   if (!isLive() || !shown) return NOT_LIVE[latest.health.state] ?? "Loading";
   if (raised.length) return `Alert: ${raised.join(", ")}`;
+  if (latest.blind.length) return `Cannot judge: ${latest.blind.join(", ")}`;
   const flags = flagNames(latest.readout.flags & layout.unsound, layout);
   const words = flags ? `flagged: ${flags}` : caveat(reading, shown) || (layout.rules.length ? "no alert" : "detected");
   return words[0].toUpperCase() + words.slice(1);
@@ -58,7 +59,8 @@ function verdict(shown, reading, raised) {
 function tile({ name, watch, above }, raised) {
   const value = readingOf(watch, raised.includes(name))?.value ?? NaN;
   const text = Math.abs(value) < 100 && above >= 0.1 ? value.toFixed(2) : short(value, 2);
-  const parts = [element("span", "name", name), element("strong", "", text), element("span", "note", `alert > ${short(above)}`)];
+  const note = isLive() && state.latest.blind.includes(name) ? "cannot judge" : `alert > ${short(above)}`;
+  const parts = [element("span", "name", name), element("strong", "", text), element("span", "note", note)];
   return element("div", raised.includes(name) ? "raised" : "", ...parts);
 }
 

@@ -272,6 +272,11 @@ def _fit_alone(config: Config, has_measurements: bool) -> Setup:
         if is_listed:
             reference = replace(reference, origin="elsewhere" if is_foreign else "library")
         references.append(reference)
+    if config.analysis.closure and sum(not each.is_background for each in references) < 2:
+        raise InputError(
+            "[analysis] closure needs two or more components that are no background: the share of "
+            'one alone is always 100%. Give the solvent role = "solvent", or leave closure out.'
+        )
     shared_s = usual_s if agree else None
     is_stated = bool(len(stated)) or (is_lenient and not components)
     return Setup(

@@ -13,6 +13,7 @@ from ramand.base.compiled import by_reference, kernel, routine
 from ramand.base.flags import Flag
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import advance, fill_slopes, slope_tolerance
+from ramand.unmix.kernels.confounding import find_confounders
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.nnls import Work
 from ramand.unmix.kernels.products import project
@@ -72,14 +73,7 @@ def _step_all(
     basis: Basis, batch: Batch, work: Work, crowd: Crowd, count: int, rough: bool, is_first: bool
 ) -> int:
     """Returns how many are still pending."""
-    factored, variance, size, wanted, has_variance, left = (
-        work.passive,
-        crowd.variance,
-        0,
-        0,
-        False,
-        0,
-    )
+    factored, size, wanted, model, left = work.passive, 0, 0, -1, 0
     for place in range(count):
         row = crowd.pending[place]
         passive = crowd.passive[row]
@@ -87,7 +81,7 @@ def _step_all(
             wanted = 0
             for term in range(len(passive)):
                 factored[term], wanted = passive[term], wanted + passive[term]
-            size, has_variance = cholesky.refactor(work.factor, basis.gram, factored), False
+            size, model = cholesky.refactor(work.factor, basis.gram, factored), -1
         if size < wanted:  # a term that the factor refused would never be moved
             continue
         if not _step(basis, work, size, crowd.rhs[row], batch.coefficients[row], passive, is_first):
@@ -95,11 +89,17 @@ def _step_all(
             continue
         batch.flags[row], batch.fitted_terms[row] = 0, size
         if not rough:
-            if not has_variance:
-                cholesky.fill_variance(work.factor, size, basis.gram, basis, variance)
-                has_variance = True
-            for k in range(len(variance)):
-                batch.variance[row, k] = variance[k] / batch.uniform[row]
+            if model < 0:
+                model, work.slopes[:] = row, 0.0
+                cholesky.fill_variance(work.factor, size, basis.gram, basis, batch.variance[row])
+                find_confounders(work.factor, size, basis.gram, work.slopes, basis, batch, row)
+                for k in range(len(crowd.variance)):
+                    crowd.variance[k] = batch.variance[row, k]
+            for k in range(len(crowd.variance)):
+                batch.variance[row, k] = crowd.variance[k] / batch.uniform[row]
+            for k in range(basis.components):
+                batch.confounder[row, k], batch.bias[row, k] = batch.confounder[model, k], 0.0
+                batch.confounding[row, k] = batch.confounding[model, k]
     return left
 
 

@@ -16,6 +16,7 @@ from ramand.base.loops import across
 from ramand.unmix.kernels import cholesky
 from ramand.unmix.kernels.active_set import begin, lawson_hanson
 from ramand.unmix.kernels.cholesky import Factor, new_factor
+from ramand.unmix.kernels.confounding import find_confounders
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.normal import Normal, new_normal, set_up
 from ramand.unmix.kernels.products import dot
@@ -110,6 +111,8 @@ def _fit(
                 size = cholesky.append(search.factor, size, search.hessian, k)
         batch.fitted_terms[row] = size
         cholesky.fill_variance(search.factor, size, search.hessian, basis, batch.variance[row])
+        search.slopes[:] = 0.0
+        find_confounders(search.factor, size, search.hessian, search.slopes, basis, batch, row)
 
 
 @routine

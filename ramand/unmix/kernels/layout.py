@@ -77,6 +77,12 @@ class Batch(NamedTuple):
     """(n, terms); on entry, the previous pass's."""
     variance: Floats
     """(n, components + r) the components' variances, then the pairs' covariances."""
+    confounder: Indices
+    """(n, components) for one in use, the absent component that could move it most; else -1."""
+    confounding: Floats
+    """How far it would fall for each unit of its confounder."""
+    bias: Floats
+    """How far it would fall if its confounder, which was dropped, were fitted after all."""
     fitted_terms: Floats
     """(n,) degrees of freedom used, apart from the spline's."""
     penalty: Floats
@@ -113,6 +119,8 @@ def new_batch(basis: Basis, signal: Floats, exposure_s: Floats) -> Batch:
         factors[0],
         np.zeros((count, len(basis.rows))),
         variance,
+        np.full((count, components), -1),
+        *np.empty((2, count, components)),
         figures[1],
         figures[2],
         np.zeros(count, np.uint32),

@@ -8,8 +8,9 @@ from ramand.base.arrays import Floats, Indices, Mask
 from ramand.base.compiled import by_reference, kernel, routine
 from ramand.base.flags import Flag
 from ramand.unmix.kernels import refine
-from ramand.unmix.kernels.active_set import begin, lawson_hanson, slope_tolerance
+from ramand.unmix.kernels.active_set import begin, fill_slopes, lawson_hanson, slope_tolerance
 from ramand.unmix.kernels.cholesky import Factor, fill_variance, new_factor
+from ramand.unmix.kernels.confounding import find_confounders
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.normal import Normal, extend, new_normal, set_up
 from ramand.unmix.kernels.refine import Refinement, new_refinement
@@ -117,7 +118,9 @@ def conclude(basis: Basis, batch: Batch, row: int, work: Work, size: int, rough:
     batch.fitted_terms[row], gram = size, work.normal.gram
     if rough:
         return True
+    fill_slopes(gram, work.normal.rhs, batch.coefficients[row], work.factor, size, work.slopes)
     fill_variance(work.factor, size, gram, basis, batch.variance[row])
+    find_confounders(work.factor, size, gram, work.slopes, basis, batch, row)
     return refine.stands(work.refinement, gram, work.factor, size, basis, batch, row)
 
 

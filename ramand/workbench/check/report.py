@@ -27,6 +27,7 @@ from ramand.unmix.standards import Curve
 from ramand.workbench.check.curves import curve_lines, plot_curves
 from ramand.workbench.check.expected_performance import CONFUSABLE, Trial, likeness, trial
 from ramand.workbench.check.solutions import advice_on_solvent
+from ramand.workbench.flagged.false_alarms import expected_false_alarms
 
 _MOST_SPECTRA = 200
 
@@ -81,11 +82,11 @@ def print_expected_performance(setup: Setup, pipeline: Pipeline, sample: Spectra
             f"Searching {len(setup.names):,} references in {span(axis[setup.fitted(axis)])}."
         )
     elif setup.references:
-        _print_references(
-            setup,
-            setup.likely_axis if sample is None else setup.axis_for(len(sample.axis), sample.axis),
-            outcome,
-        )
+        given = None if sample is None else sample.axis
+        axis = setup.likely_axis if given is None else setup.axis_for(len(given), given)
+        _print_references(setup, axis, outcome)
+        for line in expected_false_alarms(setup, pipeline, len(axis), given).lines:
+            click.echo(printable(line))
     if outcome is None:
         click.echo("For detection limits, give [detector] gain, or a file of typical spectra.")
         return

@@ -19,13 +19,13 @@ _MOST_EXAMPLES = 48
 
 class Tally:
     def __init__(self) -> None:
-        self._total = 0
+        self.count = 0
         self._flagged: Counter[Flag] = Counter()
         self._examples: list[Raw] = []
         self._stride, self._poor = 1, 0
 
     def add(self, flags: Flags, spectra: Raw) -> None:
-        self._total += len(flags)
+        self.count += len(flags)
         for flag in Flag:
             self._flagged[flag] += int(np.count_nonzero(flags & flag))
         if self._examples and spectra.counts.shape[1:] != self._examples[0].counts.shape[1:]:
@@ -40,13 +40,13 @@ class Tally:
 
     def lines(self, setup: Setup, pipeline: Pipeline) -> Iterator[str]:
         if not any(self._flagged.values()):
-            yield f"No flags on {self._total:,} {'spectrum' if self._total == 1 else 'spectra'}."
+            yield f"No flags on {self.count:,} {'spectrum' if self.count == 1 else 'spectra'}."
         for flag, count in self._flagged.items():
             if not count:
                 continue
-            share = count / self._total
+            share = count / self.count
             percent = f"{share:.0%}" if share >= 0.01 else "under 1%"
-            line = f"Flagged {flag.name}: {count:,} of {self._total:,} ({percent})."
+            line = f"Flagged {flag.name}: {count:,} of {self.count:,} ({percent})."
             yield f"{line} {ADVICE[flag]}" if share >= _COMMON and flag in ADVICE else line
             if (
                 flag is Flag.POOR_FIT

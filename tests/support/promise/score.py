@@ -108,7 +108,7 @@ def _trial(seed):
         is_low, is_high = is_clean & ~(truth[name] > above), is_clean & (truth[name] > 2.5 * above)
         counts["alert", "absent"] += is_low.sum()
         counts["alert", "false"] += is_low[raises].sum()
-        is_heard = raises or getattr(engine, "unjudged", {}).get(name)
+        is_heard = raises or engine.unjudged.get(name)
         counts["alert", "silent"] += is_high.sum() > 5 and not is_heard
     return Trial(seed, traits, counts)
 
