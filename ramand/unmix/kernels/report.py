@@ -62,7 +62,7 @@ def report(
 
 @routine
 def _confounded(batch: Batch, row: int, k: int) -> tuple[float, float, float]:
-    """What a component's confounder adds to its variance and its detection variance, and its bias."""
+    """What its confounder adds to a component's variance and detection variance; and its bias."""
     j = batch.confounder[row, k]
     if j < 0:
         return 0.0, 0.0, 0.0
