@@ -12,10 +12,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ramand.dashboard.downloads import results_csv
 
 from ramand.dashboard.board import Board
-from ramand.protocol.feed import BadFrame, End
+from ramand.dashboard.stored_rows import rows_in
+from ramand.export.csv import csv_chunks
+from ramand.export.results import ScanResults
+from ramand.protocol.feed import BadFrame, End, Start
 from ramand.protocol.foreign.bluesky import BlueskyDecoder
 from ramand.protocol.foreign.frames import Keys
 from ramand.protocol.wire import MalformedError
@@ -173,7 +175,8 @@ def test_points_retaken_after_a_pause_replace_the_spoiled(beamline, tmp_path, fi
 
     board = Board()
     board.take(heard, 0)
-    shown = csv.DictReader(b"".join(results_csv(board, board.scan)).decode().splitlines())
+    chunks = csv_chunks(ScanResults(Start(board.scan.name), rows_in(board, board.scan.shown)))
+    shown = csv.DictReader(b"".join(chunks).decode().splitlines())
     assert sorted(float(row["c0"]) for row in shown) == pytest.approx(truth)
 
     def is_stored(status):
