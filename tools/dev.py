@@ -1,6 +1,6 @@
 """Run a task in an environment that this script makes: python3 tools/dev.py TASK [OPTIONS]
 
-Tasks: demo, test, lint, benchmark, experiments, faults, fuzz, wine.
+Tasks: demo, test, lint, benchmark, experiments, promise, faults, fuzz, wine.
 Options go to the task; try --help.
 """
 
@@ -24,6 +24,7 @@ TASKS = {
     "test": (".[dev]", [["pytest", "--numprocesses=2", "--dist=worksteal"]]),
     "benchmark": (".[dev]", [["python", "-m", "tools.benchmark"]]),
     "experiments": (".[dev]", [["python", "-m", "tools.experiments"]]),
+    "promise": (".[dev]", [["python", "-m", "tools.promise"]]),
     "faults": (".[dev]", [["python", "-m", "tools.faults"]]),
     "fuzz": (".[fuzz]", [["python", "-m", "tools.fuzz"]]),
     "wine": (".[dev]", [["pytest", "tools/wine"]]),

@@ -128,7 +128,7 @@ def test_free_hand_findings_are_episodes_in_time():
 def test_ratios_alerts_and_findings_reach_subscribers_exports_and_late_joiners(tmp_path):
     alert = [{"name": "lesion", "watch": "r", "above": 2}]
     with rig(tmp_path, SHAPES, alert=alert, control=ANY_PORT, **TABLES) as live:
-        counts = np.array([[1, 1, 1], [3, 1, 1], [4, 1, 1], [1, 0, 1]]) @ MATRIX
+        counts = np.array([[1, 1, 1], [3, 1, 1], [4, 1, 1], [0, 0, 1]]) @ MATRIX
         live.feed.send(*(frame(i, each, x=10 * i, y=5) for i, each in enumerate(counts)))
         live.feed.send(message("end", scan="s", frames=4))
         live.subscriber.until("scan", state="ended")

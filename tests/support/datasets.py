@@ -1,5 +1,6 @@
 """The public data sets, read in place from RAMAND_DATA. docs/developing.md cites them."""
 
+import csv
 import os
 from pathlib import Path
 
@@ -27,6 +28,27 @@ def data_path(relative):
 def load(relative):
     with np.load(data_path(relative)) as archive:
         return dict(archive)
+
+
+class Colon:
+    """Mouse tissue, labelled by its authors."""
+
+    def __init__(self):
+        data = load("mouse-colon/colon.npz")
+        self.counts, self.axis = data["counts"], data["wavenumber"]
+        rows = list(csv.DictReader(data_path("mouse-colon/labels.csv").read_text().splitlines()))
+        self.mouse, diagnosis = np.array([(row["mouse"], row["diagnosis"]) for row in rows]).T
+        self.is_normal = diagnosis == "normal"
+        self.is_tumour = np.isin(diagnosis, ["adenoma", "carcinoma"])
+
+    def folds(self):
+        return [np.isin(self.mouse, np.unique(self.mouse)[fold::5]) for fold in range(5)]
+
+    def setup(self, known, **analysis):
+        """Arguments for `write_config`."""
+        classes = {"normal": self.is_normal, "tumour": self.is_tumour}
+        references = {name: self.counts[known & own] for name, own in classes.items()}
+        return {"references": references, "axis": self.axis, "analysis": analysis}
 
 
 class Sugars:

@@ -66,8 +66,12 @@ def test_glrt_halves_the_error_of_nnls_in_mallicks_setting(rng):
 )
 def test_blanks_raise_false_alarms_at_the_rate_asked(rng, size, rate, blanks):
     pipeline = trials.pipeline(trials.library(size), method="glrt", false_alarm_rate=rate)
-    detected = pipeline.process(trials.measure(np.zeros((blanks, 1024)), rng)).detected
-    assert 1 / 1.5 < detected.mean() / rate < 1.5
+    result = pipeline.process(trials.measure(np.zeros((blanks, 1024)), rng))
+    kept = result.concentration > 0
+    assert 1 / 1.5 < kept.mean() / rate < 1.5
+    # One that is kept has still to be told from its relatives, if it has any.
+    assert not (result.detected & ~kept).any()
+    assert size > 1 or (result.detected == kept).all()
 
 
 def test_a_one_percent_test_on_measured_sugars():

@@ -23,6 +23,7 @@ command(
         measured.sugars,
         rays.rays,
         real.sers,
+        real.colon,
         real.mixtures,
         real.replayed,
         mallick.mallick,
@@ -49,6 +50,7 @@ command(
     ],
     real=[
         real.sers,
+        real.colon,
         tissue.tissue,
         real.mixtures,
         measured.sugars,

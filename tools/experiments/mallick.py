@@ -56,7 +56,7 @@ def _rms(values, axis=None):
 
 
 def alarms():
-    """GLRT's false alarms as a multiple of the rate asked, on simulated blanks and on sugars."""
+    """Analytes that GLRT keeps / detects in simulated blanks, over the rate asked; and sugars."""
     rng, rows = np.random.default_rng(0), []
     for count in steps([6, 67], "Blanks"):
         rates = (1e-2, 1e-3, 1e-4)
@@ -66,8 +66,10 @@ def alarms():
         shares = []
         for _ in range(300 // count * 2):
             blanks = trials.measure(np.zeros((5000, 1024)), rng)
-            shares.append([test.process(blanks).detected.mean() for test in tests])
-        rows.append([count, *np.mean(shares, axis=0) / rates])
+            results = [test.process(blanks) for test in tests]
+            shares.append([[np.mean(r.concentration > 0), r.detected.mean()] for r in results])
+        multiples = np.mean(shares, axis=0) / np.c_[list(rates)]
+        rows.append([count, *(f"{kept:.2f} / {detected:.2f}" for kept, detected in multiples)])
     table(["References", "At 1e-2", "At 1e-3", "At 1e-4"], rows)
     sugars = Sugars(0.5)
     setup = sugars.setup(method="glrt", false_alarm_rate=0.01)

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ramand import Flag, Pipeline, read_spectra
+from ramand.pipeline.insight import false_alarms_of
 from tests.support.configs import make_pipeline
-from tests.support.datasets import Pesticides, Solvents, formulation_config
+from tests.support.datasets import Colon, Pesticides, Solvents, formulation_config
 from tests.support.processes import replay_through_daemon, run
 from tools.report import table
 
@@ -36,6 +37,22 @@ def sers():
             rows.append([f"`{method}`", kind, f"{alarms:.2%}", *(f"{each:.1%}" for each in shares)])
     headings = "False alarms", "Detected", "`POOR_FIT`", "With its reference left out", "At worst"
     table(["Method", "Baseline", *headings], rows)
+
+
+def colon():
+    """Mouse colon in five folds by mouse, with normal and tumour as references."""
+    data, rows = Colon(), []
+    for method in "nnls", "cls", "hlp":
+        counts = np.zeros(3)
+        for held in data.folds():
+            pipeline = make_pipeline(**data.setup(~held, method=method))
+            result, is_normal = pipeline.process(data.counts[held]), data.is_normal[held]
+            found = result.detected[:, 1] & (result.flags <= Flag.SPIKE)
+            tried, detected = false_alarms_of(pipeline, len(data.axis), data.axis)
+            foreseen = is_normal.sum() * detected[1, 0] / tried[0]
+            counts += found[is_normal].sum(), foreseen, found[data.is_tumour[held]].sum()
+        rows.append([f"`{method}`", *counts])
+    table(["Method", "Tumour detected in 226 normal", "Foreseen", "In 214 of tumour"], rows)
 
 
 def mixtures():
