@@ -90,3 +90,10 @@ def access(command: Command) -> Command:
     ):
         command = option(command)
     return command
+
+
+group = click.option(
+    "--group",
+    metavar="COLUMN",
+    help="A column of the table whose equal rows are held out together, as a patient's are.",
+)

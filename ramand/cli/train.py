@@ -37,7 +37,7 @@ from ramand.workbench.train.recipes import FEWEST_FOLDS, METHODS, SCHEMES, Recip
     "--folds",
     type=click.IntRange(min=FEWEST_FOLDS),
     default=Recipe.folds,
-    help="Folds of whole samples, or of whole batches.",
+    help="Folds of whole samples, or of whole groups.",
 )
 @click.option(
     "--exposure-s",
@@ -56,6 +56,7 @@ from ramand.workbench.train.recipes import FEWEST_FOLDS, METHODS, SCHEMES, Recip
     multiple=True,
     help="A config whose [detector] corrects the spectra: one for all, or one for each instrument.",
 )
+@options.group
 def train(
     source: Path,
     table: Path,
@@ -68,6 +69,7 @@ def train(
     exposure_s: float | None,
     range_cm1: tuple[float, float] | None,
     config: tuple[Path, ...],
+    group: str | None,
 ) -> None:
     """Make a model from mixtures and a table of their concentrations.
 
@@ -86,4 +88,5 @@ def train(
         exposure_s,
         range_cm1,
         config,
+        group,
     )

@@ -44,8 +44,8 @@ class Standards:
                     raise InputError("every spectrum is blank or saturated. Check the file.")
                 # A model's own error is that at home, and was held out too, so it starts afresh.
                 own = result.stderr[rows, k] * (not is_model)
-                groups = labels.of(rows).groups
-                curves[k] = fit_curve(truth[rows], result.concentration[rows, k], own, groups)
+                kept, results = labels.of(rows), result.concentration[rows, k]
+                curves[k] = fit_curve(truth[rows], results, own, kept.groups, kept.held_out)
         is_new = np.mean(result.flags & Flag.UNLIKE_TRAINING > 0) > 0.5
         worst_chi2 = _CHI2_OVER_STANDARDS * float(np.nanmax(result.chi2)) if is_new else 0.0
         is_bounded = setup.analysis.method not in ("cls", "hla", "calibration")

@@ -45,8 +45,7 @@ def open_collection(
                 notes[f"its axes differ a little, and are resampled to {paths[0].name}'s"] = None
             # Without its reader and its own axis, which would hold the file's data in memory.
             files.append(replace(file, axis=axis, read=lambda _: iter(())))
-            stem = plain_name(path).stem
-            names += [stem] if file.count == 1 else (f"{stem} {n + 1}" for n in range(file.count))
+            names += names_in(path, file.count)
         first, pixels = files[0], len(files[0].axis)
 
         def read(size: int) -> Iterator[Counts]:
@@ -71,6 +70,12 @@ def open_collection(
             laser_nm=first.laser_nm if len({file.laser_nm for file in files}) == 1 else None,
             format=f"{len(files)} files: {', '.join(dict.fromkeys(f.format for f in files))}",
         )
+
+
+def names_in(path: Path, count: int) -> tuple[str, ...]:
+    """Those of one file's spectra, among other files'."""
+    stem = plain_name(path).stem
+    return (stem,) if count == 1 else tuple(f"{stem} {n + 1}" for n in range(count))
 
 
 def _require_alike(first_path: Path, first: SpectraFile, path: Path, file: SpectraFile) -> None:

@@ -40,6 +40,16 @@ def plain_name(path: str | os.PathLike[str]) -> Path:
     return Path(name.stem) if name.suffix.lower() in COMPRESSED else name
 
 
+def without_suffix(name: str) -> str:
+    """A name without the suffixes that a spectra file has. "0.5" keeps its end."""
+    stem, dot, suffix = name.rpartition(".")
+    return (
+        without_suffix(stem)
+        if stem and (dot + suffix).lower() in (*COMPRESSED, *_SUFFIXES)
+        else name
+    )
+
+
 def is_collection(path: Path) -> bool:
     """Whether a path without options is a folder or a pattern."""
     return path.is_dir() or (not path.exists() and any(mark in str(path) for mark in "*?["))

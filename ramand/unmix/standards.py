@@ -77,8 +77,14 @@ class Curve:
         return np.sqrt(variance) / self.response.gradient(concentration)
 
 
-def fit_curve(truth: Floats, results: Floats, stderr: Floats, groups: Indices) -> Curve:
-    """`groups` numbers the samples from 0. A sample's spectra share most of their error."""
+def fit_curve(
+    truth: Floats, results: Floats, stderr: Floats, groups: Indices, folds: Indices | None = None
+) -> Curve:
+    """`groups` numbers the samples from 0. A sample's spectra share most of their error.
+
+    `folds` likewise numbers the whole samples that are held out together.
+    """
+    folds = groups if folds is None else folds
     sizes = np.bincount(groups)
     if len(sizes) < FEWEST_SAMPLES or not np.ptp(truth):
         raise InputError(f"it needs {FEWEST_SAMPLES} samples or more, at different concentrations.")
@@ -93,8 +99,9 @@ def fit_curve(truth: Floats, results: Floats, stderr: Floats, groups: Indices) -
             "are in the spectra's order, or remove its column."
         )
     errors, held_out = np.empty((2, len(truth)))
-    for sample in range(len(sizes)):
-        rest, own = np.arange(len(sizes)) != sample, groups == sample
+    for fold in range(folds.max() + 1):
+        own = folds == fold
+        rest = ~np.isin(np.arange(len(sizes)), groups[own])
         other = _line(response, levels[rest], means[rest], variances[rest])[0]
         other = other if other.slope > 0 else response
         errors[own], held_out[own] = (
@@ -103,7 +110,7 @@ def fit_curve(truth: Floats, results: Floats, stderr: Floats, groups: Indices) -
         )
     floor, growth = _variance(errors, stderr, response.of(truth) - response.offset, weight)
     # A sample that is held out already pays for the fit, so it has a degree of freedom.
-    margin = float(stdtrit(len(sizes), 0.975) / 1.96)
+    margin = float(stdtrit(folds.max() + 1, 0.975) / 1.96)
     return Curve(response, floor, growth, margin, truth, results, held_out)
 
 

@@ -21,7 +21,7 @@ def read_standards(
 ) -> tuple[Spectra, Labels]:
     with concerning("[standards]"):
         spectra = read_spectra(table.spectra, **reading_options(detector))
-        labels = read_labels(table.table, len(spectra))
+        labels = read_labels(table.table, len(spectra), spectra.names)
         own = {name.casefold(): name for name in names} | {name: name for name in names}
         found = [own.get(name) or own.get(name.casefold()) for name in labels.names]
         if not any(found):

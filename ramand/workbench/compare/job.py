@@ -28,7 +28,11 @@ _RECIPES = Recipe("pls"), Recipe("cwt-pls"), Recipe("cwt-pls", normalise=True)
 
 
 def compare_methods(
-    config: Path, mixtures: tuple[Path, Path] | None, exposure_s: float | None, plot: Path | None
+    config: Path,
+    mixtures: tuple[Path, Path] | None,
+    exposure_s: float | None,
+    plot: Path | None,
+    group: str | None = None,
 ) -> None:
     if plot is not None:
         require_plottable(plot)
@@ -36,7 +40,7 @@ def compare_methods(
         if mixtures is None:
             compare_by_dilution(config, plot)
         else:
-            compare_on_mixtures(config, *mixtures, exposure_s, plot)
+            compare_on_mixtures(config, *mixtures, exposure_s, plot, group)
 
 
 def compare_by_dilution(config: Path, plot: Path | None) -> None:
@@ -58,11 +62,16 @@ def compare_by_dilution(config: Path, plot: Path | None) -> None:
 
 
 def compare_on_mixtures(
-    config: Path, source: Path, table: Path, exposure_s: float | None, plot: Path | None
+    config: Path,
+    source: Path,
+    table: Path,
+    exposure_s: float | None,
+    plot: Path | None,
+    group: str | None = None,
 ) -> None:
     tables = load_config(config)
     spectra = read_raw(source, tables.detector)
-    labels = read_labels(table, len(spectra))
+    labels = read_labels(table, len(spectra), spectra.names, group)
     has_references = tables.analysis.model is None and bool(tables.component or tables.library)
     with concerning(config):
         setup = (

@@ -22,6 +22,7 @@ from ramand.pipeline.config.detector import DetectorTable
 from ramand.pipeline.config.inputs import read_raw
 from ramand.pipeline.config.labels import Labels, read_labels
 from ramand.pipeline.config.schema import Config
+from ramand.readers.collection import names_in
 from ramand.readers.paths import files_named, split_options, with_options
 from ramand.spectra import Spectra
 from ramand.unmix.regression import Regression, save_regression
@@ -43,6 +44,7 @@ def train_on_files(
     exposure_s: float | None,
     range_cm1: tuple[float, float] | None,
     configs: tuple[Path, ...],
+    group: str | None = None,
 ) -> None:
     """Each pair is an instrument's spectra and their table. Each may have a config of its own."""
     if len(configs) != len(pairs):
@@ -58,7 +60,7 @@ def train_on_files(
     sets = [
         mixtures
         for pair, each in zip(pairs, tables, strict=True)
-        for mixtures in _mixtures(*pair, each.detector, exposure_s, window)
+        for mixtures in _mixtures(*pair, each.detector, exposure_s, window, group)
     ]
     apart = newcomers(sets)
     mixtures = pooled(together := [each for each in sets if each not in apart])
@@ -91,9 +93,11 @@ def _mixtures(
     detector: DetectorTable,
     exposure_s: float | None,
     window: Sequence[float] | None,
+    group: str | None,
 ) -> Iterator[Mixtures]:
     parts = _by_axis(source, detector)
-    labels, first = read_labels(table, sum(map(len, parts))), 0
+    names = [name for each in parts for name in each.names or ()]
+    labels, first = read_labels(table, sum(map(len, parts)), names or None, group), 0
     if exposure_s is None and any(each.exposure_s is None for each in parts):
         click.echo(
             "Note: the file states no exposure, so 1 s is assumed. --exposure-s sets it.", err=True
@@ -114,7 +118,10 @@ def _by_axis(source: Path, detector: DetectorTable) -> list[Spectra]:
         files = files_named(place)
         if not 1 < len(files) <= _MOST_INSTRUMENTS:
             raise
-        return [read_raw(with_options(each, written), detector) for each in files]
+        parts = {each: read_raw(with_options(each, written), detector) for each in files}
+    return [
+        replace(each, names=each.names or names_in(file, len(each))) for file, each in parts.items()
+    ]
 
 
 def _trained(mixtures: Mixtures, recipe: Recipe, label: str) -> tuple[Regression, Validation]:

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
+from ramand.pipeline.config.groups import numbered
 from ramand.pipeline.config.labels import Labels
 from ramand.spectra.axis import resample, span
 from ramand.unmix.regression import Regression
@@ -76,12 +77,14 @@ def _joined(sets: list[Mixtures]) -> Mixtures:
     # One mixture on two instruments must not be both trained and tested on.
     samples = np.unique(truth, axis=0, return_inverse=True)[1].ravel()
     batches = None
-    if first.labels.batches is not None:
-        own = [
-            each.labels.groups if each.labels.batches is None else each.labels.batches
+    if any(each.labels.batches is not None for each in sets):
+        # Nor must one patient or batch, which the tables know by one name.
+        batches = numbered(
+            key
             for each in sets
-        ]
-        batches = np.unique(np.concatenate(own) * len(sets) + instruments, return_inverse=True)[1]
+            for key in each.labels.batch_names
+            or map(tuple, _in_order(each.labels, names, units).tolist())
+        )
         samples = np.unique(groups * len(sets) + instruments, return_inverse=True)[1]
     return replace(
         first,
@@ -138,7 +141,7 @@ def by_standards(home: Regression, other: Mixtures, order: Regression) -> Iterat
     ):
         result = results[:, home.names.index(name)]
         try:
-            curve = fit_curve(truth, result, 0 * result, other.labels.groups)
+            curve = fit_curve(truth, result, 0 * result, other.labels.groups, other.labels.held_out)
         except InputError:
             yield np.inf
         else:

@@ -214,8 +214,8 @@ def _batch_of_each_sample(labels: Labels) -> Indices | None:
         return None
     if (count := labels.batches.max() + 1) < FEWEST_FOLDS:
         log.warning(
-            "validating by batch needs %d, and the table has %d. It is done by sample, so a new "
-            "batch may have a larger error than is printed",
+            "validating by batch or patient needs %d, and the table has %d. It is done by sample, "
+            "so a new one may have a larger error than is printed",
             *(FEWEST_FOLDS, count),
         )
         return None
