@@ -20,6 +20,7 @@ from ramand.export.maps import require_results
 from ramand.export.results import Backing, ScanResults
 from ramand.pipeline.config.bundle import WIRING
 from ramand.pipeline.config.writing import as_toml
+from ramand.pipeline.vouching import basis_of_errors
 from ramand.protocol.events import Block
 
 _MOST_PEAKS, _MOST_LISTED, _MOST_CURVES = 4, 200, 8
@@ -62,6 +63,8 @@ def _parts(results: ScanResults, picture: Path) -> Iterator[str]:
     yield from (f'<p class="caution">{_text(each)}</p>' for each in cautions)
     yield "<h2>Results</h2>" + figure
     yield _table(("Output", "Detected in", "Mean", "Highest"), summary.lines())
+    if backing is not None:
+        yield _tag("p", basis_of_errors(backing.model.setup))
     yield "<h2>Flags</h2>"
     flags = [
         (flag.name, _share(count, results.count), f"{MEANINGS[flag]} {ADVICE.get(flag, '')}")

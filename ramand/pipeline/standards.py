@@ -1,5 +1,6 @@
 """`[standards]`: results corrected by known mixtures."""
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,10 +15,12 @@ from ramand.unmix.interface import Fit
 from ramand.unmix.settings import Settings
 from ramand.unmix.standards import Curve, fit_curve
 
+log = logging.getLogger(__name__)
+
+# Results in the table's own unit are seldom off by this factor, unless a unit is wrong.
+_GROSS = 5.0
 # A result is beyond the standards if it is outside by this many errors and this share of them.
 _SIGMAS_BEYOND, _SHARE_BEYOND = 2.0, 0.05
-# To a model, a new instrument's spectra are all strange. These many times its standards' are.
-_CHI2_OVER_STANDARDS = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,6 @@ class Standards:
     is_bounded: bool
     """Whether the method gives no negative amounts."""
     usual_chi2: float
-    worst_chi2: float
-    """Of a model's standards, if they are unlike its training; else 0."""
 
     @classmethod
     def fitted(cls, setup: Setup, labels: Labels, result: Result) -> "Standards":
@@ -46,10 +47,9 @@ class Standards:
                 own = result.stderr[rows, k] * (not is_model)
                 kept, results = labels.of(rows), result.concentration[rows, k]
                 curves[k] = fit_curve(truth[rows], results, own, kept.groups, kept.held_out)
-        is_new = np.mean(result.flags & Flag.UNLIKE_TRAINING > 0) > 0.5
-        worst_chi2 = _CHI2_OVER_STANDARDS * float(np.nanmax(result.chi2)) if is_new else 0.0
+            _note_gross_factor(setup, k, labels.units[labels.names.index(name)], curves[k])
         is_bounded = setup.analysis.method not in ("cls", "hla", "calibration")
-        return cls(curves, setup.analysis, is_bounded, usual_chi2, worst_chi2)
+        return cls(curves, setup.analysis, is_bounded, usual_chi2)
 
     def apply(self, fit: Fit, pairs: Indices) -> Fit:
         """Changes the fit's arrays."""
@@ -78,10 +78,29 @@ class Standards:
             )
             fit.concentration[:, k], fit.stderr[:, k] = amount, stderr
             fit.detected[:, k], fit.detection_limit[:, k] = is_detected, limit
-        fit.flags[fit.chi2 < self.worst_chi2] &= ~np.uint32(Flag.UNLIKE_TRAINING)
         if fit.covariance is None:
             return fit
         covariance = fit.covariance.copy()
         for column, (j, k) in enumerate(pairs.tolist()):
             covariance[:, column] *= gains.get(j, 1) * gains.get(k, 1)
         return replace(fit, covariance=covariance)
+
+
+def _note_gross_factor(setup: Setup, k: int, table_unit: str, curve: Curve) -> None:
+    """A band, or a reference of no stated concentration, is on a scale that the table sets."""
+    if setup.regression is not None and k < len(setup.regression.names):
+        unit = setup.regression.units[k]
+    elif k < len(setup.references) and (
+        setup.references[k].unit or setup.references[k].concentration != 1
+    ):
+        unit = setup.references[k].unit
+    else:
+        return
+    ends = np.array([curve.truth.min(), curve.truth.max()])
+    factor = float(np.ptp(ends) / np.ptp(curve.response.of(ends)))
+    if table_unit in ("", unit) and not 1 / _GROSS < factor < _GROSS:
+        log.warning(
+            "[standards] multiply the results of %r by %.3g. If the table is not in %s, put its "
+            "unit in brackets after the heading; else check the standards' exposure",
+            *(setup.names[k], factor, unit or "the component's unit"),
+        )

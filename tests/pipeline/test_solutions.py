@@ -125,3 +125,18 @@ def test_a_band_leaves_the_fit_alone_and_must_be_on_the_axis():
     )
     with pytest.raises(InputError, match="cover"):
         banded.process(counts, axis=AXIS / 2)
+
+
+@pytest.mark.parametrize(
+    ("unit", "column", "factor", "is_noted"),
+    [
+        ("g/L", "a", 1000, True),
+        ("g/L", "a", 2, False),
+        ("g/L", "a (mg/L)", 1000, False),
+        ("", "a", 1000, False),
+    ],
+)
+def test_a_gross_correction_is_noted(tmp_path, caplog, unit, column, factor, is_noted):
+    setup = calibrated(tmp_path, factor * np.linspace(0, 2, 5), lambda c: c / factor, column)
+    make_pipeline(**setup, component={"unit": unit})
+    assert ("multiply the results of 'a' by" in caplog.text) == is_noted

@@ -109,7 +109,7 @@ def training():
 
 def transfer():
     """Semi-synthetic: a sugar model on a second instrument, given ten wells measured there."""
-    data, found = Sugars(5), []
+    data, found, flagged = Sugars(5), [], []
     home = data.counts - float(SUGARS_DETECTOR["bias"])
     away, axis = on_another_instrument(data)
     for seed in range(3):
@@ -124,9 +124,13 @@ def transfer():
         results = [pipelines[0].process(home[new], axis=data.axis)]
         results += [each.process(away[new], axis=axis) for each in pipelines]
         found.append([_rms(each.concentration - data.truth[new, :4]) for each in results])
+        seen = results[2], pipelines[1].process(home[new], axis=data.axis)
+        flagged.append([np.mean(each.flags & 256 > 0) for each in seen])
     errors = np.mean(found, axis=0)
     names = "At home", "Elsewhere, as it is", "With [standards]", "Trained on both"
     table(["Model", "RMSE", "Ratio"], [*zip(names, errors, errors / errors[0], strict=True)])
+    shares = [f"{each:.0%}" for each in np.mean(flagged, axis=0)]
+    table(["With [standards], unlike training: there", "At home"], [shares])
 
 
 def _sets():

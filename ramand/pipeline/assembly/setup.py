@@ -16,7 +16,7 @@ from ramand.pipeline.ahead import compile_ahead
 from ramand.pipeline.assembly.detector import assemble_axis, assemble_detector
 from ramand.pipeline.assembly.measurements import measurements_of
 from ramand.pipeline.assembly.references import make_reference, stated_exposures
-from ramand.pipeline.assembly.standards import read_standards
+from ramand.pipeline.assembly.standards import read_standards, with_standards
 from ramand.pipeline.columns import columns_of, reserved_columns
 from ramand.pipeline.config.labels import Labels
 from ramand.pipeline.config.library import reference_spectra
@@ -208,8 +208,8 @@ def assemble(config: Config) -> Setup:
             claim(output.name)
     setup = replace(setup, measurements=measurements)
     if config.standards is not None:
-        setup = replace(
-            setup, standards=read_standards(config.standards, config.detector, setup.names)
+        setup = with_standards(
+            setup, *read_standards(config.standards, config.detector, setup.names)
         )
     for ratio in config.ratio:
         with concerning(f"ratio {ratio.name!r}"):

@@ -2,18 +2,27 @@
 
 import logging
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ramand.base.errors import InputError, concerning
+from ramand.detector.correction import Correction
 from ramand.pipeline.config.detector import DetectorTable
 from ramand.pipeline.config.inputs import reading_options
 from ramand.pipeline.config.labels import Labels, read_labels
 from ramand.pipeline.config.schema import StandardsTable
 from ramand.readers import read_spectra
 from ramand.spectra import Spectra
+from ramand.unmix.regression import Predictor, Regression
+
+if TYPE_CHECKING:
+    from ramand.pipeline.assembly.setup import Setup
 
 log = logging.getLogger(__name__)
+
+# If more than this share of the standards are unlike a model's training, they are from elsewhere.
+_FOREIGN = 0.2
 
 
 def read_standards(
@@ -22,8 +31,7 @@ def read_standards(
     with concerning("[standards]"):
         spectra = read_spectra(table.spectra, **reading_options(detector))
         labels = read_labels(table.table, len(spectra), spectra.names)
-        own = {name.casefold(): name for name in names} | {name: name for name in names}
-        found = [own.get(name) or own.get(name.casefold()) for name in labels.names]
+        found = [None if k is None else names[k] for k in labels.places_among(names)]
         if not any(found):
             raise InputError(
                 f"the table's columns ({', '.join(labels.names)}) name no component. "
@@ -42,3 +50,39 @@ def read_standards(
         units=tuple(labels.units[k] for k in kept),
         concentration=labels.concentration[:, kept],
     )
+
+
+def with_standards(setup: "Setup", spectra: Spectra, labels: Labels) -> "Setup":
+    setup = replace(setup, standards=(spectra, labels))
+    if (whole := setup.regression) is None:
+        return setup
+    with concerning("[standards] spectra"):
+        axis = setup.axis_for(len(spectra.axis), spectra.axis)
+        own = whole.for_axis(axis)
+        moved = _judging_by(setup, own, replace(spectra, axis=axis), labels)
+    others = tuple(moved if each is own else each for each in whole.others)
+    return replace(setup, regression=replace(moved if own is whole else whole, others=others))
+
+
+def _judging_by(
+    setup: "Setup", regression: Regression, spectra: Spectra, labels: Labels
+) -> Regression:
+    """A correction holds for spectra like its standards, and no longer for the training set's."""
+    # These need SciPy, which is slow to import.
+    from ramand.unmix.regression.transfer import carried_over
+    from ramand.unmix.standards import FEWEST_SAMPLES
+
+    detector = setup.detector.after_dark() if spectra.corrected else setup.detector
+    fitted = setup.fitted(spectra.axis)
+    correction = Correction(detector, spectra.axis, fitted)
+    window = correction.window
+    predictor = Predictor(regression, spectra.axis[window], fitted[window], setup.analysis)
+    exposures = spectra.exposure_s
+    if exposures is None:
+        exposures = np.full(len(spectra), setup.exposure_s)
+    parts = map(predictor.features, correction.runs(spectra.counts, exposures, spectra.readouts))
+    has_data, features, unlike = map(np.concatenate, zip(*parts, strict=True))
+    groups = labels.of(np.flatnonzero(has_data)).groups
+    if len(np.unique(groups)) < FEWEST_SAMPLES or unlike.mean() <= _FOREIGN:
+        return regression
+    return carried_over(regression, features, groups)

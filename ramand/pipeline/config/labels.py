@@ -62,6 +62,12 @@ class Labels:
             return self.groups
         return self.batches
 
+    def places_among(self, names: Sequence[str]) -> list[int | None]:
+        """Of each column, in any case if it is not there as it is spelt."""
+        own = {name.casefold(): k for k, name in enumerate(names)}
+        own |= {name: k for k, name in enumerate(names)}
+        return [own.get(name, own.get(name.casefold())) for name in self.names]
+
     def of(self, rows: Indices) -> "Labels":
         groups, batches = (
             None if each is None else np.unique(each[rows], return_inverse=True)[1]

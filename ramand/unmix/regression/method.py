@@ -11,7 +11,12 @@ from ramand.unmix.baseline import make_spline, spline_rows
 from ramand.unmix.interface import Fit
 from ramand.unmix.regression.repair import Repair, Repaired
 from ramand.unmix.regression.rowwise import power, times
-from ramand.unmix.regression.trained import Regression, brightness_change, residual_and_distance
+from ramand.unmix.regression.trained import (
+    Domain,
+    Regression,
+    brightness_change,
+    residual_and_distance,
+)
 from ramand.unmix.settings import Settings
 
 # Recalibrating the axis, or a bad last pixel, may leave this many of the regression's pixels bare.
@@ -38,22 +43,15 @@ class Predictor:
         self._baselines = np.linalg.qr(spline_rows(spline).T).Q
 
     def fit(self, frames: Frames) -> Fit:
-        regression, domain, settings = self._regression, self._regression.domain, self._settings
-        signal = frames.signal.take(self._pixels, axis=1)
-        empty = (frames.flags & Flag.NO_DATA != 0) | np.isnan(signal).all(axis=1)
-        repaired = self._repair.apply(signal[~empty])
-        rates = repaired.spectra / frames.exposure_s[~empty, None]
-        if self._onto is not None:
-            rates = np.ascontiguousarray(resample(rates, self._axis, self._onto))
-        centred = regression.features.of(rates) - regression.centre
-        residual, distance = residual_and_distance(centred, domain.directions, domain.spread)
-        unlike = (residual > domain.residual_limit) | (distance > domain.distance_limit)
-        unlike |= self._is_biased(centred)
+        regression, settings = self._regression, self._settings
+        empty, repaired, features = self._prepared(frames)
+        centred = features - regression.centre
+        strangeness, unlike = self._judged(features)
 
-        concentration, stderr = np.full((2, len(signal), len(regression.names)), np.nan)
-        chi2, durbin_watson, misfit = np.full((3, len(signal)), np.nan)
+        concentration, stderr = np.full((2, len(empty), len(regression.names)), np.nan)
+        chi2, durbin_watson, misfit = np.full((3, len(empty)), np.nan)
         concentration[~empty] = times(centred, regression.coefficients.T) + regression.intercept
-        chi2[~empty] = residual / domain.usual_residual
+        chi2[~empty] = strangeness
         # The held-out error was that of whole spectra, as noisy as the training set's.
         lost = times(repaired.filled.astype(np.float64), self._reliance.T)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -65,6 +63,9 @@ class Predictor:
 
         flags = frames.flags.copy()
         flags[empty] |= int(Flag.NO_DATA)
+        if regression.elsewhere is not None:
+            # Another instrument's bands may all be too narrow for the training set's shapes.
+            repaired.flags[:] &= ~np.uint32(Flag.UNLIKE_TRAINING)
         flags[~empty] |= repaired.flags | unlike * np.uint32(Flag.UNLIKE_TRAINING)
         return Fit(
             concentration=concentration,
@@ -77,13 +78,45 @@ class Predictor:
             detection_limit=settings.limit_sigmas * stderr,
         )
 
-    def _is_biased(self, centred: Floats) -> Mask:
-        """Whether it is dimmer or brighter than in training, by enough to matter."""
-        regression, domain = self._regression, self._regression.domain
+    def features(self, frames: Frames) -> tuple[Mask, Floats, Mask]:
+        """The frames that hold data, their features, and whether those are unlike training."""
+        empty, repaired, features = self._prepared(frames)
+        is_mangled = repaired.flags & Flag.UNLIKE_TRAINING > 0
+        return ~empty, features, self._judged(features)[1] | is_mangled
+
+    def _prepared(self, frames: Frames) -> tuple[Mask, Repaired, Floats]:
+        signal = frames.signal.take(self._pixels, axis=1)
+        empty = (frames.flags & Flag.NO_DATA != 0) | np.isnan(signal).all(axis=1)
+        repaired = self._repair.apply(signal[~empty])
+        rates = repaired.spectra / frames.exposure_s[~empty, None]
+        if self._onto is not None:
+            rates = np.ascontiguousarray(resample(rates, self._axis, self._onto))
+        return empty, repaired, self._regression.features.of(rates)
+
+    def _judged(self, features: Floats) -> tuple[Floats, Mask]:
+        """Each one's residual over the usual, and whether it is beyond a limit."""
+        regression, elsewhere = self._regression, self._regression.elsewhere
+        centre, domain = regression.centre, regression.domain
+        residual, distance = residual_and_distance(
+            features - centre, domain.directions, domain.spread
+        )
+        unlike = np.zeros(len(features), np.bool_)
+        if elsewhere is not None:
+            unlike = (residual < elsewhere.reach[0]) | (residual > elsewhere.reach[1])
+            centre, domain = elsewhere.centre, elsewhere.domain
+            residual, distance = residual_and_distance(
+                features - centre, domain.directions, domain.spread
+            )
+        unlike |= (residual > domain.residual_limit) | (distance > domain.distance_limit)
+        return residual / domain.usual_residual, unlike | self._is_biased(features, centre, domain)
+
+    def _is_biased(self, features: Floats, centre: Floats, domain: Domain) -> Mask:
+        """Whether it is dimmer or brighter than the domain's, by enough to matter."""
+        regression = self._regression
         if regression.features.unit_norm or not domain.brightness_limit:
-            return np.zeros(len(centred), np.bool_)
-        change = brightness_change(centred, regression.centre, domain.directions, domain.spread)
-        response = times(centred + regression.centre, regression.coefficients.T)
+            return np.zeros(len(features), np.bool_)
+        change = brightness_change(features - centre, centre, domain.directions, domain.spread)
+        response = times(features, regression.coefficients.T)
         bias = abs(change[:, None] * response) > regression.rmse * abs(1 + change[:, None])
         return np.asarray((abs(change) > domain.brightness_limit) & bias.any(axis=1))
 

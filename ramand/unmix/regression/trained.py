@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ramand.base.arrays import Floats
+from ramand.base.arrays import Floats, Mask
 from ramand.unmix.regression.features import Features
 from ramand.unmix.regression.rowwise import power, times
 
@@ -23,6 +23,20 @@ class Domain:
     distance_limit: float
     brightness_limit: float | None = None
     """Of `brightness_change`, if that is known."""
+
+    def excludes(self, centred: Floats) -> Mask:
+        residual, distance = residual_and_distance(centred, self.directions, self.spread)
+        return (residual > self.residual_limit) | (distance > self.distance_limit)
+
+
+@dataclass(frozen=True, eq=False)
+class Elsewhere:
+    """Where the features of another instrument's standards lie."""
+
+    centre: Floats
+    domain: Domain
+    reach: tuple[float, float]
+    """The least and the most that the training set's directions leave of its spectra."""
 
 
 def brightness_change(
@@ -72,6 +86,8 @@ class Regression:
     """How it was trained, for people."""
     others: tuple["Regression", ...] = ()
     """Each for one further instrument, which is known by its axis."""
+    elsewhere: Elsewhere | None = None
+    """Takes the place of `domain`. It comes from a config, and is not in the file."""
 
     def for_axis(self, axis: Floats) -> "Regression":
         """The one whose instrument has as many pixels, at the nearest shifts; else this."""

@@ -18,6 +18,7 @@ from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import Config, load_config
 from ramand.pipeline.core import Pipeline
 from ramand.pipeline.insight import curves_of, measure_drift
+from ramand.pipeline.vouching import basis_of_errors
 from ramand.protocol.events import as_spectra
 from ramand.recording.sources import open_source
 from ramand.spectra import Spectra
@@ -43,6 +44,7 @@ def check_config(
     with concerning(config), announcing_compilation():
         pipeline = Pipeline(setup := assemble(tables))
         print_expected_performance(setup, pipeline, sample)
+    click.echo(printable(basis_of_errors(setup)))
     if curves := curves_of(pipeline):
         click.echo("\n".join(curve_lines(setup, curves)))
         _plot(plot, config, setup, curves)

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.base.errors import InputError
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.config.detector import DetectorTable
 from ramand.pipeline.config.labels import Labels
 from ramand.spectra.types import Raw, Spectra
 from ramand.workbench.compare.contenders import Contender
-from ramand.workbench.train.fitting import train_regression
+from ramand.workbench.train.fitting import note_odd_samples, train_regression
 from ramand.workbench.train.mixtures import prepare
 from ramand.workbench.train.recipes import Recipe
 
@@ -38,18 +37,12 @@ class Score:
 
 def fitted_scores(contender: Contender, spectra: Spectra, labels: Labels) -> Iterator[Score]:
     result = contender.process(Raw.of(spectra))
-    if not set(labels.names) & set(result.names):
-        raise InputError(
-            f"the table's columns ({', '.join(labels.names)}) name no component of the config. "
-            "Spell them alike."
-        )
-    for name, truth in zip(labels.names, labels.concentration.T, strict=True):
-        if name in result.names:
-            k = result.names.index(name)
+    for k, truth in zip(labels.places_among(result.names), labels.concentration.T, strict=True):
+        if k is not None:
             alarms = result.detected[truth == 0, k]
             yield Score(
                 contender.method,
-                name,
+                result.names[k],
                 result.units[k],
                 truth,
                 result.concentration[:, k],
@@ -65,6 +58,7 @@ def trained_scores(
     """The estimates are from nested cross-validation; the speed is the final regression's."""
     mixtures = prepare(spectra, labels, detector, None, setup.analysis.range_cm1)
     regression, validation = train_regression(mixtures, recipe)
+    note_odd_samples(mixtures, validation)
     contender = Contender(
         replace(setup.fit_alone(), references=(), regression=regression),
         "calibration",
@@ -75,8 +69,8 @@ def trained_scores(
             f"{recipe.method}{' --normalise' * bool(recipe.normalise)}",
             name,
             labels.units[k],
-            mixtures.labels.concentration[:, k],
-            validation.predicted[:, k],
+            mixtures.labels.concentration[~validation.odd, k],
+            validation.predicted[~validation.odd, k],
             float(np.nanmedian(result.detection_limit[:, k])),
             np.nan,
             contender.microseconds,

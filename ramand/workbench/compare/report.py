@@ -4,16 +4,26 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import click
 import numpy as np
+from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+from scipy.special import bdtr
 
+from ramand.base.arrays import Mask
 from ramand.base.plotting import plot_file
+from ramand.base.text import printable
+from ramand.pipeline.assembly import Setup
+from ramand.workbench.compare.audit import Audit, OutputScore
 from ramand.workbench.compare.dilution import Curve
 from ramand.workbench.compare.labelled import Score
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# Intervals that cover less are too narrow by a quarter or more.
+_LEAST_COVERED, _CHANCE = 0.88, 0.01
 
 
 def _table(error: str, rows: Iterable[tuple[str, str, str, float, float, float, float]]) -> Table:
@@ -61,6 +71,55 @@ def scores_table(scores: list[Score]) -> Table:
             for s in scores
         ),
     )
+
+
+def print_audit(audit: Audit, setup: Setup) -> None:
+    click.echo("\nThe config as it stands, with its 95% intervals:\n")
+    headings = "Output", "RMSE", "Covered", "Covered, unflagged", "False alarms"
+    # Indented, so that a program that finds the methods' rows by their names finds no others.
+    table = Table(*headings, box=None)
+    for score in audit.outputs:
+        covered = score.covered[: None if score.output.has_error else 0]
+        table.add_row(
+            Text(score.output.label),
+            f"{np.sqrt(np.mean(score.errors**2)):.3g}" if len(score.errors) else "-",
+            _share(covered),
+            _share(covered[score.is_unflagged[: len(covered)]]),
+            _count(score.alarms),
+        )
+    Console().print(table)
+    if audit.alerts:
+        table = Table("Alert, by sample", "Hits", "Misses", "False alarms", box=None)
+        for each in audit.alerts:
+            due, undue = each.is_raised[each.is_due], each.is_raised[~each.is_due]
+            table.add_row(Text(each.name), _count(due), _count(~due), _count(undue))
+        click.echo()
+        Console().print(table)
+    click.echo("\n" + "\n".join(audit.flagged))
+    if narrow := [repr(each.output.name) for each in audit.outputs if _is_narrow(each)]:
+        remedy = "Give some of these samples as [standards]."
+        if setup.standards is not None:
+            remedy = "Add samples like these to [standards]."
+        click.echo(printable(f"The error bars of {', '.join(narrow)} are too narrow. {remedy}"))
+    if setup.regression is not None:
+        click.echo("If the model was trained on these spectra, it looks better than it is.")
+
+
+def _is_narrow(score: OutputScore) -> bool:
+    covered = score.covered[score.is_unflagged]
+    if not (score.output.has_error and len(covered)):
+        return False
+    return bool(
+        covered.mean() < _LEAST_COVERED and bdtr(covered.sum(), len(covered), 0.95) < _CHANCE
+    )
+
+
+def _share(marks: Mask) -> str:
+    return f"{marks.mean():.0%} of {len(marks)}" if len(marks) else "-"
+
+
+def _count(marks: Mask) -> str:
+    return f"{marks.sum()} of {len(marks)}" if len(marks) else "-"
 
 
 def plot_curves(curves: list[Curve], path: Path) -> None:

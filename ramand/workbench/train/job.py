@@ -28,7 +28,7 @@ from ramand.spectra import Spectra
 from ramand.unmix.regression import Regression, save_regression
 from ramand.workbench.outputs import refuse_to_overwrite
 from ramand.workbench.progress import progress_bar
-from ramand.workbench.train.fitting import train_regression
+from ramand.workbench.train.fitting import note_odd_samples, train_regression
 from ramand.workbench.train.mixtures import Mixtures, prepare
 from ramand.workbench.train.recipes import Recipe
 from ramand.workbench.train.transfer import by_standards, newcomers, pooled
@@ -73,7 +73,7 @@ def train_on_files(
     save_regression(replace(regression, others=tuple(others)), output)
 
     click.echo(f"{regression.description}\n")
-    _print_errors(mixtures.labels, validation)
+    _print_errors(mixtures.labels.of(np.flatnonzero(~validation.odd)), validation)
     if len(sets) > 1:
         with suppress(InputError):  # the first may have too few samples
             is_alone = together == sets[:1]
@@ -127,14 +127,19 @@ def _by_axis(source: Path, detector: DetectorTable) -> list[Spectra]:
 def _trained(mixtures: Mixtures, recipe: Recipe, label: str) -> tuple[Regression, Validation]:
     with progress_bar() as progress:
         task = progress.add_task(label, total=None)
-        return train_regression(
+        regression, validation = train_regression(
             mixtures, recipe, lambda done, total: progress.update(task, completed=done, total=total)
         )
+    note_odd_samples(mixtures, validation)
+    return regression, validation
 
 
 def _errors(mixtures: Mixtures, validation: Validation) -> list[Floats]:
     squares = (validation.predicted - mixtures.labels.concentration) ** 2
-    return [np.sqrt(squares[rows].mean(axis=0)) for rows in mixtures.by_instrument]
+    return [
+        np.sqrt(squares[rows[~validation.odd[rows]]].mean(axis=0))
+        for rows in mixtures.by_instrument
+    ]
 
 
 def _print_transfer(number: int, labels: Labels, together: Floats, corrected: Floats) -> None:

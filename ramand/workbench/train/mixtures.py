@@ -37,6 +37,16 @@ class Mixtures:
     instruments: Indices | None = None
     """(n,) counted from 0, if there are several."""
 
+    def of(self, kept: Indices) -> "Mixtures":
+        instruments = None if self.instruments is None else self.instruments[kept]
+        return replace(
+            self,
+            rates=self.rates[kept],
+            labels=self.labels.of(kept),
+            rows=self.rows[kept],
+            instruments=instruments,
+        )
+
     @property
     def by_instrument(self) -> list[Indices]:
         each = np.zeros(len(self.rates), np.int64) if self.instruments is None else self.instruments

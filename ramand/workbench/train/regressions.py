@@ -10,12 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 
 from ramand.base.arrays import Floats
+from ramand.unmix.regression.folds import NEGLIGIBLE, principal_components
 
-# As a share of all the variance: below this a direction is the rounding error of X'X.
-_NEGLIGIBLE = 1e-13
 # Shares of the trace of X'X, so that they suit spectra of any brightness.
 _PENALTIES = np.logspace(-1, -10, 19)
 
@@ -31,7 +29,7 @@ class Regression:
 def pls2(xx: Floats, xy: Floats, most: int) -> Floats:
     """NIPALS's result by the kernel algorithm of Dayal and MacGregor, which deflates X'Y alone."""
     rotations, loadings = np.zeros((2, most, len(xx)))
-    steps, floor = np.zeros((most, *xy.shape)), _NEGLIGIBLE * np.trace(xx)
+    steps, floor = np.zeros((most, *xy.shape)), NEGLIGIBLE * np.trace(xx)
     for i in range(most):
         weight = _leading_direction(xy)
         rotation = weight - (loadings[:i] @ weight) @ rotations[:i]
@@ -52,7 +50,7 @@ def pls2(xx: Floats, xy: Floats, most: int) -> Floats:
 def simpls(xx: Floats, xy: Floats, most: int) -> Floats:
     """De Jong's SIMPLS: X'Y is kept orthogonal to the loadings found so far."""
     loadings, remaining = np.zeros((most, len(xx))), xy
-    steps, floor = np.zeros((most, *xy.shape)), _NEGLIGIBLE * np.trace(xx)
+    steps, floor = np.zeros((most, *xy.shape)), NEGLIGIBLE * np.trace(xx)
     for i in range(most):
         weight = _leading_direction(remaining)
         loading = xx @ weight
@@ -92,18 +90,6 @@ def opls(xx: Floats, xy: Floats, most: int) -> Floats:
             slopes = np.linalg.lstsq(gram[:rank, :rank], cross[:rank], rcond=1e-12)[0]
             path.append(weights[:, :rank] @ slopes)
     return np.array(path)
-
-
-def principal_components(xx: Floats, most: int) -> tuple[Floats, Floats]:
-    """The largest eigenvalues that are not negligible, falling, and their vectors as rows."""
-    size = len(xx)
-    values, vectors = (
-        eigh(xx, driver="evd")
-        if most >= size
-        else eigh(xx, subset_by_index=(size - most, size - 1))
-    )
-    kept = np.flatnonzero(values > _NEGLIGIBLE * abs(np.trace(xx)))[::-1]
-    return values[kept].astype(np.float64), np.ascontiguousarray(vectors.T[kept], np.float64)
 
 
 def _leading_direction(xy: Floats) -> Floats:

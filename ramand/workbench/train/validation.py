@@ -8,7 +8,8 @@ i and j serves twice: on j when i is tested, and on i when j is.
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from ramand.base.errors import InputError
 from ramand.pipeline.config.labels import Labels
 from ramand.spectra.axis import span
 from ramand.unmix.regression.features import HAT_REACH, Features, mean_wavelet
-from ramand.workbench.train.folds import Folded, Moments, deal
+from ramand.unmix.regression.folds import Folded, Moments, deal
 from ramand.workbench.train.mixtures import Mixtures
+from ramand.workbench.train.odd import odd_samples
 from ramand.workbench.train.recipes import FEWEST_FOLDS, Recipe
 from ramand.workbench.train.regressions import REGRESSIONS
 
@@ -48,6 +50,10 @@ class Validation:
     place: int
     """With `features`, the settings that all the folds together choose."""
     setting: str
+    odd: Mask
+    """(n,) the spectra of samples that the rest cannot predict, and that the errors leave out."""
+    is_odd_left_out: bool = False
+    """Whether the regression does too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +61,18 @@ class _Set:
     rates: Floats
     truth: Floats
     folds: Indices
+    samples: Indices
+
+
+class _Scores(NamedTuple):
+    squares: Floats
+    """(candidates, settings, n, k) held-out squared errors of what the scheme tests on."""
+    nested: Floats
+    """(n, k) those by the choice of the other folds."""
+    predicted: Floats
+    by_fold: list[Features]
+    choice: int
+    place: int
 
 
 class Trial:
@@ -71,20 +89,21 @@ class Trial:
         kept_together = np.arange(samples) if batch_of is None else batch_of
         self._count = min(recipe.folds, int(kept_together.max()) + 1)
         folds = deal(int(kept_together.max()) + 1, self._count)[kept_together]
-        self.singles = _Set(mixtures.rates, truth, folds[groups])
+        self.singles = _Set(mixtures.rates, truth, folds[groups], groups)
         rates, amounts = (
             np.array([each[groups == group].mean(axis=0) for group in range(samples)])
             for each in (mixtures.rates, truth)
         )
-        means = _Set(rates, amounts, folds)
+        means = _Set(rates, amounts, folds, np.arange(samples))
         self._training = means if recipe.scheme == "cvaa" else self.singles
         self._testing = self.singles if recipe.scheme == "cvd" else means
         fewest = np.sort(np.bincount(self._training.folds))[:-2].sum()
         self._most = int(min(_MOST_COMPONENTS, fewest - 1, len(self._axis)))
 
-    def validate(self, progress: Progress | None = None) -> Validation:
-        candidates, testing = self._candidates(), self._testing
-        total, done = len(candidates) * self._count * (self._count + 1) // 2, 0
+    def validate(self, progress: Progress | None = None, excuses: bool = True) -> Validation:
+        """Unless it `excuses`, no sample is odd."""
+        candidates, singles, testing = self._candidates(), self.singles, self._testing
+        total = done = 0
 
         def advance() -> None:
             nonlocal done
@@ -92,25 +111,52 @@ class Trial:
             if progress is not None:
                 progress(done, total)
 
-        scored = [self._score(features, advance) for features in candidates.values()]
-        inner, outer, singles = (np.array(each) for each in zip(*scored, strict=True))
-        kinds = [(len(each.axis), each.unit_norm) for each in candidates.values()]
-        kin = np.array([[a == b for b in kinds] for a in kinds])
-        predicted, nested = np.empty_like(self.singles.truth), np.zeros(testing.truth.shape[1])
-        for fold in range(self._count):
-            choice, place = _best(inner[:, fold], testing.truth[testing.folds != fold], kin)
-            held = self.singles.folds == fold
-            predicted[held] = singles[choice, place, held]
-            nested += outer[choice, fold, place]
-        choice, place = _best(outer.sum(axis=1), testing.truth, kin)
-        name, features = list(candidates.items())[choice]
+        def scored(named: dict[str, Features], say: Floats) -> _Scores:
+            nonlocal total
+            total += len(named) * self._count * (self._count + 1) // 2
+            parts = [self._score(features, say, advance) for features in named.values()]
+            inner, tested, single = map(np.array, zip(*parts, strict=True))
+            kinds = [(len(each.axis), each.unit_norm) for each in named.values()]
+            kin = np.array([[a == b for b in kinds] for a in kinds])
+            truth, folds = testing.truth, range(self._count)
+            by_fold = [_best(inner[:, k], truth[testing.folds != k], kin) for k in folds]
+            squares = (tested - truth) ** 2
+            choice, place = _best((squares * say).sum(axis=2), truth, kin)
+            return _Scores(
+                squares,
+                _as_chosen(squares, by_fold, testing),
+                _as_chosen(single, by_fold, singles),
+                [list(named.values())[each] for each, _ in by_fold],
+                choice,
+                place,
+            )
+
+        scores = scored(candidates, np.ones_like(testing.truth))
+        odd = np.zeros(len(singles.truth), np.bool_)
+        if excuses:
+            errors, by_fold = scores.predicted - singles.truth, scores.by_fold
+            odd = odd_samples(
+                errors,
+                singles.truth,
+                singles.samples,
+                singles.folds,
+                lambda fold: self.values(by_fold[fold], singles.rates),
+            )
+        usual = ~np.isin(testing.samples, singles.samples[odd])
+        if odd.any() and not list(candidates.values())[scores.choice].unit_norm:
+            # Its error has drowned the others', by which the settings are to be chosen.
+            is_kept = [not each.unit_norm for each in candidates.values()]
+            say = _say(scores.squares[is_kept], scores.nested[usual].mean(axis=0), testing, usual)
+            scores = scored(candidates := dict(compress(candidates.items(), is_kept)), say)
+        name, features = list(candidates.items())[scores.choice]
         return Validation(
-            predicted=predicted,
-            rmse=np.sqrt(nested / len(testing.truth)),
-            flattered_rmse=np.sqrt(outer[choice, :, place].sum(axis=0) / len(testing.truth)),
+            predicted=scores.predicted,
+            rmse=np.sqrt(scores.nested[usual].mean(axis=0)),
+            flattered_rmse=np.sqrt(scores.squares[scores.choice, scores.place, usual].mean(axis=0)),
             features=features,
-            place=place,
-            setting=name + self._regression.setting(place, len(nested)),
+            place=scores.place,
+            setting=name + self._regression.setting(scores.place, testing.truth.shape[1]),
+            odd=odd,
         )
 
     def fit(self, features: Features, place: int) -> tuple[Floats, Floats, Floats]:
@@ -139,9 +185,10 @@ class Trial:
         }
 
     def _score(
-        self, features: Features, advance: Callable[[], None]
+        self, features: Features, say: Floats, advance: Callable[[], None]
     ) -> tuple[Floats, Floats, Floats]:
-        """Inner and outer squared errors (folds, settings, k), and predictions (settings, n, k)."""
+        """Inner squared errors (folds, settings, k), weighed by `say` (n, k); and held-out
+        predictions (settings, n, k) of what is tested on, and of single spectra."""
         training, testing, singles = self._training, self._testing, self.singles
         values = {each: self.values(features, each.rates) for each in {training, testing, singles}}
         folded = Folded(values[training], training.truth, training.folds)
@@ -152,30 +199,50 @@ class Trial:
             return np.tensordot(centred, path, (1, 1)).transpose(1, 0, 2) + moments.y_mean
 
         def squared_error(moments: Moments, path: Floats, fold: int) -> Floats:
-            errors = predict(moments, path, testing, fold) - testing.truth[testing.folds == fold]
-            total: Floats = (errors**2).sum(axis=1)
+            held = testing.folds == fold
+            errors = predict(moments, path, testing, fold) - testing.truth[held]
+            total: Floats = (say[held] * errors**2).sum(axis=1)
             return total
 
-        outer, predictions = [], []
+        parts: dict[_Set, list[Floats]] = {each: [] for each in values}
         for fold in range(self._count):
             moments = folded.without(fold)
             path = self._path(moments, (fold,))
-            outer.append(squared_error(moments, path, fold))
-            predictions.append(predict(moments, path, singles, fold))
+            for rows, predictions in parts.items():
+                predictions.append(predict(moments, path, rows, fold))
             advance()
-        inner = np.zeros(np.shape(outer))
+        inner = np.zeros((self._count, len(path), say.shape[1]))
         for pair in combinations(range(self._count), 2):
             moments = folded.without(*pair)
             path = self._path(moments, pair)
             for tested, other in (pair, pair[::-1]):
                 inner[tested] += squared_error(moments, path, other)
             advance()
-        in_file_order = np.argsort(np.argsort(singles.folds, kind="stable"))
-        return inner, np.array(outer), np.concatenate(predictions, axis=1)[:, in_file_order]
+        in_file_order = {
+            rows: np.concatenate(each, axis=1)[:, np.argsort(np.argsort(rows.folds, kind="stable"))]
+            for rows, each in parts.items()
+        }
+        return inner, in_file_order[testing], in_file_order[singles]
 
     def _path(self, moments: Moments, held: tuple[int, ...]) -> Floats:
         scale = _scale(self._training.truth[~np.isin(self._training.folds, held)])
         return self._regression.path(moments.xx, moments.xy / scale, self._most) * scale
+
+
+def _as_chosen(predictions: Floats, chosen: list[tuple[int, int]], rows: _Set) -> Floats:
+    """(n, k) of (candidates, settings, n, k), each by the choice of its own fold."""
+    choice, place = np.array(chosen)[rows.folds].T
+    return predictions[choice, place, np.arange(len(rows.folds))]
+
+
+def _say(squares: Floats, ordinary: Floats, rows: _Set, usual: Mask) -> Floats:
+    """(n, k) weights, by which an odd sample counts as an ordinary one, where it does best."""
+    say = np.ones_like(rows.truth)
+    for sample in np.unique(rows.samples[~usual]):
+        own = rows.samples == sample
+        best = np.median(squares[:, :, own].mean(axis=2), axis=1).min(axis=0)
+        say[own] = np.divide(ordinary, best, out=np.ones_like(best), where=best > ordinary)
+    return say
 
 
 def _ranges(whole: Floats) -> list[Floats]:

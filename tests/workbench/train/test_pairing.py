@@ -114,7 +114,7 @@ def test_a_patient_is_a_group_and_no_component(read, heading):
 
 
 def test_a_group_must_be_a_column(read):
-    with pytest.raises(InputError, match="no column 'ward'.*sample, a"):
+    with pytest.raises(InputError, match=r"no column 'ward'.*sample, a"):
         read(TABLE, group="ward")
 
 

@@ -61,3 +61,39 @@ def test_a_batch_is_no_analyte_and_a_dim_spectrum_is_flagged(tmp_path):
     assert "8 batches" in said
     usual, dim = (pipeline.process(k * counts).flags & Flag.UNLIKE_TRAINING > 0 for k in (1, 0.8))
     assert usual.mean() < 0.1 < 0.9 < dim.mean()
+
+
+@pytest.mark.parametrize("normalise", ["--normalise", "--no-normalise"])
+def test_standards_from_elsewhere_leave_the_flag_its_sight(tmp_path, normalise):
+    analysis, _ = trained(tmp_path, *known(tmp_path, "first", *measured(40, 0)).values(), normalise)
+    second = known(tmp_path, "second", *measured(10, 1, AXIS))
+    pipeline, good = (
+        make_pipeline({}, analysis=analysis, standards=second),
+        measured(100, 2, AXIS)[0],
+    )
+    at_home, stranger = measured(100, 3)[0], good + 300 * band(120, 10)
+    good, at_home, stranger = (
+        np.mean(pipeline.process(each).flags & Flag.UNLIKE_TRAINING > 0)
+        for each in (good, at_home, stranger)
+    )
+    assert good < 0.1
+    assert min(at_home, stranger) > 0.95
+
+
+def test_the_narrower_bands_of_a_second_instrument_are_not_strange(tmp_path):
+    lines = sum(4000 * band(pixel, 2) for pixel in range(20, 500, 40))
+    (first, truth), (second, levels) = measured(40, 0), measured(10, 1)
+    files = known(tmp_path, "first", gaussian_filter1d(first + lines, 4), truth)
+    analysis, _ = trained(tmp_path, *files.values(), "--no-normalise")
+    standards = known(tmp_path, "second", second + lines, levels)
+    result = make_pipeline({}, analysis=analysis, standards=standards).process(
+        measured(50, 2)[0] + lines
+    )
+    assert np.mean(result.flags & Flag.UNLIKE_TRAINING > 0) < 0.2
+
+
+def test_a_patient_on_two_instruments_is_one_patient(tmp_path):
+    first = known(tmp_path, "first", *measured(40, 0), ward=np.arange(40) // 5)
+    second = known(tmp_path, "second", *measured(10, 1, AXIS), ward=np.arange(10) // 2)
+    arguments = *first.values(), *second.values(), "--group", "ward", "--no-normalise"
+    assert "in 8 batches" in trained(tmp_path, *arguments)[1]

@@ -12,8 +12,8 @@ from sklearn.linear_model import Ridge
 from ramand import InputError, Spectra, read_spectra
 from ramand.pipeline.config.labels import Labels, read_labels
 from ramand.unmix.regression.features import Features, mean_wavelet
+from ramand.unmix.regression.folds import Folded, deal
 from ramand.workbench.train.fitting import train_regression
-from ramand.workbench.train.folds import Folded, deal
 from ramand.workbench.train.mixtures import prepare
 from ramand.workbench.train.recipes import METHODS, SCHEMES, Recipe
 from ramand.workbench.train.regressions import opls, pcr, pls2, ridge, simpls

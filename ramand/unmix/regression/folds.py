@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigh
 
 from ramand.base.arrays import Floats, Indices
+
+# As a share of all the variance: below this a direction is the rounding error of X'X.
+NEGLIGIBLE = 1e-13
 
 
 def deal(samples: int, folds: int) -> Indices:
@@ -21,6 +25,18 @@ class Moments:
     y_mean: Floats
     xx: Floats
     xy: Floats
+
+
+def principal_components(xx: Floats, most: int) -> tuple[Floats, Floats]:
+    """The largest eigenvalues that are not negligible, falling, and their vectors as rows."""
+    size = len(xx)
+    values, vectors = (
+        eigh(xx, driver="evd")
+        if most >= size
+        else eigh(xx, subset_by_index=(size - most, size - 1))
+    )
+    kept = np.flatnonzero(values > NEGLIGIBLE * abs(np.trace(xx)))[::-1]
+    return values[kept].astype(np.float64), np.ascontiguousarray(vectors.T[kept], np.float64)
 
 
 class Folded:

@@ -3,21 +3,23 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from ramand.base.arrays import Floats, Indices
+from ramand.base.arrays import Floats, Indices, Mask
+from ramand.unmix.regression.folds import Folded, Moments, principal_components
 from ramand.unmix.regression.trained import Domain, brightness_change, residual_and_distance
-from ramand.workbench.train.folds import Folded, Moments
-from ramand.workbench.train.regressions import principal_components
 
 _MOST_DIRECTIONS = 20
 # The share of spectra like the training set that each of the two limits is to let through.
 _PASSED = 0.995
 # A residual below this share of the features' variance is rounding error.
 _ROUNDING = 1e-10
-_BRIGHTNESS_SIGMAS = 3.0
+BRIGHTNESS_SIGMAS = 3.0
 
 
-def learn_domain(features: Floats, folds: Indices, samples: int) -> Domain:
-    """The limits come from held-out folds: a spectrum is always close to a subspace it made."""
+def learn_domain(features: Floats, folds: Indices, samples: int, odd: Mask | None = None) -> Domain:
+    """The limits come from held-out folds: a spectrum is always close to a subspace it made.
+
+    Spectra that are `odd` are a part of the subspace, and have no say in the limits.
+    """
     rank = _rank(len(features) - np.bincount(folds).max(), features.shape[1])
     folded = Folded(features, np.empty((len(features), 0)), folds)
     coordinates = folded.coordinates(features)
@@ -30,6 +32,8 @@ def learn_domain(features: Floats, folds: Indices, samples: int) -> Domain:
         change[held] = brightness_change(
             features[held] - centre, centre, folded.on_pixels(directions), spread
         )
+    if odd is not None:
+        residual, distance, change = residual[~odd], distance[~odd], change[~odd]
     directions, spread = _subspace(folded.without(), rank)
     residual = residual.clip(max(_ROUNDING * float(np.sum(spread**2)), np.finfo(float).tiny))
     return Domain(
@@ -39,7 +43,7 @@ def learn_domain(features: Floats, folds: Indices, samples: int) -> Domain:
         residual_limit=_limit(residual, samples),
         # Held out, a spectrum hardly scores on a direction that is only the others' noise.
         distance_limit=_limit(distance.clip(1), samples),
-        brightness_limit=float(_BRIGHTNESS_SIGMAS * np.sqrt(np.mean(change**2))) + _ROUNDING,
+        brightness_limit=float(BRIGHTNESS_SIGMAS * np.sqrt(np.mean(change**2))) + _ROUNDING,
     )
 
 
