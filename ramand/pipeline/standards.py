@@ -100,7 +100,7 @@ def _note_gross_factor(setup: Setup, k: int, table_unit: str, curve: Curve) -> N
     factor = float(np.ptp(ends) / np.ptp(curve.response.of(ends)))
     if table_unit in ("", unit) and not 1 / _GROSS < factor < _GROSS:
         log.warning(
-            "[standards] multiply the results of %r by %.3g. If the table is not in %s, put its "
+            "[standards] multiply the results of %r by %.4g. If the table is not in %s, put its "
             "unit in brackets after the heading; else check the standards' exposure",
             *(setup.names[k], factor, unit or "the component's unit"),
         )

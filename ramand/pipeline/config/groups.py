@@ -62,23 +62,26 @@ def replicates_among(
     """
     varying = table[:, np.ptp(table, axis=0) > 0]
     scaled = varying / varying.std(axis=0)
+    if not scaled.size:
+        return None
     if names is not None and all(names):
         stems = [" ".join(without_last(words_of(name))) or name for name in names]
-        kin = numbered(stems)
+        # A name that is repeated is one sample, which says nothing of the others.
+        rows = np.unique(numbered(names), return_index=True)[1]
+        kin = numbered(stems[row] for row in rows)
         count = int(kin.max()) + 1
-        is_split = len(set(zip(stems, samples.tolist(), strict=True))) > count
-        if is_split and count > 1 and scaled.size:
-            example = [names[row] for row in np.flatnonzero(kin == np.bincount(kin).argmax())[:2]]
-            is_alike = _scatter(scaled, kin) < _ALIKE
+        if 1 < count < len(set(zip(kin.tolist(), samples[rows].tolist(), strict=True))):
+            example = [names[row] for row in rows[kin == np.bincount(kin).argmax()][:2]]
+            is_alike = _scatter(scaled[rows], kin) < _ALIKE
             if is_alike and count >= FEWEST_GROUPS:
                 log.warning("names like %r and %r are taken for replicates of one sample", *example)
                 return _joined(stems, samples.tolist())
             # Wells are named so too, but with no mark before their number.
             is_marked = all(not name.rstrip("0123456789")[-1:].isalpha() for name in names)
-            if is_alike or (is_marked and FEWEST_GROUPS <= count <= len(names) / 2):
+            if is_alike or (is_marked and FEWEST_GROUPS <= count <= len(rows) / 2):
                 log.warning("%r and %r may be replicates. %s", *example, _REMEDY)
                 return None
-    if scaled.size and (length := _run_length(scaled, samples)):
+    if length := _run_length(scaled, samples):
         log.warning("each %d rows nearly agree, and may be replicates. %s", length, _REMEDY)
     return None
 

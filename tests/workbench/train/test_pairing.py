@@ -137,6 +137,8 @@ def test_replicates_with_assays_of_their_own_are_held_out_together(read, caplog,
 def test_replicates_that_are_only_suspected_are_warned_of(read, caplog, rng):
     read(rows("well,a", [f"{r}{c}" for r in "ABCD" for c in "123"], rng.uniform(0, 1, 12)))
     read(rows("sample,a", [f"mix_{n}" for n in range(12)], range(12)))
+    wells = [f"{well}_{plate}" for well, plate in zip("AABCDE", "121111", strict=True)]
+    read(rows("well,a", np.repeat(wells, 4), np.repeat([1, 6, 2, 5, 3, 4], 4)))
     assert not caplog.text
     read(rows("a", PEOPLE + 1 + rng.normal(0, 0.01, 12)))
     assert "each 3 rows" in caplog.text
