@@ -64,7 +64,7 @@ def _parts(results: ScanResults, picture: Path) -> Iterator[str]:
     yield "<h2>Results</h2>" + figure
     yield _table(("Output", "Detected in", "Mean", "Highest"), summary.lines())
     if backing is not None:
-        yield _tag("p", basis_of_errors(backing.model.setup))
+        yield _tag("p", " ".join(basis_of_errors(backing.model.setup)))
     yield "<h2>Flags</h2>"
     flags = [
         (flag.name, _share(count, results.count), f"{MEANINGS[flag]} {ADVICE.get(flag, '')}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ramand.base.arrays import Indices
+from ramand.base.arrays import Indices, Mask
 from ramand.base.errors import InputError, concerning
 from ramand.base.flags import Flag
 from ramand.pipeline.assembly import Setup
@@ -13,12 +13,14 @@ from ramand.pipeline.config.labels import Labels
 from ramand.pipeline.result import Result
 from ramand.unmix.interface import Fit
 from ramand.unmix.settings import Settings
-from ramand.unmix.standards import Curve, fit_curve
+from ramand.unmix.standards import FEWEST_SAMPLES, Curve, fit_curve
 
 log = logging.getLogger(__name__)
 
 # Results in the table's own unit are seldom off by this factor, unless a unit is wrong.
 _GROSS = 5.0
+# A standard this many times stranger than is usual would set the error of all.
+_ODD_CHI2 = 25.0
 # A result is beyond the standards if it is outside by this many errors and this share of them.
 _SIGMAS_BEYOND, _SHARE_BEYOND = 2.0, 0.05
 
@@ -37,9 +39,11 @@ class Standards:
         """`result` is of the standards' spectra."""
         curves, is_model = {}, setup.regression is not None
         usual_chi2 = max(float(np.nanmedian(np.r_[result.chi2, 1])), 1)
+        is_usual = ~_odd(setup, labels, result, usual_chi2)
         for name, truth in zip(labels.names, labels.concentration.T, strict=True):
             k = setup.names.index(name)
-            rows = np.flatnonzero(np.isfinite(result.concentration[:, k] + result.stderr[:, k]))
+            has_result = np.isfinite(result.concentration[:, k] + result.stderr[:, k])
+            rows = np.flatnonzero(has_result & is_usual)
             with concerning(f"[standards] {name!r}"):
                 if not len(rows):
                     raise InputError("every spectrum is blank or saturated. Check the file.")
@@ -84,6 +88,20 @@ class Standards:
         for column, (j, k) in enumerate(pairs.tolist()):
             covariance[:, column] *= gains.get(j, 1) * gains.get(k, 1)
         return replace(fit, covariance=covariance)
+
+
+def _odd(setup: Setup, labels: Labels, result: Result, usual_chi2: float) -> Mask:
+    """The standards that a model which normalises makes nothing of, such as an empty cell."""
+    model = setup.regression
+    odd: Mask = (result.flags & Flag.UNLIKE_TRAINING > 0) & (result.chi2 > _ODD_CHI2 * usual_chi2)
+    is_enough = len(np.unique(labels.groups[~odd])) > FEWEST_SAMPLES
+    if not (model is not None and model.features.unit_norm and odd.any() and is_enough):
+        return np.zeros_like(odd)
+    log.warning(
+        "[standards]: spectrum %d%s is unlike the others, and is left out",
+        *(odd.argmax() + 1, f", like {odd.sum() - 1} more," * bool(odd.sum() > 1)),
+    )
+    return odd
 
 
 def _note_gross_factor(setup: Setup, k: int, table_unit: str, curve: Curve) -> None:

@@ -7,11 +7,8 @@ from ramand.pipeline.assembly import Setup
 _MOST_NAMED = 6
 
 
-def basis_of_errors(setup: Setup) -> str:
-    return " ".join(_sentences(setup))
-
-
-def _sentences(setup: Setup) -> Iterator[str]:
+def basis_of_errors(setup: Setup) -> Iterator[str]:
+    """A line for each kind of output that it has."""
     backgrounds = {each.name for each in setup.references if each.is_background or each.is_solvent}
     names = [each.name for each in setup.measured if each.has_error]
     by_standards: Sequence[str] = ()

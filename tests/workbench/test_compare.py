@@ -80,14 +80,15 @@ def test_the_config_as_it_stands_is_held_to_known_samples(tmp_path, rng):
     }
     rows, said, _ = audited(write_config(tmp_path, **tables), samples)
     assert rows["a"][1:] == ["25% of 40", "25% of 40", "0 of 10"]
-    assert rows["high"] == ["5 of 10", "5 of 10", "0 of 10"]
+    assert rows["high, in samples"] == ["5 of 10", "5 of 10", "0 of 10"]
+    assert rows["high, in spectra"] == ["10 of 20", "10 of 20", "0 of 20"]
     assert "error bars of 'a', 'r' are too narrow" in said
 
     standards = weak_samples(tmp_path, rng, np.linspace(0, 1.5, 8), np.tile([0.8, 1.2], 4), "own")
     config = write_config(tmp_path, **tables, standards=standards)
     rows, said, notes = audited(config, samples)
     assert min(int(rows[name][1].split("%")[0]) for name in "abr") >= 88
-    assert rows["high"] == ["10 of 10", "0 of 10", "0 of 10"]
+    assert rows["high, in samples"] == ["10 of 10", "0 of 10", "0 of 10"]
     assert "too narrow" not in said
     assert "own [standards]" not in notes
     assert "16 of the 16 spectra are the config's own" in audited(config, standards)[2]
@@ -100,7 +101,7 @@ def test_bands_alone_are_tested_though_nothing_can_be_trained(tmp_path, rng):
     bands = [{"name": "peak", "range_cm1": [1020, 1150]}]
     alerts = [{"name": "bright", "watch": "peak", "above": 1}]
     config = write_config(tmp_path, {}, band=bands, alert=alerts, detector=UNIT_GAIN)
-    assert audited(config, files)[0]["bright"] == ["3 of 3", "0 of 3", "-"]
+    assert audited(config, files)[0]["bright, in samples"] == ["3 of 3", "0 of 3", "-"]
 
 
 def test_a_report_says_whether_its_error_bars_have_met_known_samples(tmp_path, rng):

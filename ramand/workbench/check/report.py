@@ -44,7 +44,7 @@ def check_config(
     with concerning(config), announcing_compilation():
         pipeline = Pipeline(setup := assemble(tables))
         print_expected_performance(setup, pipeline, sample)
-    click.echo(printable(basis_of_errors(setup)))
+    click.echo("\n".join(map(printable, basis_of_errors(setup))))
     if curves := curves_of(pipeline):
         click.echo("\n".join(curve_lines(setup, curves)))
         _plot(plot, config, setup, curves)

@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +46,9 @@ class AlertScore:
     name: str
     is_due: Mask
     """Whether each sample is truly above the threshold."""
-    is_raised: Mask
+    spectra: Indices
+    found: Indices
+    """How many of each sample's spectra are in a finding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +72,17 @@ def audit(model: Model, spectra: Spectra, labels: Labels, source: Path) -> Audit
     for block, rows, _ in engine.run(model, blocks, source, with_alerts=False):
         tally.add(rows.result.flags, block.raw)
         parts.append(rows)
+    answered = np.concatenate([each.seq for each in parts])
     rows = Rows.joined(parts)
-    answered = np.array(rows.seq)
     known = {name: truth[answered] for name, truth in known.items()}
     for rule in model.config.alert:
         if rule.watch not in known:
             log.warning("alert %r is not tested: the table has no %r", rule.name, rule.watch)
-    samples = list(_samples(replace(rows, seq=range(len(rows))), labels.groups[answered]))
+    groups = labels.of(answered).groups
     return Audit(
         list(_output_scores(rows, known)),
         [
-            _alert_score(model, rule, samples, known[rule.watch])
+            _alert_score(model, rule, rows, groups, known[rule.watch])
             for rule in model.config.alert
             if rule.watch in known
         ],
@@ -141,19 +143,22 @@ def _output_scores(rows: Rows, known: dict[str, Floats]) -> Iterator[OutputScore
         )
 
 
-def _samples(rows: Rows, groups: Indices) -> Iterator[Rows]:
-    """Each run of one sample's spectra."""
-    edges = [0, *(np.flatnonzero(np.diff(groups)) + 1).tolist(), len(groups)]
-    return (rows.between(first, stop) for first, stop in pairwise(edges))
-
-
-def _alert_score(model: Model, rule: AlertTable, samples: list[Rows], truth: Floats) -> AlertScore:
+def _alert_score(
+    model: Model, rule: AlertTable, rows: Rows, groups: Indices, truth: Floats
+) -> AlertScore:
     """Each sample is judged as a scan of its own, since its neighbours in a file are chance."""
-    is_raised = []
-    for rows in samples:
-        within_reach = rule.model_copy(update={"persistence": min(rule.persistence, len(rows))})
+    is_due, found = [], []
+    for sample in range(groups.max() + 1):
+        own = np.flatnonzero(groups == sample)
+        within_reach = rule.model_copy(update={"persistence": min(rule.persistence, len(own))})
         engine, config = Engine(), model.config.model_copy(update={"alert": [within_reach]})
-        engine.judge(replace(model, config=config), rows)
-        is_raised.append(bool(engine.findings))
-    is_due = truth[[rows.seq[0] for rows in samples]] > rule.above
-    return AlertScore(rule.name, is_due, np.array(is_raised))
+        engine.judge(replace(model, config=config), _as_scan(rows, own))
+        found.append(sum(each["frames"] for each in engine.findings))
+        is_due.append(truth[own[0]] > rule.above)
+    return AlertScore(rule.name, np.array(is_due), np.bincount(groups), np.array(found))
+
+
+def _as_scan(rows: Rows, own: Indices) -> Rows:
+    arrays: dict[str, Any] = {key: values[own] for key, values in rows.arrays.items()}
+    nowhere, result = [None] * len(own), replace(rows.result, **arrays)
+    return Rows(range(len(own)), [0.0] * len(own), nowhere, nowhere, result, rows.model)

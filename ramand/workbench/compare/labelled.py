@@ -58,7 +58,8 @@ def trained_scores(
     """The estimates are from nested cross-validation; the speed is the final regression's."""
     mixtures = prepare(spectra, labels, detector, None, setup.analysis.range_cm1)
     regression, validation = train_regression(mixtures, recipe)
-    note_odd_samples(mixtures, validation)
+    method = f"{recipe.method}{' --normalise' * bool(recipe.normalise)}"
+    note_odd_samples(mixtures, validation, f"with {method}, ")
     contender = Contender(
         replace(setup.fit_alone(), references=(), regression=regression),
         "calibration",
@@ -66,7 +67,7 @@ def trained_scores(
     result = contender.process(Raw.of(spectra))
     for k, name in enumerate(labels.names):
         yield Score(
-            f"{recipe.method}{' --normalise' * bool(recipe.normalise)}",
+            method,
             name,
             labels.units[k],
             mixtures.labels.concentration[~validation.odd, k],

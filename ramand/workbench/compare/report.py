@@ -1,6 +1,6 @@
 """Comparisons as tables and plots."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from ramand.base.arrays import Mask
 from ramand.base.plotting import plot_file
 from ramand.base.text import printable
 from ramand.pipeline.assembly import Setup
-from ramand.workbench.compare.audit import Audit, OutputScore
+from ramand.workbench.compare.audit import AlertScore, Audit, OutputScore
 from ramand.workbench.compare.dilution import Curve
 from ramand.workbench.compare.labelled import Score
 
@@ -85,14 +85,14 @@ def print_audit(audit: Audit, setup: Setup) -> None:
             f"{np.sqrt(np.mean(score.errors**2)):.3g}" if len(score.errors) else "-",
             _share(covered),
             _share(covered[score.is_unflagged[: len(covered)]]),
-            _count(score.alarms),
+            _count(score.alarms.sum(), len(score.alarms)),
         )
     Console().print(table)
     if audit.alerts:
-        table = Table("Alert, by sample", "Hits", "Misses", "False alarms", box=None)
+        table = Table("Alert", "Hits", "Misses", "False alarms", box=None)
         for each in audit.alerts:
-            due, undue = each.is_raised[each.is_due], each.is_raised[~each.is_due]
-            table.add_row(Text(each.name), _count(due), _count(~due), _count(undue))
+            for row in _alert_rows(each):
+                table.add_row(*map(Text, row))
         click.echo()
         Console().print(table)
     click.echo("\n" + "\n".join(audit.flagged))
@@ -103,6 +103,16 @@ def print_audit(audit: Audit, setup: Setup) -> None:
         click.echo(printable(f"The error bars of {', '.join(narrow)} are too narrow. {remedy}"))
     if setup.regression is not None:
         click.echo("If the model was trained on these spectra, it looks better than it is.")
+
+
+def _alert_rows(score: AlertScore) -> Iterator[tuple[str, ...]]:
+    by_sample = np.sign(score.found), np.ones_like(score.found)
+    for by, (found, size) in ("samples", by_sample), ("spectra", (score.found, score.spectra)):
+        hits, due, alarms, undue = (
+            each[rows].sum() for rows in (score.is_due, ~score.is_due) for each in (found, size)
+        )
+        counts = _count(hits, due), _count(due - hits, due), _count(alarms, undue)
+        yield f"{score.name}, in {by}", *counts
 
 
 def _is_narrow(score: OutputScore) -> bool:
@@ -118,8 +128,8 @@ def _share(marks: Mask) -> str:
     return f"{marks.mean():.0%} of {len(marks)}" if len(marks) else "-"
 
 
-def _count(marks: Mask) -> str:
-    return f"{marks.sum()} of {len(marks)}" if len(marks) else "-"
+def _count(some: int, total: int) -> str:
+    return f"{some} of {total}" if total else "-"
 
 
 def plot_curves(curves: list[Curve], path: Path) -> None:

@@ -66,7 +66,7 @@ def train_regression(
     return regression, validation
 
 
-def note_odd_samples(mixtures: Mixtures, validation: Validation) -> None:
+def note_odd_samples(mixtures: Mixtures, validation: Validation, about: str = "") -> None:
     labels = mixtures.labels
     for sample in np.unique(labels.groups[validation.odd]):
         rows = np.flatnonzero(labels.groups == sample)
@@ -74,10 +74,10 @@ def note_odd_samples(mixtures: Mixtures, validation: Validation) -> None:
         errors = np.sqrt(np.mean((validation.predicted[rows] - truth) ** 2, axis=0))
         k = int(np.argmax(errors / np.maximum(validation.rmse, np.finfo(float).eps)))
         log.warning(
-            "the sample of spectrum %d is unlike all the others, which read its %r of %.3g with an "
-            "error of %.2g. That is left out of the held-out error, %s. If such samples matter, "
-            "add more like it",
-            *(mixtures.rows[rows[0]] + 1, labels.names[k], truth[0, k], errors[k]),
+            "%sthe sample of spectrum %d is unlike all the others, which read its %r of %.3g with "
+            "an error of %.2g. That is left out of the held-out error, %s. If such samples "
+            "matter, add more like it",
+            *(about, mixtures.rows[rows[0]] + 1, labels.names[k], truth[0, k], errors[k]),
             "and the sample out of the model, which flags spectra like it"
             if validation.is_odd_left_out
             else "so the model is trained on it, but not tested there",

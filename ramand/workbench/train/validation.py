@@ -272,8 +272,11 @@ def _steps(preparation: str, axis: Floats, norm: bool, step: int) -> dict[str, F
 def cross_validate(
     mixtures: Mixtures, recipe: Recipe, progress: Progress | None = None
 ) -> Validation:
-    """Nested out-of-fold predictions and their error, without making a regression."""
-    return Trial(mixtures, recipe).validate(progress)
+    """Nested out-of-fold predictions and their error, without making a regression.
+
+    Every sample counts, so that recipes can be compared.
+    """
+    return Trial(mixtures, recipe).validate(progress, excuses=False)
 
 
 def _batch_of_each_sample(labels: Labels) -> Indices | None:

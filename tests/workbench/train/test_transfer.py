@@ -97,3 +97,21 @@ def test_a_patient_on_two_instruments_is_one_patient(tmp_path):
     second = known(tmp_path, "second", *measured(10, 1, AXIS), ward=np.arange(10) // 2)
     arguments = *first.values(), *second.values(), "--group", "ward", "--no-normalise"
     assert "in 8 batches" in trained(tmp_path, *arguments)[1]
+
+
+@pytest.mark.parametrize("axis", [None, AXIS], ids=["at home", "elsewhere"])
+def test_an_empty_standard_ruins_neither_the_errors_nor_the_flag(tmp_path, caplog, rng, axis):
+    analysis, _ = trained(
+        tmp_path, *known(tmp_path, "first", *measured(40, 0)).values(), "--normalise"
+    )
+    counts, truth = measured(10, 1, axis)
+    counts[0], truth[0] = rng.normal(0, 10, len(AXIS)), 0
+    with_it, without = (
+        make_pipeline({}, analysis=analysis, standards=known(tmp_path, "s", counts[k:], truth[k:]))
+        for k in (0, 1)
+    )
+    new = measured(50, 2, axis)[0]
+    np.testing.assert_allclose(with_it.process(new).stderr, without.process(new).stderr, rtol=0.05)
+    assert "spectrum 1 is unlike" in caplog.text
+    for strange in counts[:1], new + 300 * band(120, 10):
+        assert (with_it.process(strange).flags & Flag.UNLIKE_TRAINING).all()
