@@ -22,12 +22,13 @@ from ramand.pipeline.config.detector import DetectorTable
 from ramand.pipeline.config.inputs import read_raw
 from ramand.pipeline.config.labels import Labels, read_labels
 from ramand.pipeline.config.schema import Config
+from ramand.readers.collection import names_in
 from ramand.readers.paths import files_named, split_options, with_options
 from ramand.spectra import Spectra
 from ramand.unmix.regression import Regression, save_regression
 from ramand.workbench.outputs import refuse_to_overwrite
 from ramand.workbench.progress import progress_bar
-from ramand.workbench.train.fitting import train_regression
+from ramand.workbench.train.fitting import note_odd_samples, train_regression
 from ramand.workbench.train.mixtures import Mixtures, prepare
 from ramand.workbench.train.recipes import Recipe
 from ramand.workbench.train.transfer import by_standards, newcomers, pooled
@@ -43,6 +44,7 @@ def train_on_files(
     exposure_s: float | None,
     range_cm1: tuple[float, float] | None,
     configs: tuple[Path, ...],
+    group: str | None = None,
 ) -> None:
     """Each pair is an instrument's spectra and their table. Each may have a config of its own."""
     if len(configs) != len(pairs):
@@ -58,7 +60,7 @@ def train_on_files(
     sets = [
         mixtures
         for pair, each in zip(pairs, tables, strict=True)
-        for mixtures in _mixtures(*pair, each.detector, exposure_s, window)
+        for mixtures in _mixtures(*pair, each.detector, exposure_s, window, group)
     ]
     apart = newcomers(sets)
     mixtures = pooled(together := [each for each in sets if each not in apart])
@@ -71,7 +73,7 @@ def train_on_files(
     save_regression(replace(regression, others=tuple(others)), output)
 
     click.echo(f"{regression.description}\n")
-    _print_errors(mixtures.labels, validation)
+    _print_errors(mixtures.labels.of(np.flatnonzero(~validation.odd)), validation)
     if len(sets) > 1:
         with suppress(InputError):  # the first may have too few samples
             is_alone = together == sets[:1]
@@ -91,9 +93,11 @@ def _mixtures(
     detector: DetectorTable,
     exposure_s: float | None,
     window: Sequence[float] | None,
+    group: str | None,
 ) -> Iterator[Mixtures]:
     parts = _by_axis(source, detector)
-    labels, first = read_labels(table, sum(map(len, parts))), 0
+    names = [name for each in parts for name in each.names or ()]
+    labels, first = read_labels(table, sum(map(len, parts)), names or None, group), 0
     if exposure_s is None and any(each.exposure_s is None for each in parts):
         click.echo(
             "Note: the file states no exposure, so 1 s is assumed. --exposure-s sets it.", err=True
@@ -114,20 +118,28 @@ def _by_axis(source: Path, detector: DetectorTable) -> list[Spectra]:
         files = files_named(place)
         if not 1 < len(files) <= _MOST_INSTRUMENTS:
             raise
-        return [read_raw(with_options(each, written), detector) for each in files]
+        parts = {each: read_raw(with_options(each, written), detector) for each in files}
+    return [
+        replace(each, names=each.names or names_in(file, len(each))) for file, each in parts.items()
+    ]
 
 
 def _trained(mixtures: Mixtures, recipe: Recipe, label: str) -> tuple[Regression, Validation]:
     with progress_bar() as progress:
         task = progress.add_task(label, total=None)
-        return train_regression(
+        regression, validation = train_regression(
             mixtures, recipe, lambda done, total: progress.update(task, completed=done, total=total)
         )
+    note_odd_samples(mixtures, validation)
+    return regression, validation
 
 
 def _errors(mixtures: Mixtures, validation: Validation) -> list[Floats]:
     squares = (validation.predicted - mixtures.labels.concentration) ** 2
-    return [np.sqrt(squares[rows].mean(axis=0)) for rows in mixtures.by_instrument]
+    return [
+        np.sqrt(squares[rows[~validation.odd[rows]]].mean(axis=0))
+        for rows in mixtures.by_instrument
+    ]
 
 
 def _print_transfer(number: int, labels: Labels, together: Floats, corrected: Floats) -> None:
