@@ -7,6 +7,7 @@ import numpy as np
 from ramand.base.arrays import Floats, Indices, Mask, Singles
 from ramand.detector.repeats import robust_rms
 from ramand.unmix.search.bands import Grid, Query
+from ramand.unmix.search.patches import Patches
 from ramand.unmix.search.screen import Screen
 from ramand.unmix.search.tolerances import (
     FARTHEST_CM1,
@@ -42,8 +43,13 @@ _DEARER, _ALWAYS_LEFT = 1.7, 0.02
 _DISPLACED = 0.5
 # Without its tolerances a candidate gains at least this share of what it would with them.
 _WORTH_FITTING = 0.6
-# A range that holds less than this share of the spectrum's bands proves less.
-_ENOUGH_OVERLAP = 0.3
+# A range that holds less than this share of the spectrum's bands proves less. One band fits many
+# substances, so more is asked of a range with few.
+_ENOUGH_OVERLAP, _AT_BAND_COUNTS = (0.9, 0.3), (1.2, 2.0)
+# So does one shorter than this, unless it holds this share of the bands of both sides.
+_ENOUGH_CM1, _NEARLY_ALL = 500.0, 0.8
+# A range that proves less than this gives no name.
+LEAST_PROOF = 0.8
 # Of two references that fit alike, the one that shares more of its bands' range is likelier.
 _FOR_BEING_SEEN = 0.02
 _TINY = 1e-300
@@ -63,13 +69,15 @@ class Match:
     """Where they all have been measured."""
     overlap: float
     """The share of the spectrum's bands that lie there."""
+    proof: float
+    """The highest score that so much in common can give."""
 
 
 class Matcher:
     def __init__(self, grid: Grid, screen: Screen, spectra: Singles, seen: Floats) -> None:
         """`seen` is the height of each reference within the grid, over its whole height."""
         self._grid, self._screen, self._spectra, self._seen = grid, screen, spectra, seen
-        self._tolerances = Tolerances(grid)
+        self._tolerances, self._patches = Tolerances(grid), Patches(grid)
 
     def singles(self, query: Query, count: int = _FITTED) -> list[Match]:
         """The references that best explain it alone, best first."""
@@ -95,13 +103,49 @@ class Matcher:
                 match = more
             sizes = np.linalg.norm(match.outcome.parts, axis=1)
             if not grown or sizes[0] > _DISPLACED * sizes.max():
-                grown.append(match)
+                grown.append(self._without_patches(query, match))
         return min(
             grown,
             key=lambda each: (
                 (1 + _ALWAYS_LEFT - self._merit(each)) * _DEARER ** len(each.references)
             ),
         )
+
+    def proof(self, query: Query, references: Indices, fitted: Floats) -> float:
+        """The highest score that a fit can give. `fitted` is NaN at the pixels that it left out."""
+        used = self._grid.sampled(np.vstack([self._spectra[references], fitted]))[1].all(axis=0)
+        return self._proof(query, used, int(references[self._seen[references].argmin()]))
+
+    def _proof(self, query: Query, used: Mask, first: int) -> float:
+        count = self._grid.band_count(query.bands * used)
+        enough = np.interp(count, _AT_BAND_COUNTS, _ENOUGH_OVERLAP)
+        length = used.sum() / max(min(_ENOUGH_CM1 / self._grid.step, query.known.sum()), 1)
+        power = query.bands**2
+        held = min(power @ used / max(power.sum(), _TINY), self._seen[first]) / _NEARLY_ALL
+        return float(min(self._overlap(query, used) / enough, max(length, held), 1) ** 0.5)
+
+    def _without_patches(self, query: Query, match: Match) -> Match:
+        while len(match.references) > 1:
+            outcome, supports = match.outcome, []
+            for k, shape in enumerate(match.shapes):
+                weights = self._between(query, match, outcome.parts.sum(axis=0) - outcome.parts[k])
+                supports.append(self._patches.support(shape, outcome, k, weights))
+            if supports[weakest := int(np.argmin(supports))] >= 1:
+                break
+            kept = [k for k in range(len(match.shapes)) if k != weakest]
+            references, shapes = (
+                [match.references[k] for k in kept],
+                [match.shapes[k] for k in kept],
+            )
+            match = self._scored(query, references, shapes)
+        return match
+
+    def _between(self, query: Query, match: Match, bands: Floats) -> Floats:
+        """Weights that trust what lies between some bands, and those of this instrument's."""
+        nearby = self._grid.nearby(bands) + self._grid.nearby(query.bands - query.rest)
+        misfit = robust_rms(match.outcome.residual[match.used])
+        floor = max(misfit, _LEAST_ERROR * nearby.max(), query.noise)
+        return np.asarray(match.used / ((_LOCAL_ERROR * nearby) ** 2 + floor**2 + _TINY))
 
     def _merit(self, match: Match) -> float:
         return match.score - _FOR_BEING_SEEN * float(
@@ -130,23 +174,21 @@ class Matcher:
         explained = 1 - max(outcome.cost * level - noise, 0) / max(whole - noise, noise, _TINY)
         explained *= whole > 1.5 * noise and (outcome.amounts > 0).all()
         far = float(handicap(np.array(first.shift_cm1)))
-        overlap = self._overlap(query, used)
-        score = max(explained, 0) * far * min(overlap / _ENOUGH_OVERLAP, 1) ** 0.5
-        return Match(references, shapes, outcome, float(score), target, used, overlap)
+        overlap, proof = self._overlap(query, used), self._proof(query, used, references[0])
+        score = float(max(explained, 0) * far * proof)
+        return Match(references, shapes, outcome, score, target, used, overlap, proof)
 
     def _with_another(self, query: Query, match: Match) -> Match | None:
         """What is left near a substance's bands is its own, so another is sought between them."""
-        target, used, before, fit = match.target, match.used, match.outcome, self._tolerances.fit
-        nearby = self._grid.nearby(before.parts.sum(axis=0)) + self._grid.nearby(
-            query.bands - query.rest
-        )
-        floor = max(robust_rms(before.residual[used]), _LEAST_ERROR * nearby.max(), query.noise)
-        weights = used / ((_LOCAL_ERROR * nearby) ** 2 + floor**2 + _TINY)
+        target, before, fit = match.target, match.outcome, self._tolerances.fit
+        weights = self._between(query, match, before.parts.sum(axis=0))
         before = fit(target, weights, match.shapes, before.amounts)
         # Each one that is fitted leaves more that another could seem to explain.
         gain = _LEAST_GAIN * min(len(match.shapes), 2) * before.cost
         best, least = None, before.cost - gain
         for reference, shape, amount in self._candidates(match, before, weights, gain):
+            if self._proof(query, shape.known, reference) < LEAST_PROOF:
+                continue
             after = fit(
                 target, weights, [*match.shapes, shape], np.r_[before.amounts, _STIFFER * amount]
             )

@@ -22,7 +22,7 @@ from ramand.unmix.pieces import take
 from ramand.unmix.references import Library, Reference
 from ramand.unmix.reweighting import Reweighting
 from ramand.unmix.search.bands import Grid, Query
-from ramand.unmix.search.matching import Matcher
+from ramand.unmix.search.matching import LEAST_PROOF, Matcher
 from ramand.unmix.search.resampled_library import resample_library
 from ramand.unmix.search.screen import Screen
 from ramand.unmix.search.verdict import LEAST_SCORE, judge
@@ -82,6 +82,7 @@ class Search:
                 own.means,
             )
         self._rows, seen = resample_library(references[len(self._own) :], axis, usable)
+        self._is_short = np.array([np.isnan(row[usable]).any() for row in self._rows])
         self._screen = Screen(self._grid, self._rows)
         self._matcher = Matcher(self._grid, self._screen, self._rows, seen)
         self._per_point = (usable.sum() / len(self._grid)) ** 0.5
@@ -132,9 +133,22 @@ class Search:
         """A later answer for a row replaces an earlier one."""
         for rows, exact in self._exact_answers(frames):
             yield rows, exact
-            for place in np.flatnonzero(self._is_foreign & (exact.fit.misfit > _EXACT_MISFIT)):
+            for place in range(len(rows) * self._is_foreign):
                 row = rows[place : place + 1]
-                yield row, self._with_tolerances(take(frames, row), exact, int(place))
+                if exact.fit.misfit[place] > _EXACT_MISFIT or self._proves_little(
+                    exact, place, frames.signal[row[0]]
+                ):
+                    yield row, self._with_tolerances(take(frames, row), exact, place)
+
+    def _proves_little(self, exact: _Answer, place: int, signal: Floats) -> bool:
+        """An exact fit says nothing of the bands outside its references' range."""
+        first = len(self._own)
+        found = exact.chosen[first:][exact.fit.detected[place, first:]] - first
+        fitted = exact.frames.signal[place]
+        is_cut = np.isnan(fitted[self._usable]).sum() > np.isnan(signal[self._usable]).sum()
+        if not (len(found) and (is_cut or self._is_short[found].any())):
+            return False
+        return self._matcher.proof(self._query(exact, place, signal), found, fitted) < LEAST_PROOF
 
     def _exact_answers(self, frames: Frames) -> Iterator[tuple[Indices, _Answer]]:
         groups: dict[tuple[bytes, bytes], list[int]] = defaultdict(list)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.unmix.search.bands import Grid, Query
-from ramand.unmix.search.matching import Match
+from ramand.unmix.search.matching import LEAST_PROOF, Match
 from ramand.unmix.search.tolerances import handicap
 
 # The score of a substance that is in the library. A mixture may leave only this share as much.
@@ -36,7 +36,7 @@ class Verdict(NamedTuple):
 def judge(grid: Grid, query: Query, match: Match | None, least_score: float) -> Verdict:
     whole, rest = np.sum(grid.sharp_part(np.array([query.bands, query.rest])) ** 2, axis=1)
     share, allowed = float(min(rest / whole, 1)) if whole else 1.0, 1 - least_score
-    if match is None or share < _NEGLIGIBLE:
+    if match is None or match.proof < LEAST_PROOF or share < _NEGLIGIBLE:
         return Verdict([], share, share > allowed)
     sizes = np.linalg.norm(match.outcome.parts, axis=1)
     sizes /= max(sizes.max(), 1e-300)
