@@ -68,6 +68,47 @@ def test_other_laboratories_spectra_are_named_or_unknown(tmp_path):
     assert np.mean([bool(wrong) for _, wrong in pairs]) <= 0.1
 
 
+def test_a_pure_substance_gets_no_second_name_for_one_band(tmp_path):
+    """Calcite's 712 cm-1 is near dichloromethane's band, and amorphous PET's 886 acetic acid's."""
+    pipeline, own = substances.searching(tmp_path), {each[0]: each for each in substances.library()}
+    spectra = [
+        *substances.reshaped([own["calcium carbonate"]], 20, 0.8),
+        *substances.with_a_band([own["pet"]], 10, (884, 892)),
+    ]
+    for name, counts in spectra:
+        assert substances.named(pipeline, counts, substances.AXIS)[0] == {name}
+
+
+@pytest.mark.parametrize(("major", "minor"), [("pet", "acetic acid"), ("urea", "dichloromethane")])
+def test_a_true_small_part_with_one_leading_band_is_named(tmp_path, major, minor):
+    own = [each for each in substances.library() if each[0] in (major, minor)]
+    spectra = dict(substances.reshaped(own, 2, 0.15))
+    counts = spectra[major] + 0.3 * spectra[minor]
+    found = substances.named(substances.searching(tmp_path), counts, substances.AXIS)
+    assert found == ({major, minor}, False)
+
+
+@pytest.mark.parametrize("others", [0, 8])
+@pytest.mark.parametrize("shift_cm1", [0, 3])
+def test_a_short_range_in_common_gives_no_name(tmp_path, monkeypatch, rng, others, shift_cm1):
+    """Whether the one band in it fits exactly or by tolerances, and whatever else is listed."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+    def peaks(axis, *centres):
+        return sum(2000 * np.exp(-0.5 * ((axis - each) / 8) ** 2) for each in centres)
+
+    (folder := tmp_path / "library").mkdir()
+    high = np.arange(AXIS[-1] - 120, 3200, 2)
+    np.savetxt(folder / "ester.txt", np.c_[high, peaks(high, AXIS[-1] - 60, 2940, 2940)])
+    for k in range(others):
+        np.savetxt(folder / f"s{k}.txt", np.c_[AXIS, SHAPES[k]])
+    config = write_config(tmp_path, {}, **TABLES | {"library": {"spectra": "library"}})
+    light = 300 + peaks(AXIS - shift_cm1, 640, 1120, *[AXIS[-1] - 60] * 3)
+    result = Pipeline.from_config(config).process(shot_and_read_noise(light, rng), axis=AXIS)
+    assert not result.detected.any()
+    assert result.flags[0] & Flag.UNKNOWN
+
+
 @pytest.mark.parametrize(("size", "least"), [(14, 0.99), (67, 0.98)])
 def test_wus_tables_hold_with_a_library(tmp_path, rng, size, least):
     references = trials.library(size)

@@ -2,9 +2,11 @@
 
 import logging
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, grey_opening
+from scipy.signal import find_peaks
 
 from ramand import Flag, Pipeline, read_spectra
 from ramand.spectra.axis import resample
@@ -43,7 +45,8 @@ _INTERFERENTS = (
 
 def substance_of(name):
     """A library entry's name, with its synonyms as one."""
-    return "citric acid" if name.startswith("Citric Acid") else name.lower()
+    name = "citric acid" if name.startswith("Citric Acid") else name.lower()
+    return {"2-butanone": "methyl ethyl ketone", "2-propanol": "isopropanol"}.get(name, name)
 
 
 def members():
@@ -101,3 +104,38 @@ def sums(spectra, share, count, power=1):
         pair = rng.choice(list(by_substance), 2, replace=False).tolist()
         amounts = np.array([1 - share, share]) ** (1 / power)
         yield *pair, amounts @ [rng.choice(by_substance[each]) for each in pair]
+
+
+def reshaped(spectra, count, spread=0.6):
+    """Pure substances whose bands each have another height, as in a crystal at another angle.
+
+    `spread` is that of the heights' logarithms. A band is what lies between two dips.
+    """
+    rng, spectra = np.random.default_rng(1), list(spectra)
+    for k in range(count):
+        substance, counts, axis = spectra[k % len(spectra)]
+        on_axis = resample(counts, axis, AXIS)
+        on_axis = np.interp(AXIS, AXIS[inside := np.isfinite(on_axis)], on_axis[inside])
+        smooth = gaussian_filter1d(on_axis, 2)
+        floor = gaussian_filter1d(grey_opening(smooth, 160, mode="nearest"), 20)
+        peaks = find_peaks(smooth - floor, prominence=0.02 * np.max(smooth - floor))[0]
+        dips = [low + smooth[low:high].argmin() for low, high in pairwise(peaks)]
+        gains = rng.lognormal(0, spread, len(peaks) + 1)[np.searchsorted(dips, range(len(AXIS)))]
+        bands = (on_axis - floor) * gaussian_filter1d(gains, 2)
+        bands = np.interp(AXIS + rng.uniform(-4, 4), AXIS, bands / bands.max())
+        yield substance, 5000 * bands + rng.normal(500, 10, len(AXIS))
+
+
+def with_a_band(spectra, count, within_cm1=(600, 1700)):
+    """Pure substances with one band that their references lack, as in another form of them."""
+    rng = np.random.default_rng(2)
+    for substance, counts in reshaped(spectra, count, 0.25):
+        height, centre = rng.uniform(400, 1200), rng.uniform(*within_cm1)
+        yield substance, counts + height / (1 + ((AXIS - centre) / 8) ** 2)
+
+
+def library():
+    """library-wasatch's own, as `members` gives the others."""
+    data = datasets.load("library-wasatch/library.npz")
+    for name, counts in zip(data["name"], data["intensity"], strict=True):
+        yield substance_of(str(name)), counts.astype(float), data["wavenumber"].astype(float)

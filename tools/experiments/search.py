@@ -10,7 +10,7 @@ from tools.report import table
 
 
 def search():
-    """Other laboratories' spectra against library-wasatch; then sums of two, semi-synthetic."""
+    """Other laboratories' spectra against library-wasatch; then semi-synthetic ones."""
     with tempfile.TemporaryDirectory() as folder:
         pipeline = substances.searching(folder)
     members, interferents, rows = list(substances.members()), list(substances.interferents()), []
@@ -40,6 +40,19 @@ def search():
             row += [f"{share:.0%}" for share in np.mean(scores, axis=0)]
         rows.append(row)
     table(["Sums", "A tenth of the power: found", "Wrong", "Of the norm: found", "Wrong"], rows)
+
+    rows = []
+    for label, spectra in (
+        ("Other heights", substances.reshaped(substances.library(), 240)),
+        ("A further band", substances.with_a_band(substances.library(), 80)),
+    ):
+        scores = []
+        for name, counts in spectra:
+            found, is_unknown = substances.named(pipeline, counts, substances.AXIS)
+            is_wrong = bool(found - {name})
+            scores.append((found == {name} and not is_unknown, is_wrong and not is_unknown))
+        rows.append([label, len(scores), *np.sum(scores, axis=0).tolist()])
+    table(["Pure, with", "Spectra", "Named exactly", "A wrong name and no flag"], rows)
 
 
 def _first_hit(counts, axis):

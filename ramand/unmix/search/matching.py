@@ -1,6 +1,6 @@
 """Which references from other instruments one spectrum holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,6 +71,8 @@ class Match:
     """The share of the spectrum's bands that lie there."""
     proof: float
     """The highest score that so much in common can give."""
+    by_one_band: tuple[int, ...] = ()
+    """The places of the parts that show only one of their strong bands."""
 
 
 class Matcher:
@@ -125,20 +127,19 @@ class Matcher:
         return float(min(self._overlap(query, used) / enough, max(length, held), 1) ** 0.5)
 
     def _without_patches(self, query: Query, match: Match) -> Match:
-        while len(match.references) > 1:
-            outcome, supports = match.outcome, []
-            for k, shape in enumerate(match.shapes):
-                weights = self._between(query, match, outcome.parts.sum(axis=0) - outcome.parts[k])
-                supports.append(self._patches.support(shape, outcome, k, weights))
-            if supports[weakest := int(np.argmin(supports))] >= 1:
-                break
-            kept = [k for k in range(len(match.shapes)) if k != weakest]
-            references, shapes = (
-                [match.references[k] for k in kept],
-                [match.shapes[k] for k in kept],
-            )
-            match = self._scored(query, references, shapes)
-        return match
+        if len(match.references) == 1:
+            return match
+        outcome, supports = match.outcome, []
+        for k, shape in enumerate(match.shapes):
+            weights = self._between(query, match, outcome.parts.sum(axis=0) - outcome.parts[k])
+            supports.append(self._patches.support(shape, outcome, k, weights))
+        weakest = int(np.argmin([each.strength for each in supports]))
+        if supports[weakest].strength >= 1:
+            by_one_band = tuple(k for k, each in enumerate(supports) if each.is_one_band)
+            return replace(match, by_one_band=by_one_band)
+        references, shapes = list(match.references), list(match.shapes)
+        del references[weakest], shapes[weakest]
+        return self._without_patches(query, self._scored(query, references, shapes))
 
     def _between(self, query: Query, match: Match, bands: Floats) -> Floats:
         """Weights that trust what lies between some bands, and those of this instrument's."""

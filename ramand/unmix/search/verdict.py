@@ -21,7 +21,8 @@ _OF_A_TRACE, _RISE, _OF_A_LARGE_PART = (0.45, 0.75), 1.3, (0.8, 0.87)
 # Beside much that is unknown, a part needs this cosine at its own bands, and several of them.
 _AT_OWN_BANDS, _SEVERAL_BANDS = 0.93, 1.5
 # Over the largest part. One that is this large and cannot be named stands for an interferent.
-_INTERFERENT = 0.15
+# One band alone may be the largest part's own, in another form of it, so it must be larger.
+_INTERFERENT, _STRAY_BAND = 0.15, 0.25
 # Of the power. Less than this beside this instrument's references is no further substance.
 _NEGLIGIBLE = 1e-3
 
@@ -45,12 +46,15 @@ def judge(grid: Grid, query: Query, match: Match | None, least_score: float) -> 
     needed = np.minimum(_OF_A_TRACE[is_many] + _RISE * sizes, _OF_A_LARGE_PART[is_many])
     is_named = (overall >= needed) | (sizes == 1)
     is_doubted = (sizes[~is_named] > _INTERFERENT).any()
+    is_stray = np.isin(range(len(sizes)), match.by_one_band) & (sizes < 1)
+    is_doubted |= (sizes[is_stray] > _STRAY_BAND).any()
     is_doubted |= is_named.sum() > 1 and left > _OF_A_MIXTURE * allowed
     if left > allowed:
         several = [grid.band_count(shape.bands) > _SEVERAL_BANDS for shape in match.shapes]
         is_named = (at_own_bands > _AT_OWN_BANDS) & several
     elif is_doubted:
         is_named = overall >= _OF_A_LARGE_PART[1]
+    is_named &= ~is_stray
     misfit = share * (1 - match.score * np.sum(sizes[is_named] ** 2) / np.sum(sizes**2 + 1e-300))
     is_unknown = (is_doubted or left > allowed) and (share == 1 or misfit > _OF_A_MIXTURE * allowed)
     return Verdict(np.flatnonzero(is_named).tolist(), float(misfit), bool(is_unknown))
