@@ -50,19 +50,19 @@ class Layout:
             setup = replace(setup, regression=replace(setup.regression.for_axis(axis), others=()))
         if setup.standards is None:  # which would correct for it
             warn_of_binning(setup.own_axes, axis)
-        self.method = self._method(setup)
+        self.method = self._method(setup, float(np.ptp(axis[setup.wanted(axis)])))
         self.drift = None
         if isinstance(self.method, Reweighting):
             self.drift = Drift(self.method, self.axis, self._usable)
             if settings.keep_learning:
                 prepare_to_learn(self._library, settings)
 
-    def _method(self, setup: Setup) -> Method | None:
+    def _method(self, setup: Setup, span_cm1: float) -> Method | None:
         laid_out = self._mixing.references, self.axis, self._usable, self._mixing.pairs
         if setup.searches:
             from ramand.unmix.search import method
 
-            self.search = method.Search(*laid_out, self._settings)
+            self.search = method.Search(*laid_out, self._settings, span_cm1)
             return self.search
         if setup.references:
             self._library = Library.on(*laid_out)

@@ -76,8 +76,15 @@ class Match:
 
 
 class Matcher:
-    def __init__(self, grid: Grid, screen: Screen, spectra: Singles, seen: Floats) -> None:
-        """`seen` is the height of each reference within the grid, over its whole height."""
+    def __init__(
+        self, grid: Grid, screen: Screen, spectra: Singles, seen: Floats, beyond_cm1: float
+    ) -> None:
+        """`seen` is the height of each reference within the grid, over its whole height.
+
+        The spectra go on for `beyond_cm1` outside the grid, where they may have any bands.
+        """
+        self._beyond = beyond_cm1 / grid.step
+        self.is_narrow = bool(beyond_cm1 and np.ptp(grid.axis) < _ENOUGH_CM1)
         self._grid, self._screen, self._spectra, self._seen = grid, screen, spectra, seen
         self._tolerances, self._patches = Tolerances(grid), Patches(grid)
 
@@ -115,15 +122,18 @@ class Matcher:
 
     def proof(self, query: Query, references: Indices, fitted: Floats) -> float:
         """The highest score that a fit can give. `fitted` is NaN at the pixels that it left out."""
-        used = self._grid.sampled(np.vstack([self._spectra[references], fitted]))[1].all(axis=0)
+        known = self._grid.sampled(np.vstack([self._spectra[references], fitted]))[1]
+        used = np.asarray(known.all(axis=0))
         return self._proof(query, used, int(references[self._seen[references].argmin()]))
 
     def _proof(self, query: Query, used: Mask, first: int) -> float:
         count = self._grid.band_count(query.bands * used)
         enough = np.interp(count, _AT_BAND_COUNTS, _ENOUGH_OVERLAP)
-        length = used.sum() / max(min(_ENOUGH_CM1 / self._grid.step, query.known.sum()), 1)
+        points = max(query.known.sum() + self._beyond, 1)
+        length = used.sum() / min(_ENOUGH_CM1 / self._grid.step, points)
         power = query.bands**2
-        held = min(power @ used / max(power.sum(), _TINY), self._seen[first]) / _NEARLY_ALL
+        inside = power @ used / max(power.sum(), _TINY) * (1 - self._beyond / points)
+        held = min(inside, self._seen[first]) / _NEARLY_ALL
         return float(min(self._overlap(query, used) / enough, max(length, held), 1) ** 0.5)
 
     def _without_patches(self, query: Query, match: Match) -> Match:

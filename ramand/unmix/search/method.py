@@ -58,7 +58,9 @@ class Search:
         usable: Mask,
         pairs: Indices,
         settings: Settings,
+        span_cm1: float = 0.0,
     ) -> None:
+        """`span_cm1` is the spectra's, which may go on beyond what the library reaches."""
         self._references, self._axis, self._usable, self._pairs = references, axis, usable, pairs
         self._own = np.flatnonzero([each.origin == "component" for each in references])
         self._listed = np.arange(len(self._own), len(references))
@@ -84,7 +86,9 @@ class Search:
         self._rows, seen = resample_library(references[len(self._own) :], axis, usable)
         self._is_short = np.array([np.isnan(row[usable]).any() for row in self._rows])
         self._screen = Screen(self._grid, self._rows)
-        self._matcher = Matcher(self._grid, self._screen, self._rows, seen)
+        beyond_cm1 = max(span_cm1 - float(np.ptp(self._grid.axis)), 0)
+        self._matcher = Matcher(self._grid, self._screen, self._rows, seen, beyond_cm1)
+        self._is_short |= self._matcher.is_narrow
         self._per_point = (usable.sum() / len(self._grid)) ** 0.5
         with np.errstate(divide="ignore"):
             self._per_size = 1 / (self._per_point * self._screen.sizes)
