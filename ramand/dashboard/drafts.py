@@ -21,6 +21,7 @@ from ramand.pipeline.discovery import (
     config_with,
     corrected,
     discover,
+    other_changes,
 )
 from ramand.pipeline.identity import identify, namer_for, searching
 from ramand.pipeline.model import Model
@@ -110,14 +111,16 @@ class Drafts:
         config = self.model().config
         sample = sample_of(self._origin.frames(run, 0), MOST_SAMPLED)
         found = discover(config, sample, count, namer_for(config, self._library))
-        self._take(run, config_with(config, found, self._new_folder()))
+        after = config_with(config, found, self._new_folder())
+        if not found.changes_nothing:
+            self._take(run, after)
         changed = [each for each in found.found if each.state != "kept"]
         lines = [f"Found {len(changed)}, new or refined."] * bool(changed)
         lines += [f"{each.name}: {each.like}" for each in changed if each.like]
         lines += [f"{each.name} is refined." for each in changed if each.state == "refined"]
         return {
             "show": (changed or found.found)[0].name,
-            "lines": [*(lines or ["The references fit as they are."]), *found.remarks()],
+            "lines": [*lines, *found.remarks(), *other_changes(config, after)],
         }
 
     def mean(self, run: int, frames: Frames) -> Body:

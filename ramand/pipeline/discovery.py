@@ -1,8 +1,9 @@
 """From a sample of a scan to references, and a config that uses them."""
 
+import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -23,6 +24,7 @@ from ramand.spectra.axis import resample
 from ramand.spectra.types import Raw
 from ramand.unmix.discovery.blind import find_substances
 from ramand.unmix.discovery.cloud import Cloud
+from ramand.unmix.discovery.movement import find_shifts, moved_back, place_of
 from ramand.unmix.discovery.refining import mend
 from ramand.unmix.references import Reference
 from ramand.unmix.variation import ENOUGH_TO_VARY
@@ -50,8 +52,35 @@ class Discovery:
     needs_baseline: bool
     beyond: int = 0
     """How many more were asked for than stand above the noise."""
+    moved_cm1: float = 0.0
+    """How far the bands move together during the scan, if that would pass for substances."""
+    is_moved_back: bool = False
+    has_pattern: bool = False
+    """Whether a pattern of the detector's was kept from passing for one."""
+
+    @property
+    def changes_nothing(self) -> bool:
+        return not self.is_moved_back and all(each.state == "kept" for each in self.found)
 
     def remarks(self) -> Iterator[str]:
+        if self.changes_nothing:
+            yield "The references' bands fit as they are, so nothing is changed."
+        if self.moved_cm1:
+            yield (
+                f"All bands shift together by {self.moved_cm1:.1f} cm-1 during the scan, as when "
+                "the laser hops or drifts, or a crystal is strained. "
+            ) + (
+                "The spectra were moved back, so that no substance is found twice. If the "
+                "shifted ones are other substances, give their number in all."
+                if self.is_moved_back
+                else "So some of those that were asked for are one substance at two places."
+            )
+        if self.has_pattern:
+            yield (
+                "Single pixels change apart from the bands, as when a pixel turns hot, or the "
+                "exposure changes and no dark is taken off. That is the detector, and is not "
+                "counted as a substance. Give [detector] a dark, or its bad_pixels."
+            )
         if self.beyond:
             yield (
                 f"{self.beyond} of them hardly stand above the noise, so they may be no "
@@ -117,11 +146,14 @@ def discover(config: Config, sample: Raw, count: int | None, namer: Pipeline | N
     if not cloud.substances:
         raise InputError("no band stands above the noise. Check the file, or measure for longer.")
     names = [each.name for each in setup.references]
+    given = np.array(
+        [each.concentration * exposure_s[0] * each.mean_on(axis) for each in setup.references]
+    )
+    still, moved_cm1 = _held_still(cloud, given, varying)
+    if is_moved_back := bool(moved_cm1) and (count or 0) <= max(still.substances, len(names)):
+        cloud = still
     if names:
-        given = [
-            each.concentration * exposure_s[0] * each.mean_on(axis) for each in setup.references
-        ]
-        rows, changed = mend(cloud, np.array(given), count)
+        rows, changed = mend(cloud, given, count)
         doubts, needs_baseline, beyond = np.zeros(len(rows), np.bool_), True, 0
     else:
         count = count or min(cloud.substances, _MOST_UNTOLD, len(spectra) // 4)
@@ -138,7 +170,21 @@ def discover(config: Config, sample: Raw, count: int | None, namer: Pipeline | N
         name = free_name(f"found {k + 1}", [*names_in(config), *(each.name for each in found)])
         like = "" if namer is None else identify(namer, Raw.of(one), 1).verdict
         found.append(Found(name, one, "new", bool(doubts[k]), like))
-    return Discovery(found, needs_baseline, beyond)
+    has_pattern = cloud.pattern is not None
+    return Discovery(found, needs_baseline, beyond, moved_cm1, is_moved_back, has_pattern)
+
+
+def _held_still(cloud: Cloud, given: Floats, varying: Sequence[Floats]) -> tuple[Cloud, float]:
+    """The scan as if its axis had not moved, and how far that did."""
+    if (shifts := find_shifts(cloud)) is None:
+        return cloud, 0.0
+    if len(given):
+        shifts -= place_of(given, cloud, shifts)
+    still = Cloud.of(moved_back(cloud.spectra, cloud.axis, shifts), cloud.axis, varying)
+    moved_cm1 = round(float(np.ptp(np.quantile(shifts, [0.005, 0.995]))), 1)
+    if not (moved_cm1 and 0 < still.substances <= cloud.substances):
+        return cloud, 0.0
+    return replace(still, pattern=cloud.pattern), moved_cm1
 
 
 def _as_measured(reference: Reference) -> Spectra:
@@ -159,14 +205,19 @@ def _require_enough(spectra: int, pixels: int, count: int | None, given: int) ->
 
 
 def config_with(config: Config, discovery: Discovery, folder: Path) -> Config:
-    """Writes each spectrum into `folder`."""
-    config = without_library(config)
+    """Writes each spectrum into `folder`. References that are all kept stay in their own files."""
     own = {each.name: each for each in config.component}
     components = [
         as_component(each.name, each.spectrum, folder, k + 1, own.get(each.name))
         for k, each in enumerate(discovery.found)
     ]
-    analysis = config.analysis
+    if discovery.changes_nothing:
+        return config
+    changes: dict[str, object] = {"correct_drift": True} if discovery.is_moved_back else {}
+    if all(each.state == "kept" for each in discovery.found):
+        return config.model_copy(update={"analysis": config.analysis.model_copy(update=changes)})
+    config = without_library(config)
+    analysis = config.analysis.model_copy(update=changes)
     if analysis.baseline is None and analysis.baseline_order is None:
         baseline = {"baseline": "flexible"} if discovery.needs_baseline else {"baseline_order": 0}
         analysis = analysis.model_copy(update=baseline)
@@ -177,6 +228,22 @@ def config_with(config: Config, discovery: Discovery, folder: Path) -> Config:
     used |= {each.watch for each in config.alert}
     bands = [each for each in config.band if each != INTENSITY or each.name in used]
     return config.model_copy(update={"component": components, "analysis": analysis, "band": bands})
+
+
+def other_changes(before: Config, after: Config) -> Iterator[str]:
+    """What `config_with` changed beside the references, since results change with that too."""
+    old, new = before.analysis.model_dump(), after.analysis.model_dump()
+    keys = [f"{key} = {json.dumps(new[key])}" for key in new if new[key] != old[key]]
+    if keys:
+        yield f"[analysis] is given {', '.join(keys)}, which bears on every result and its error."
+    tables = {
+        "library": "[library]",
+        "standards": "[standards]",
+        "ratio": "[[ratio]]",
+        "alert": "[[alert]]",
+    }
+    if lost := [t for key, t in tables.items() if getattr(before, key) and not getattr(after, key)]:
+        yield f"The references replace the library. Left out: {', '.join(lost)}."
 
 
 def as_component(

@@ -14,7 +14,7 @@ from ramand.pipeline.assembly import assemble
 from ramand.pipeline.config import Config, load_config
 from ramand.pipeline.config.writing import as_toml, with_connections
 from ramand.pipeline.core import Pipeline
-from ramand.pipeline.discovery import MOST_SAMPLED, Discovery, config_with, discover
+from ramand.pipeline.discovery import MOST_SAMPLED, Discovery, config_with, discover, other_changes
 from ramand.pipeline.identity import namer_for
 from ramand.pipeline.result import Result
 from ramand.protocol.sampling import sample_of
@@ -44,7 +44,8 @@ def discover_in_file(
         discovery = discover(tables, sample, components, namer)
     with concerning(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    tables = with_connections(config_with(tables, discovery, folder := folder.absolute()))
+    before = tables
+    tables = with_connections(config_with(before, discovery, folder := folder.absolute()))
 
     def path_of(path: Path) -> str:
         return path.name if path.parent == folder else path.absolute().as_posix()
@@ -57,7 +58,11 @@ def discover_in_file(
     tried = sample.rows(np.arange(0, len(sample.counts), -(-len(sample.counts) // _MOST_TRIED)))
     tally.add((result := pipeline.process(tried)).flags, tried)
     _describe(discovery, result)
-    for line in (*discovery.remarks(), *tally.lines(setup, pipeline)):
+    for line in (
+        *discovery.remarks(),
+        *other_changes(before, tables),
+        *tally.lines(setup, pipeline),
+    ):
         click.echo(printable(line))
     click.echo(f"To see the maps: ramand open {os.fspath(source)} --config {output}")
 

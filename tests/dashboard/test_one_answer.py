@@ -135,3 +135,14 @@ def test_changes_are_carried_over_to_another_config():
     assert rebased(changed, config("ab"), config("abd", weighted=False)) == config(
         "adc", baseline="flexible", weighted=False
     )
+
+
+def test_a_discovery_of_nothing_changes_no_result(tmp_path, rng):
+    shapes, shares = SHAPES + 500, rng.dirichlet([0.5, 0.5], 100)
+    counts = shares @ shapes + rng.normal(0, 10, (100, len(AXIS)))
+    np.savez(path := tmp_path / "map.npz", counts=counts, wavenumber=AXIS)
+    arguments = path, "--config", write_config(tmp_path, named(shapes)), "--headless"
+    with running_dashboard(*arguments, command="open") as (_, address):
+        before = fetched(address, "results.csv")
+        assert "nothing is changed" in fetched(address, "discover", {"count": None})
+        assert fetched(address, "results.csv") == before

@@ -1,10 +1,12 @@
 """`ramand discover`"""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.optimize import check_grad
 
-from ramand import Flag, InputError, read_spectra
+from ramand import Flag, InputError, Pipeline, read_spectra
 from ramand.drivers.simulator.files import write_scan
 from ramand.unmix.discovery.simplex import _cost
 from tests.support.blind import discovered, mixtures_of, scored
@@ -111,3 +113,81 @@ def test_a_background_that_varies_is_no_new_substance(tmp_path, simulated):
     _, result, _ = discovered(source, tmp_path / "found", config=config)
     assert result.names == ("nanoparticle", "tissue")
     assert np.mean(result.flags > Flag.SPIKE) < 0.02
+
+
+def moving(shifts_cm1, shares):
+    """Each spectrum is computed at its own place, so no interpolation is shared with `discover`."""
+    rng = np.random.default_rng(3)
+    centres, heights = rng.uniform(480, 1720, (3, 4)), rng.uniform(1000, 4000, (3, 4))
+    away = AXIS - shifts_cm1[:, None, None, None] - centres[..., None]
+    return np.einsum("ns,sb,nsbp->np", shares, heights, np.exp(-0.5 * (away / 7) ** 2))
+
+
+def saved(folder, counts):
+    np.savez(path := folder / "scan.npz", counts=counts, wavenumber=AXIS)
+    return path
+
+
+SHARES, TIME = np.random.default_rng(0).dirichlet([0.4] * 3, 300), np.linspace(0, 1, 300)
+
+
+@pytest.mark.parametrize(
+    "shifts_cm1",
+    [5.0 * (TIME > 0.5), -9.0 * (TIME > 0.9), 8 * TIME, 4.0 * (np.sin(400 * TIME) > 0.3)],
+    ids=["hop", "late hop", "drift", "to and fro"],
+)
+def test_a_laser_that_moves_is_named_and_adds_no_substance(tmp_path, rng, shifts_cm1):
+    source = saved(tmp_path, shot_and_read_noise(100 + moving(shifts_cm1, SHARES), rng))
+    spectra, result, said = discovered(source, tmp_path / "found")
+    assert len(spectra) == 3
+    told = float(re.search(r"shift together by ([\d.]+) cm-1.*laser", said)[1])
+    assert told == pytest.approx(np.ptp(shifts_cm1), abs=0.6)
+    assert "correct_drift = true" in said
+    assert agreement(SHARES, result) > 0.99
+
+
+def test_a_hop_leaves_references_alone_and_yields_to_a_count(tmp_path, rng):
+    source = saved(tmp_path, shot_and_read_noise(moving(5.0 * (TIME > 0.3), SHARES), rng))
+    config = write_config(tmp_path, named(moving(np.zeros(3), np.eye(3))))
+    _, result, said = discovered(source, tmp_path / "found", config=config)
+    assert (said.count(" kept "), "laser" in said, "baseline =" in said) == (3, True, False)
+    assert result.concentration == pytest.approx(SHARES, abs=0.03)
+    spectra, _, said = discovered(source, tmp_path / "six", 6)
+    assert (len(spectra), "one substance at two places" in said) == (6, True)
+
+
+@pytest.mark.parametrize("mishap", ["none", "wide rays", "hot pixel", "exposure"])
+def test_the_detector_adds_no_substance(tmp_path, rng, mishap):
+    light, is_late, pixels = 100 + moving(0 * TIME, SHARES), TIME[:, None] > 0.5, np.arange(512)
+    counts = shot_and_read_noise(light * (1 + 3 * is_late * (mishap == "exposure")), rng)
+    if mishap == "wide rays":
+        for row in range(0, 300, 30):
+            counts[row] += 3e4 * np.exp(-(((pixels - rng.integers(512)) / rng.uniform(2, 6)) ** 2))
+    counts += 3000 * is_late * (pixels == 250) * (mishap == "hot pixel")
+    counts += rng.normal(900, 60, 512) * (mishap == "exposure")
+    spectra, _, said = discovered(saved(tmp_path, counts), tmp_path / "found")
+    assert (len(spectra), "laser" in said) == (3, False)
+    assert ("That is the detector" in said) == (mishap in ("hot pixel", "exposure"))
+
+
+def test_a_speck_in_one_spectrum_is_no_ray(tmp_path, rng):
+    shares = np.c_[SHARES, np.arange(300) == 77]
+    source = saved(tmp_path, shot_and_read_noise(shares * [1, 1, 1, 3] @ SHAPES, rng))
+    assert len(discovered(source, tmp_path / "found")[0]) == 4
+
+
+def test_where_it_finds_nothing_no_result_changes(tmp_path, rng):
+    shapes = SHAPES[:3] + 500
+    source = saved(tmp_path, shot_and_read_noise(SHARES @ shapes, rng))
+    config = write_config(tmp_path, named(shapes), analysis={"method": "sparse"})
+    before = Pipeline.from_config(config).process(read_spectra(source))
+    _, after, said = discovered(source, tmp_path / "found", config=config)
+    assert "nothing is changed" in said
+    np.testing.assert_array_equal(after.concentration, before.concentration)
+    np.testing.assert_array_equal(after.stderr, before.stderr)
+
+    (tmp_path / "two").mkdir()
+    config = write_config(tmp_path / "two", named(shapes[:2]), analysis={"method": "sparse"})
+    said = discovered(source, tmp_path / "more", config=config)[2]
+    assert 'method = "nnls"' in said
+    assert 'baseline = "flexible"' in said
