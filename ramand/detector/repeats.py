@@ -32,7 +32,8 @@ def despike(spectra: Floats) -> Floats:
     compared with, so it loses only spikes one pixel wide, and its gaps stay.
     """
     if len(spectra) == 1:
-        fits, marks = np.zeros_like(spectra), lone_rays(spectra, 1)
+        fits, marks = np.zeros_like(spectra), outliers(np.nan_to_num(spectra), spectra, 1)
+        marks[:, [0, -1]] = False  # with one neighbour, a spike cannot be told from a slope
     else:
         fits, marks = _compare(spectra)
         marks |= np.isnan(spectra) & np.isfinite(fits)
@@ -44,13 +45,6 @@ def despike(spectra: Floats) -> Floats:
             bridge = np.interp(bad, np.flatnonzero(sound), residuals[row, sound])
             cleaned[row, bad] = fits[row, bad] + bridge
     return cleaned
-
-
-def lone_rays(spectra: Floats, widest: int = 2) -> Mask:
-    """In spectra with nothing to be compared with, where only the narrowest are surely no bands."""
-    marks = outliers(np.nan_to_num(spectra), spectra, widest)
-    marks[:, [0, -1]] = False  # with one neighbour, a spike cannot be told from a slope
-    return marks
 
 
 def without_rays(repeats: Floats) -> Floats:

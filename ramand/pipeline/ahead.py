@@ -29,6 +29,7 @@ from ramand.unmix.settings import Settings
 _KERNELS = {
     "mark_outliers": ("detector.kernels.spikes", 7),
     "correct": ("detector.kernels.correct", 7),
+    "screen": ("detector.kernels.screen", 18),
     "start": ("unmix.kernels.review", 3),
     "review": ("unmix.kernels.review", 20),
     "inflate_variance": ("unmix.kernels.inflation", 21),
@@ -47,8 +48,8 @@ _KERNELS = {
 _MOST_PROCESSES = 3
 
 
-def compile_ahead(settings: Settings, references: int) -> None:
-    _compile(needed(settings, references))
+def compile_ahead(settings: Settings, references: int, measures: bool = False) -> None:
+    _compile(needed(settings, references) + ("screen",) * measures)
 
 
 def compile_all() -> None:
@@ -115,6 +116,7 @@ def _is_missing(name: str) -> bool:
 
 def signatures(name: str) -> list[tuple[Any, ...]]:
     """The types that the pipeline calls a kernel with."""
+    from ramand.detector.kernels import gaps, screen
     from ramand.detector.kernels.noise import Noise
     from ramand.unmix.kernels import (
         combinatorial,
@@ -140,6 +142,8 @@ def signatures(name: str) -> list[tuple[Any, ...]]:
         *(nnls.new_work(basis), fitted.new_scratch(basis), inflation.new_sandwich_work(basis)),
         *(hlp.new_search(basis, places), combinatorial.new_crowd(batch)),
         report.new_amounts(basis, 1),
+        *(screen.new_findings(rows), screen.new_workspace(1)),
+        gaps.Expected(rows, mask, rows, rows, batch.flags),
     )
     by_type: dict[object, object] = {type(each): each for each in (*tuples, 1, 1.0, True)}
     by_type |= {Floats: row, Indices: places, Mask: mask, Flags: batch.flags}

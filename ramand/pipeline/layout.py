@@ -8,6 +8,7 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.detector.correction import Correction, Frames
+from ramand.detector.screening import Screened, Screening
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.result import COMPONENTS, OTHERS
 from ramand.unmix.drift import Drift
@@ -31,14 +32,13 @@ class Layout:
     def __init__(self, setup: Setup, axis: Floats) -> None:
         settings, self._pairs = setup.analysis, setup.pairs
         self.key, self._settings = axis.tobytes(), settings
-        fitted, sound = setup.fitted(axis), setup.detector.usable(axis)
-        # A band may lie outside the fit, and its noise is estimated from its surroundings.
-        wanted = sound if setup.measurements else fitted
+        fitted = setup.fitted(axis)
+        wanted = fitted | setup.read(axis) if setup.measurements else fitted
         self.correction = Correction(setup.detector, axis, wanted)
         window = self.correction.window
         self.axis, self._usable = axis[window], fitted[window]
         self._measures = [
-            each.on_axis(self.axis, sound[window], settings) for each in setup.measurements
+            each.on_axis(self.axis, wanted[window], settings) for each in setup.measurements
         ]
         self._components = len(setup.names)
         beside = sum(len(each.outputs) for each in setup.measurements)
@@ -51,6 +51,8 @@ class Layout:
         if setup.standards is None:  # which would correct for it
             warn_of_binning(setup.own_axes, axis)
         self.method = self._method(setup)
+        if self._measures:
+            self._screening = Screening(self._shapes(), self._usable, settings.reject_spikes)
         self.drift = None
         if isinstance(self.method, Reweighting):
             self.drift = Drift(self.method, self.axis, self._usable)
@@ -70,6 +72,11 @@ class Layout:
         if setup.regression is not None:
             return Predictor(setup.regression, self.axis, self._usable, self._settings)
         return None
+
+    def _shapes(self) -> Floats:
+        """What the fit's amounts are of, if it has one fixed set of references."""
+        has_means = isinstance(self.method, Reweighting)
+        return self._library.means if has_means else np.empty((0, len(self.axis)))
 
     def learning(self) -> Self:
         """A twin whose method learns from what it fits."""
@@ -107,11 +114,13 @@ class Layout:
         """The arrays of a `Result`."""
         method = self.drift if self.drift and self._settings.correct_drift else self.method
         if method is None:
-            fit = _no_fit(frames)
+            fit = unmixed = _no_fit(frames)
         else:
-            fit = self._mixing.apply((self._learner or method).fit(self.to_fit(frames)))
+            unmixed = (self._learner or method).fit(self.to_fit(frames))
+            fit = self._mixing.apply(unmixed)
         if self._measures:
-            fit = self._with_measurements(fit, frames)
+            found = unmixed.concentration, unmixed.stderr, unmixed.flags
+            fit = self._with_measurements(fit, self._screening.apply(frames, *found))
         if self._learner is not None:
             self.method, self.drift = self._learner.method, self._learner.drift or self.drift
         if standards is not None:
@@ -125,7 +134,7 @@ class Layout:
                 arrays |= {other: rest} if other else {}
         return arrays
 
-    def _with_measurements(self, fit: Fit, frames: Frames) -> Fit:
+    def _with_measurements(self, fit: Fit, frames: Screened) -> Fit:
         """As further components, so that standards and ratios take them alike."""
         readings, flags = zip(*(measure(frames) for measure in self._measures), strict=True)
         columns: dict[str, Any] = {

@@ -9,6 +9,7 @@ import numpy as np
 from ramand.base.arrays import Flags, Floats, Indices, Mask, aligned_rows
 from ramand.base.outputs import Output, Readings
 from ramand.detector.correction import Frames
+from ramand.detector.screening import Screened
 from ramand.unmix.baseline import polynomials
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.refine import singles_of
@@ -50,8 +51,8 @@ class Method(Protocol):
     def fit(self, frames: Frames) -> Fit: ...
 
 
-Measure = Callable[[Frames], tuple[Readings, Flags]]
-"""From corrected spectra to readings, and the flags that they add."""
+Measure = Callable[[Screened], tuple[Readings, Flags]]
+"""From corrected and screened spectra to readings, and the flags that they add."""
 
 
 class Measurement(Protocol):

@@ -148,7 +148,7 @@ def _analysis(references: list[_Found], has_library: bool) -> str:
         f'method = "{method}"  # {reason}\n'
         'baseline = "flexible"  # follows fluorescence; baseline_order = 3 is a faster cubic\n'
         f"{learning if backgrounds and method == 'hlp' else ''}"
-        "# range_cm1 = [400, 1800]"
+        "# range_cm1 = [400, 1800]  # by default, all but the laser line"
     )
 
 

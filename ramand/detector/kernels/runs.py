@@ -1,7 +1,7 @@
 """Runs of one value, which are not measurements: a converter's limit, or a program's filler.
 
 A true spectrum can be flat too, if it is faint or has no noise. But then it leaves the run gently,
-so only a run with an abrupt edge counts.
+so only a run with an abrupt edge counts, or one that the frame's noise rules out.
 """
 
 import numpy as np
@@ -15,6 +15,9 @@ _SHORTEST_PLATEAU, _SHORTEST_FILLER = 4, 16
 _COARSEST_CONVERTER = 1024
 # In the smallest steps between neighbours. Under a lower peak, noise alone repeats values.
 _LOWEST_PLATEAU, _LEAST_DROP = 200, 5
+# White noise turns at two pixels in three, and a spectrum without noise only at its bands.
+_NOISY, _FEWEST_TURNS = 0.3, 32
+_COINCIDENCE = 1e-4
 _BESIDE, _JUMP = 8, 10.0
 
 
@@ -40,7 +43,26 @@ def clipping_level(raw: Counts, summed: int) -> float:
     steps = np.float64(top) / summed + 1
     if steps >= _COARSEST_CONVERTER and steps == 2.0 ** np.rint(np.log2(steps)):
         return np.float64(top)
-    return np.float64(top) if at_top >= _SHORTEST_PLATEAU and _has_plateau(raw, top) else np.inf
+    is_cut = at_top >= _SHORTEST_PLATEAU and _has_plateau(raw, top)
+    return np.float64(top) if is_cut or _is_no_coincidence(raw, top, at_top) else np.inf
+
+
+@routine
+def _is_no_coincidence(raw: Counts, top: float, at_top: int) -> bool:
+    """Whether the frame is so noisy that so many pixels would hardly ever read the same."""
+    ties = turns = 0
+    noise, last, is_whole = 0.0, 0.0, True
+    for i in range(1, len(raw)):
+        step = np.float64(raw[i]) - np.float64(raw[i - 1])
+        ties += step == 0 and raw[i] != top
+        is_whole &= not abs(step - np.rint(step)) > 0
+        if step * last < 0:
+            turns, noise = turns + 1, noise + min(abs(step), abs(last))
+        last = step
+    if turns < max(_NOISY * len(raw), _FEWEST_TURNS):
+        return False
+    chance = max(ties / len(raw), turns / noise if is_whole else 0.0)
+    return bool(chance < _COINCIDENCE ** (1 / (at_top - 1)))
 
 
 @routine

@@ -35,11 +35,22 @@ _SHARPER = 2.0
 _GRAIN_POINTS = 256
 # The scatter beside a feature is from few pixels, so only this share of it is held against one.
 _BESIDE, _BESIDE_SHARE = 32, 0.8
+# A wall's foot bends by this share of the rise that follows, where a band 3 pixels wide bends by
+# 0.23, and this many times more than the ground outside it.
+_FOOT, _ABRUPT = 0.3, 3.0
+# The pixels beside the top of a band 2 pixels wide multiply to 0.25 of its square.
+_BELL = 0.21
 
 
 @routine
-def reject_outliers(fitted: Floats, residual: Floats, weights: Floats, widest: int) -> int:
-    """Zero the `weights` (1 / variance) of spikes and dead pixels; return the flags earned."""
+def reject_outliers(
+    fitted: Floats, residual: Floats, weights: Floats, widest: int, is_wary: bool
+) -> int:
+    """Zero the `weights` (1 / variance) of spikes and dead pixels; return the flags earned.
+
+    If it `is_wary`, the residual may hold the very bands that are to be measured. Then whatever
+    could be one is kept, and no more is left out than must be.
+    """
     if len(residual) <= 2 * WIDEST_RAY:
         return 0
     ahead, jumps = residual[1:], False
@@ -47,13 +58,20 @@ def reject_outliers(fitted: Floats, residual: Floats, weights: Floats, widest: i
         jumps |= (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
     flags = found = stale = 0
     grain = 1.0
-    for i in range(len(ahead) if jumps else 0):
-        step = ahead[i] - residual[i]
-        if step**2 * min(weights[i], weights[i + 1]) > _SIGMAS**2 and _is_steepest(residual, i):
-            if widest > 1 and i >= stale:
-                grain = min(grain_of(residual[_around(residual, i, _GRAIN_POINTS // 2)]), _COARSEST)
-                stale = i + _GRAIN_POINTS // 4
-            earned = _examine(fitted, residual, weights, i, int(widest * grain), grain)
+    for turn in range(2 * jumps):
+        # Walls show exactly where a ray ends, and the ground shows how far its fringe may reach.
+        by_walls = is_wary == (turn == 0)
+        for i in range(len(ahead)):
+            if not (ahead[i] - residual[i]) ** 2 * min(weights[i], weights[i + 1]) > _SIGMAS**2:
+                continue
+            earned = 0
+            if by_walls:
+                earned = _between_walls(fitted, residual, weights, i, widest, is_wary)
+            elif _is_steepest(residual, i):
+                if widest > 1 and i >= stale:
+                    nearby = residual[_around(residual, i, _GRAIN_POINTS // 2)]
+                    grain, stale = min(grain_of(nearby), _COARSEST), i + _GRAIN_POINTS // 4
+                earned = _examine(fitted, residual, weights, i, int(widest * grain), grain, is_wary)
             flags |= earned
             found += earned != 0
     return flags | _POOR_FIT * (found > _MOST_RAYS)
@@ -70,7 +88,13 @@ def _is_steepest(residual: Floats, jump: int) -> bool:
 
 @routine
 def _examine(
-    fitted: Floats, residual: Floats, weights: Floats, jump: int, widest: int, grain: float
+    fitted: Floats,
+    residual: Floats,
+    weights: Floats,
+    jump: int,
+    widest: int,
+    grain: float,
+    is_wary: bool,
 ) -> int:
     """Reject the feature at a jump between two pixels, if it is not light."""
     ground = _median(residual[_around(residual, jump, int(WIDEST_RAY * grain))])
@@ -114,16 +138,128 @@ def _examine(
     is_flat = last - first >= 2 and lowest > _FLAT_TOP * height - noise
     # A blurred feature where the fit is about as sharp is a band of the wrong height or place.
     is_alone = _bend(residual, first, last) > _SHARPER * _bend(fitted, first, last)
-    is_sheer = steepest * (grain if is_alone else 1.0) >= _SHEER * height + noise
+    is_sheer = steepest * (grain if is_alone and not is_wary else 1.0) >= _SHEER * height + noise
     # A band that has moved leaves a dip beside its bump.
     if lowest < 0 or is_flat or not is_sheer:
         return 0
+    if is_wary and _could_be_band(residual, first, last, ground, sigma):
+        return 0
     # A strong ray's fringe is a small share of it, yet far above the noise.
     start, stop = _run(residual, peak, ground, noise)
-    if stop - start >= widest:
+    if is_wary or stop - start >= widest:
         start, stop = first - 1, last + 1
     weights[max(min(start, first - ripple), 0) : max(stop, last + ripple) + 1] = 0.0
     return _SPIKE
+
+
+@routine
+def _between_walls(
+    fitted: Floats, residual: Floats, weights: Floats, jump: int, widest: int, is_wary: bool
+) -> int:
+    """Reject the pixels between a jump and one the other way, if both start too abruptly for light.
+
+    That needs no level ground, so it finds a ray on a band, a flat one, and a run of dead pixels.
+    """
+    way = 1 if residual[jump + 1] > residual[jump] else -1
+    for side in (1, -1):
+        outer = jump + (side < 0)
+        for width in range(1, widest + 1 if widest >= WIDEST_RAY else 0):
+            other = outer + side * (width + 1)
+            before, after = min(outer, other), max(outer, other)
+            if before < 3 or after + 3 >= len(residual) or weights[other] == 0:
+                break
+            sigma = min(weights[before], weights[after]) ** -0.5
+            if way * side > 0:
+                is_found = _is_ray(residual, before, after, sigma, is_wary)
+            else:
+                is_found = _is_dead(fitted, residual, before, after, sigma)
+            rough = _BESIDE_SHARE * _scatter_beside(residual, before, after, 0.5) if is_found else 0
+            height = abs(residual[jump + 1] - residual[jump])
+            if is_found and height > _SIGMAS * rough:
+                # A strong ray's fringe is a small share of it, yet far above the noise.
+                fringe = way * side > 0 and _SHOULDER * height > _SIGMAS * sigma
+                weights[before + 1 - fringe : after + fringe] = 0.0
+                return _SPIKE if way * side > 0 else _MASKED
+    return 0
+
+
+@routine
+def _is_ray(residual: Floats, before: int, after: int, sigma: float, is_wary: bool) -> bool:
+    """Of the pixels between two."""
+    for foot, way in ((before, 1), (after, -1)):
+        kink, slope = _kink(residual, foot), residual[foot] - residual[foot - way]
+        rise = 0.0
+        for step in range(1, 4):
+            rise = max(rise, residual[foot + way * step] - residual[foot] - step * max(slope, 0.0))
+        least = max(_FOOT * rise, _ABRUPT * _kink_outside(residual, foot, way, sigma))
+        if not kink > least + (_NOISE_SIGMAS + 1) * sigma:
+            return False
+    ground = 0.5 * (residual[before] + residual[after])
+    for i in range(before + 1, after):
+        if not residual[i] > min(residual[before], residual[after]) + _NOISE_SIGMAS * sigma:
+            return False
+    if not is_wary:
+        return True
+    ground = min(ground, 0.5 * (residual[before - 2] + residual[after + 2]))
+    return not _could_be_band(residual, before + 1, after - 1, ground, sigma)
+
+
+@routine
+def _is_dead(fitted: Floats, residual: Floats, before: int, after: int, sigma: float) -> bool:
+    """Whether the pixels between two read alike, and far less than those."""
+    lowest, highest = np.inf, -np.inf
+    for i in range(before + 1, after):
+        light = fitted[i] + residual[i]
+        if light != light:
+            return False
+        lowest, highest = min(lowest, light), max(highest, light)
+    depth = min(fitted[before] + residual[before], fitted[after] + residual[after]) - highest
+    is_dark = highest < _NOISE_SIGMAS * sigma and lowest > -_NOISE_SIGMAS * sigma
+    if (
+        highest - lowest > _SIGMAS * sigma
+        or depth < (_NOISE_SIGMAS if is_dark else _DEAD_SIGMAS) * sigma
+    ):
+        return False
+    for foot, way in ((before, 1), (after, -1)):
+        outside = _kink_outside(residual, foot, way, sigma)
+        if (
+            not -_kink(residual, foot)
+            > (1.0 if is_dark else _ABRUPT + 1) * outside + _NOISE_SIGMAS * sigma
+        ):
+            return False
+    return after - before > 2 or depth > _DEAD_SIGMAS * sigma
+
+
+@routine
+def _kink(values: Floats, pixel: int) -> float:
+    return float(values[pixel + 1] - 2 * values[pixel] + values[pixel - 1])
+
+
+@routine
+def _kink_outside(residual: Floats, foot: int, way: int, sigma: float) -> float:
+    """How much the ground that leads up to a wall bends, beyond noise."""
+    largest = max(abs(_kink(residual, foot - way)), abs(_kink(residual, foot - 2 * way)))
+    return max(largest - _NOISE_SIGMAS * sigma, 0.0)
+
+
+@routine
+def _could_be_band(residual: Floats, first: int, last: int, ground: float, sigma: float) -> bool:
+    """Whether a short feature is a bell, 2 pixels or more wide at half height, with its skirts."""
+    peak = first
+    for i in range(first, last + 1):
+        peak = i if residual[i] > residual[peak] else peak
+    if peak < 2 or peak + 2 >= len(residual):
+        return True  # at either end, a steep slope would look just the same
+    height = residual[peak] - ground
+    noise = 2 * sigma / height
+    left, right = (residual[peak - 1] - ground) / height, (residual[peak + 1] - ground) / height
+    if last - first > 4 or min(left, right) < noise or (left + noise) * (right + noise) < _BELL:
+        return False
+    for way, beside in ((-1, left), (1, right)):
+        skirt = (residual[peak + 2 * way] - ground) / height
+        if not 0.5 * beside**2 * left * right - 2 * noise < skirt < beside + 2 * noise:
+            return False
+    return True
 
 
 @routine
@@ -191,4 +327,4 @@ def mark_outliers(fits: Floats, residuals: Floats, widest: int, weights: Floats)
         estimate_variance(fit, residual, own)
         for i in across(own, 1):
             own[i] = 1 / own[i]
-        reject_outliers(fit, residual, own, widest)
+        reject_outliers(fit, residual, own, widest, False)

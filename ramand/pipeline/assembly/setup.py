@@ -1,8 +1,9 @@
 """Everything that a config describes, together."""
 
 import difflib
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ from ramand.base.arrays import Counts, Floats, Indices, Mask
 from ramand.base.errors import InputError, concerning
 from ramand.base.outputs import Output
 from ramand.detector.correction import Detector, is_pixel_numbers
+from ramand.detector.laser_line import laser_line
 from ramand.pipeline.ahead import compile_ahead
 from ramand.pipeline.assembly.detector import assemble_axis, assemble_detector
 from ramand.pipeline.assembly.measurements import measurements_of
@@ -34,6 +36,8 @@ from ramand.unmix.references import Reference, covered, reached
 from ramand.unmix.regression import Regression, load_regression
 from ramand.unmix.settings import Settings
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True, eq=False)
 class Setup:
@@ -53,6 +57,8 @@ class Setup:
     """Whether any reference does. If none does, they are taken to be of 1 s."""
     measurements: tuple[Measurement, ...] = ()
     standards: tuple[Spectra, Labels] | None = None
+    noted: set[str] = field(default_factory=set)
+    """What has been said. Copies share it, so that nothing is said twice."""
 
     @cached_property
     def measured(self) -> list[Output]:
@@ -142,10 +148,19 @@ class Setup:
         return replace(self, detector=Detector(), axis=None)
 
     def wanted(self, axis: Floats) -> Mask:
-        """The pixels that are sound and in range."""
+        """The pixels that are sound and in range. A trained model has its own range."""
         wanted, limits = self.detector.usable(axis), self.analysis.range_cm1
         if limits is not None:
             wanted &= (axis >= min(limits)) & (axis <= max(limits))
+        elif self.regression is None and (line := laser_line(axis)).any():
+            wanted &= ~line
+            if self.references and "laser" not in self.noted:
+                self.noted.add("laser")
+                log.warning(
+                    "the laser line and its wings, %s, are left out of the fit. To fit another "
+                    "range, set [analysis] range_cm1",
+                    span(axis[line]),
+                )
         if wanted.sum() < 2:
             raise InputError(
                 f"no usable pixels are left of the spectra's {span(axis)}. "
@@ -160,6 +175,17 @@ class Setup:
             return covered(listed, axis, wanted) if listed else wanted
         own = [each for each in listed if each.origin == "component"]
         return reached(listed[len(own) :], axis, covered(own, axis, wanted))
+
+    def read(self, axis: Floats) -> Mask:
+        """The pixels that measurements are given, whose noise is told from their surroundings.
+
+        The laser line is often saturated, and would flag every frame.
+        """
+        read = ~laser_line(axis)
+        for each in self.measurements:
+            for low, high in each.ranges_cm1 or [(-np.inf, np.inf)]:
+                read |= (axis >= low) & (axis <= high)
+        return read & self.detector.usable(axis)
 
     def refuse_second_subtraction(self) -> None:
         """Call for spectra that say that their dark has been subtracted."""
@@ -192,8 +218,9 @@ class Setup:
 
 
 def assemble(config: Config) -> Setup:
-    compile_ahead(config.analysis, len(config.component) + (config.library is not None))
     measurements = measurements_of(config)
+    references = len(config.component) + (config.library is not None)
+    compile_ahead(config.analysis, references, bool(measurements))
     with noted_together():
         setup = _fit_alone(config, bool(measurements))
     taken = reserved_columns().union(*map(columns_of, setup.names))

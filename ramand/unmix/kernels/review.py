@@ -78,7 +78,9 @@ def review(
         fresh = work.spare if may_stop else weights
         evaluate(basis, batch, row, work)
         _weigh(batch.signal[row], noise, batch.exposure_s[row], fitted, residual, fresh)
-        earned = reject_outliers(fitted, residual, fresh, WIDEST_RAY) if policy.reject_spikes else 0
+        earned = 0
+        if policy.reject_spikes:
+            earned = reject_outliers(fitted, residual, fresh, WIDEST_RAY, False)
         uniform = 0.0 if policy.weighted else _level(fresh, policy.usable)
         if basis.is_flexible and not may_stop:
             batch.stiffness[row] = likeliest_stiffness(basis.spline, curve, fresh, rest)
