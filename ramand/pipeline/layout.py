@@ -12,7 +12,7 @@ from ramand.detector.screening import Screened, Screening
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.result import COMPONENTS, OTHERS
 from ramand.unmix.drift import Drift
-from ramand.unmix.interface import Fit, Method
+from ramand.unmix.interface import Covarying, Fit, Method
 from ramand.unmix.learning.learner import Learner, prepare_to_learn
 from ramand.unmix.methods import make_method
 from ramand.unmix.mixing import Mixing
@@ -143,6 +143,13 @@ class Layout:
         }
         covariance = np.zeros((len(fit.flags), len(self._pairs)))
         covariance[:, self._is_of_fit] = 0 if fit.covariance is None else fit.covariance
+        first = fit.concentration.shape[1]
+        for measure, own in zip(self._measures, readings, strict=True):
+            places, count = self._pairs - first, own.value.shape[1]
+            for k in np.flatnonzero(((places >= 0) & (places < count)).all(axis=1)):
+                if isinstance(measure, Covarying):
+                    covariance[:, k] = measure.covariance(frames, *places[k])
+            first += count
         columns["flags"] = np.bitwise_or.reduce([fit.flags, *flags])
         return replace(fit, covariance=covariance, **columns)
 

@@ -78,7 +78,7 @@ class Bands(NamedTuple):
         return [(band.low_cm1, band.high_cm1) for band in self.bands]
 
     def on_axis(self, axis: Floats, usable: Mask, settings: Settings) -> Measure:
-        return _Areas(self.bands, axis, usable, settings).measure
+        return _Areas(self.bands, axis, usable, settings)
 
 
 class _Areas:
@@ -88,9 +88,12 @@ class _Areas:
         self._sums = Sums(np.array([band.weights(axis, usable) for band in bands]), usable)
         self._settings = settings
 
-    def measure(self, frames: Screened) -> tuple[Readings, Flags]:
+    def __call__(self, frames: Screened) -> tuple[Readings, Flags]:
         sums, variance, flags = self._sums.of(frames)
         per_s, settings = 1 / frames.exposure_s[:, None], self._settings
         area, stderr = sums * per_s, np.sqrt(variance) * per_s
         is_detected = area > settings.detection_sigmas * stderr
         return Readings(area, stderr, is_detected, settings.limit_sigmas * stderr), flags
+
+    def covariance(self, frames: Screened, one: int, other: int) -> Floats:
+        return self._sums.covariance(frames, one, other) / frames.exposure_s**2

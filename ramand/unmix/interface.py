@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -53,6 +53,14 @@ class Method(Protocol):
 
 Measure = Callable[[Screened], tuple[Readings, Flags]]
 """From corrected and screened spectra to readings, and the flags that they add."""
+
+
+@runtime_checkable
+class Covarying(Protocol):
+    """A `Measure` whose outputs may share noise, which then cancels in their ratio."""
+
+    def covariance(self, frames: Screened, one: int, other: int) -> Floats:
+        """(n,) of two of its outputs, by their places."""
 
 
 class Measurement(Protocol):

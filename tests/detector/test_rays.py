@@ -108,3 +108,19 @@ def test_the_large_rays_on_fish_oil_are_found_by_every_route():
     for flagged in (*found, (cleaned != oils.counts).any(axis=1)):
         assert flagged[oils.large].all()
         assert flagged[~oils.struck].sum() <= 2
+
+
+@pytest.mark.parametrize("width", [2, 3, 7])
+def test_a_run_of_dead_or_hot_pixels_is_left_out(rng, width):
+    counts = exposures(SHAPE, 2, rng)
+    counts[:, 250 : 250 + width] = rng.normal([[0], [20_000]], [[10], [5000]], (2, width))
+    result = make_pipeline({"a": SHAPE}).process(counts)
+    assert result.flags.tolist() == [Flag.MASKED, Flag.SPIKE]
+    assert (result.chi2 < 1.5).all()
+
+
+def test_two_equal_tops_are_saturation_only_where_noise_rules_out_chance(rng):
+    light = 500 + 4000 * band(250.5, 8)
+    noisy = exposures(light, 1, rng)[0].clip(max=4200)
+    flags = make_pipeline({"a": light}).process([noisy, noisy.round(), light]).flags
+    assert (flags & Flag.SATURATED).tolist() == [Flag.SATURATED, 0, 0]

@@ -51,9 +51,14 @@ class FishOils:
             {"oil": self.counts[seen]},
         )
         pair = {f"oil{k}": self.repeats[k] for k in (5, 25)}
+
+        def fit(references, **analysis):
+            analysis["range_cm1"] = [-20, 3450]  # one ray is where the laser line would be
+            return make_pipeline(references, axis=self.axis, analysis=analysis)
+
         return {
             "calibration": trained,
-            "nnls, no baseline": make_pipeline(pair, axis=self.axis),
-            "nnls": make_pipeline(few, axis=self.axis, analysis={"baseline_order": 8}),
-            "hlp": make_pipeline(many, axis=self.axis, analysis={"method": "hlp"}),
+            "nnls, no baseline": fit(pair),
+            "nnls": fit(few, baseline_order=8),
+            "hlp": fit(many, method="hlp"),
         }

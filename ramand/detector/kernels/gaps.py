@@ -7,9 +7,11 @@ from ramand.base.compiled import by_reference, routine
 
 # The slopes on either side of a gap are taken for noise unless they differ by so many deviations.
 _SIGMAS = 2.5
-# The flanks tell less of a band the more of it is hidden. So the doubt is the rise that they imply,
-# times a third of the gap's width, within these limits.
-_LEAST_DOUBT, _MOST_DOUBT = 0.7, 3.0
+# A wide gap magnifies their noise, so they are taken over a pixel more for each so many of its own.
+_GAP_A_RUN, _LONGEST_RUN = 6, 3
+# Flanks that are still steepening tell little of the top. So the doubt is the rise that they imply,
+# times the share by which they would steepen across the gap, within these limits.
+_LEAST_DOUBT, _MOST_DOUBT = 0.5, 3.0
 # A gap of so many pixels could hide a whole band, such as those within this reach.
 _HIDES_A_BAND, _REACH = 5, 200
 # A real band differs from its reference's by about this share.
@@ -45,23 +47,34 @@ def fill_gap(
         values[after if stop < len(values) else before],
     )
     chord = (right - left) / (width + 1)
-    into = left - values[before - 1] if first > 1 and not is_filled[before - 1] else chord
-    onward = chord
-    if after + 1 < len(values) and not is_filled[after + 1]:
-        onward = values[after + 1] - right
-    noise = _SIGMAS**2 * 4 * variance
+    run = min(1 + width // _GAP_A_RUN, _LONGEST_RUN)
+    into = _slope(values, is_filled, before - run, run, chord)
+    onward = _slope(values, is_filled, after, run, chord)
+    noise = _SIGMAS**2 * 4 * variance / run**2
     turn = into - onward
     turn = turn - noise / turn if is_inner and turn**2 > noise else 0.0
     for step in range(1, width + 1):
         out[before + step] = left + step * (chord + turn * (width + 1 - step) / (2 * width + 4))
 
-    crooked = max((abs(into - chord) + abs(onward - chord)) ** 2 - noise, 0.0)
-    doubt = min(max(width / 3, _LEAST_DOUBT), _MOST_DOUBT) * width * (width + 1) / 12
+    crooked = abs(into - chord) + abs(onward - chord)
+    steepening = into - _slope(values, is_filled, before - 2 * run, run, 0.0)
+    steepening -= onward - _slope(values, is_filled, after + run, run, 0.0)
+    steepening = ((steepening if into > onward else -steepening) + 4 * variance**0.5 / run) / run
+    share = min(max(width * steepening / max(crooked, 1e-300), _LEAST_DOUBT), _MOST_DOUBT)
+    doubt = max(crooked**2 - noise, 0.0) * (share * width * (width + 1) / 12) ** 2
     # The two neighbours' noise is carried across, and they count in a sum as well.
-    total = crooked * doubt**2 + variance * width * (2 + width / 2)
+    total = doubt + variance * width * (2 + width / 2)
     if width >= _HIDES_A_BAND:
         total += _usual_miss(values, is_filled, first, width, variance)
     return float(total)
+
+
+@routine
+def _slope(values: Floats, is_filled: Mask, pixel: int, run: int, otherwise: float) -> float:
+    """From a pixel to one `run` further, if both were measured."""
+    if pixel < 0 or pixel + run >= len(values) or is_filled[pixel] or is_filled[pixel + run]:
+        return otherwise
+    return float((values[pixel + run] - values[pixel]) / run)
 
 
 @routine

@@ -34,6 +34,9 @@ class Workspace(NamedTuple):
     weights: Floats
     light: Floats
     packed: Floats
+    """The residual without its gaps."""
+    doubt: Floats
+    """The variance of pixels that may not be light, and otherwise 0."""
     spare: Spare
 
 
@@ -44,8 +47,8 @@ def new_findings(signal: Floats) -> Findings:
 
 
 def new_workspace(pixels: int) -> Workspace:
-    fitted, residual, weights, light, packed, *spare = np.empty((9, pixels))
-    return Workspace(fitted, residual, weights, light, packed, Spare(*spare))
+    fitted, residual, weights, light, packed, doubt, *spare = np.zeros((11, pixels))
+    return Workspace(fitted, residual, weights, light, packed, doubt, Spare(*spare))
 
 
 @kernel
@@ -71,14 +74,18 @@ def screen(
         for i in across(fitted, 2):
             residual[i] = signal[i] - fitted[i]
         if reject_spikes:
+            # Unknown noise is told by brightness, and a ray must not pass for its own shot noise.
             _without_narrow_features(residual, work.packed, work.light)
             for i in across(fitted, 2):
-                work.light[i] += fitted[i]
+                work.light[i] = signal[i] if noise.known else work.light[i] + fitted[i]
             _find_variance(noise, exposure_s[row], work, found, row)
             _leave_out(work, found, row)
         for i in across(signal, 2):
             work.light[i] = signal[i]
         _find_variance(noise, exposure_s[row], work, found, row)
+        variance = found.variance[row]
+        for i in across(variance, 2):
+            variance[i] += work.doubt[i]
         if reject_spikes and expected.flags[row] & _SPIKE:
             _doubt_the_rest(work, found, row)
         _fill(expected, work, found, row)
@@ -86,7 +93,7 @@ def screen(
 
 @routine
 def _without_narrow_features(values: Floats, lows: Floats, out: Floats) -> None:
-    """A morphological opening. A ray is not light, and must not pass for its own shot noise."""
+    """A morphological opening, as wide as the widest ray."""
     for i in across(out, 2):
         lows[i] = values[i] if values[i] == values[i] else np.inf
     for lag in range(1, WIDEST_RAY + 1):
@@ -113,7 +120,7 @@ def _find_variance(
         return
     count = 0
     for i in range(len(residual)):
-        light[count], work.packed[count] = light[i], residual[i]
+        light[count], work.packed[count], work.spare.pixels[count] = light[i], residual[i], i
         count += residual[i] == residual[i]
     if count:
         packed = work.packed[:count]
@@ -148,8 +155,12 @@ def _next_rejected(work: Workspace, start: int) -> tuple[int, int, float]:
 
 @routine
 def _leave_out(work: Workspace, found: Findings, row: int) -> None:
-    stop = 0 if _reject(work, found.variance[row], True) else len(work.weights)
-    while stop < len(work.weights):
+    variance, weights = found.variance[row], work.weights
+    stop = 0 if _reject(work, variance, True) else len(weights)
+    for i in across(weights, 2):
+        doubt = 1 / weights[i]
+        work.doubt[i] = doubt if 2 * variance[i] < doubt < np.inf else 0.0
+    while stop < len(weights):
         first, stop, excess = _next_rejected(work, stop)
         for i in range(first, stop):
             found.signal[row, i] = work.residual[i] = np.nan

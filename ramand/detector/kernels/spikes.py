@@ -38,8 +38,11 @@ _BESIDE, _BESIDE_SHARE = 32, 0.8
 # A wall's foot bends by this share of the rise that follows, where a band 3 pixels wide bends by
 # 0.23, and this many times more than the ground outside it.
 _FOOT, _ABRUPT = 0.3, 3.0
+_FOOT_SIGMAS = 4.0
 # The pixels beside the top of a band 2 pixels wide multiply to 0.25 of its square.
 _BELL = 0.21
+# One that is narrow enough to be sheer is below this share of its top, over the distance squared.
+_SKIRT = 3.2
 
 
 @routine
@@ -49,7 +52,7 @@ def reject_outliers(
     """Zero the `weights` (1 / variance) of spikes and dead pixels; return the flags earned.
 
     If it `is_wary`, the residual may hold the very bands that are to be measured. Then whatever
-    could be one is kept, and no more is left out than must be.
+    could be one is kept, perhaps with less weight, and no more is left out than must be.
     """
     if len(residual) <= 2 * WIDEST_RAY:
         return 0
@@ -58,15 +61,16 @@ def reject_outliers(
         jumps |= (ahead[i] - residual[i]) ** 2 * weights[i] > _SIGMAS**2
     flags = found = stale = 0
     grain = 1.0
-    for turn in range(2 * jumps):
-        # Walls show exactly where a ray ends, and the ground shows how far its fringe may reach.
-        by_walls = is_wary == (turn == 0)
+    # Dead runs are first, since what is left of a band beside one looks like a ray. Then walls show
+    # exactly where a ray ends, and the ground shows how far its fringe may reach.
+    by_ground = 0 if widest < WIDEST_RAY else 1 + is_wary
+    for turn in range(jumps * (1 if widest < WIDEST_RAY else 3)):
         for i in range(len(ahead)):
             if not (ahead[i] - residual[i]) ** 2 * min(weights[i], weights[i + 1]) > _SIGMAS**2:
                 continue
             earned = 0
-            if by_walls:
-                earned = _between_walls(fitted, residual, weights, i, widest, is_wary)
+            if turn != by_ground:
+                earned = _between_walls(fitted, residual, weights, i, 1 if turn else -1, is_wary)
             elif _is_steepest(residual, i):
                 if widest > 1 and i >= stale:
                     nearby = residual[_around(residual, i, _GRAIN_POINTS // 2)]
@@ -154,59 +158,89 @@ def _examine(
 
 @routine
 def _between_walls(
-    fitted: Floats, residual: Floats, weights: Floats, jump: int, widest: int, is_wary: bool
+    fitted: Floats, residual: Floats, weights: Floats, jump: int, way: int, is_wary: bool
 ) -> int:
     """Reject the pixels between a jump and one the other way, if both start too abruptly for light.
 
-    That needs no level ground, so it finds a ray on a band, a flat one, and a run of dead pixels.
+    That needs no level ground, so it finds a ray on a band. If `way` is -1 it finds dead pixels.
     """
-    way = 1 if residual[jump + 1] > residual[jump] else -1
-    for side in (1, -1):
-        outer = jump + (side < 0)
-        for width in range(1, widest + 1 if widest >= WIDEST_RAY else 0):
-            other = outer + side * (width + 1)
-            before, after = min(outer, other), max(outer, other)
-            if before < 3 or after + 3 >= len(residual) or weights[other] == 0:
-                break
-            sigma = min(weights[before], weights[after]) ** -0.5
-            if way * side > 0:
-                is_found = _is_ray(residual, before, after, sigma, is_wary)
-            else:
-                is_found = _is_dead(fitted, residual, before, after, sigma)
-            rough = _BESIDE_SHARE * _scatter_beside(residual, before, after, 0.5) if is_found else 0
-            height = abs(residual[jump + 1] - residual[jump])
-            if is_found and height > _SIGMAS * rough:
-                # A strong ray's fringe is a small share of it, yet far above the noise.
-                fringe = way * side > 0 and _SHOULDER * height > _SIGMAS * sigma
-                weights[before + 1 - fringe : after + fringe] = 0.0
-                return _SPIKE if way * side > 0 else _MASKED
+    inward = way if residual[jump + 1] > residual[jump] else -way
+    foot, height = jump + (inward < 0), abs(residual[jump + 1] - residual[jump])
+    if not _is_foot(residual, weights, foot, inward, way):
+        return 0
+    for width in range(1, WIDEST_RAY + 1):
+        other = foot + inward * (width + 1)
+        if not _is_foot(residual, weights, other, -inward, way):
+            continue
+        before, after = min(foot, other), max(foot, other)
+        sigma = min(weights[before], weights[after]) ** -0.5
+        sigma = max(sigma, _BESIDE_SHARE * _scatter_beside(residual, before, after, 0.5))
+        if way < 0 and _is_dead(fitted, residual, before, after, sigma):
+            weights[before + 1 : after] = 0.0
+            return _MASKED
+        is_high = way * height > _SIGMAS * sigma
+        if not (is_high and _is_ray(residual, before, after, sigma, is_wary)):
+            continue
+        if not _is_flat(residual, before, after, sigma):
+            # A strong ray's fringe is a small share of it, yet far above the noise.
+            fringe = _SHOULDER * height > _SIGMAS * sigma
+            weights[before + 1 - fringe : after + fringe] = 0.0
+            return _SPIKE
+        if is_wary:  # hot pixels or a wide slit's band: two errors of its sum allow for either
+            weights[before + 1 : after] = 4 / (width * height**2)
+        return 0
     return 0
 
 
 @routine
+def _is_foot(residual: Floats, weights: Floats, pixel: int, inward: int, way: int) -> bool:
+    """Whether a wall starts at a pixel, going up if `way` is 1 and down if it is -1."""
+    if pixel < 3 or pixel + 3 >= len(residual) or weights[pixel] == 0:
+        return False
+    sigma = weights[pixel] ** -0.5
+    kink = way * _kink(residual, pixel) - _FOOT_SIGMAS * sigma
+    if not kink > 0:
+        return False
+    slope, rise = max(way * (residual[pixel] - residual[pixel - inward]), 0.0), 0.0
+    for step in range(1, 4):
+        rise = max(rise, way * (residual[pixel + inward * step] - residual[pixel]) - step * slope)
+    # A dead run has more to show for itself: it is level.
+    abrupt = _ABRUPT if way > 0 else 1.0
+    return kink > _FOOT * rise and kink > abrupt * _kink_outside(residual, pixel, inward, sigma)
+
+
+@routine
 def _is_ray(residual: Floats, before: int, after: int, sigma: float, is_wary: bool) -> bool:
-    """Of the pixels between two."""
-    for foot, way in ((before, 1), (after, -1)):
-        kink, slope = _kink(residual, foot), residual[foot] - residual[foot - way]
-        rise = 0.0
-        for step in range(1, 4):
-            rise = max(rise, residual[foot + way * step] - residual[foot] - step * max(slope, 0.0))
-        least = max(_FOOT * rise, _ABRUPT * _kink_outside(residual, foot, way, sigma))
-        if not kink > least + (_NOISE_SIGMAS + 1) * sigma:
-            return False
-    ground = 0.5 * (residual[before] + residual[after])
+    """Of the pixels between two feet."""
+    lowest, highest = np.inf, -np.inf
     for i in range(before + 1, after):
-        if not residual[i] > min(residual[before], residual[after]) + _NOISE_SIGMAS * sigma:
+        if residual[i] != residual[i]:
             return False
-    if not is_wary:
-        return True
-    ground = min(ground, 0.5 * (residual[before - 2] + residual[after + 2]))
-    return not _could_be_band(residual, before + 1, after - 1, ground, sigma)
+        lowest, highest = min(lowest, residual[i]), max(highest, residual[i])
+    beside = (residual[before - 1] + residual[before] + residual[after] + residual[after + 1]) / 4
+    least = min(residual[before], residual[after]) + _NOISE_SIGMAS * sigma
+    if not (lowest > least and highest > beside + _SIGMAS * sigma):
+        return False
+    if min(_kink(residual, before), _kink(residual, after)) < _SHOULDER * (highest - beside):
+        return False
+    ground = min(residual[before] + residual[after], residual[before - 2] + residual[after + 2]) / 2
+    return not (is_wary and _could_be_band(residual, before + 1, after - 1, ground, sigma))
+
+
+@routine
+def _is_flat(residual: Floats, before: int, after: int, sigma: float) -> bool:
+    """Whether the pixels between two feet have the level top of a wide slit's band."""
+    lowest, highest = np.inf, -np.inf
+    slope = (residual[after] - residual[before]) / (after - before)
+    for i in range(before + 1, after):
+        above = residual[i] - residual[before] - slope * (i - before)
+        lowest, highest = min(lowest, above), max(highest, above)
+    return bool(after - before > 3 and lowest > _FLAT_TOP * highest - _NOISE_SIGMAS * sigma)
 
 
 @routine
 def _is_dead(fitted: Floats, residual: Floats, before: int, after: int, sigma: float) -> bool:
-    """Whether the pixels between two read alike, and far less than those."""
+    """Whether the pixels between two feet read alike, and far less than those."""
     lowest, highest = np.inf, -np.inf
     for i in range(before + 1, after):
         light = fitted[i] + residual[i]
@@ -214,20 +248,17 @@ def _is_dead(fitted: Floats, residual: Floats, before: int, after: int, sigma: f
             return False
         lowest, highest = min(lowest, light), max(highest, light)
     depth = min(fitted[before] + residual[before], fitted[after] + residual[after]) - highest
-    is_dark = highest < _NOISE_SIGMAS * sigma and lowest > -_NOISE_SIGMAS * sigma
-    if (
-        highest - lowest > _SIGMAS * sigma
-        or depth < (_NOISE_SIGMAS if is_dark else _DEAD_SIGMAS) * sigma
-    ):
+    if highest - lowest > _SIGMAS * sigma:
         return False
-    for foot, way in ((before, 1), (after, -1)):
-        outside = _kink_outside(residual, foot, way, sigma)
-        if (
-            not -_kink(residual, foot)
-            > (1.0 if is_dark else _ABRUPT + 1) * outside + _NOISE_SIGMAS * sigma
+    if after - before > 2 and max(highest, -lowest) < _NOISE_SIGMAS * sigma:
+        return bool(depth > _SIGMAS * sigma)
+    # With some light left, it could be the valley between two narrow bands.
+    for foot, inward in ((before, 1), (after, -1)):
+        if not -_kink(residual, foot) > (_ABRUPT + 1) * _kink_outside(
+            residual, foot, inward, sigma
         ):
             return False
-    return after - before > 2 or depth > _DEAD_SIGMAS * sigma
+    return bool(depth > _DEAD_SIGMAS * sigma)
 
 
 @routine
@@ -236,9 +267,9 @@ def _kink(values: Floats, pixel: int) -> float:
 
 
 @routine
-def _kink_outside(residual: Floats, foot: int, way: int, sigma: float) -> float:
+def _kink_outside(residual: Floats, foot: int, inward: int, sigma: float) -> float:
     """How much the ground that leads up to a wall bends, beyond noise."""
-    largest = max(abs(_kink(residual, foot - way)), abs(_kink(residual, foot - 2 * way)))
+    largest = max(abs(_kink(residual, foot - inward)), abs(_kink(residual, foot - 2 * inward)))
     return max(largest - _NOISE_SIGMAS * sigma, 0.0)
 
 
@@ -253,11 +284,15 @@ def _could_be_band(residual: Floats, first: int, last: int, ground: float, sigma
     height = residual[peak] - ground
     noise = 2 * sigma / height
     left, right = (residual[peak - 1] - ground) / height, (residual[peak + 1] - ground) / height
-    if last - first > 4 or min(left, right) < noise or (left + noise) * (right + noise) < _BELL:
+    if min(left, right) < noise or (left + noise) * (right + noise) < _BELL:
         return False
+    # Its skirts lie between half a Gaussian's and a Lorentzian's.
     for way, beside in ((-1, left), (1, right)):
         skirt = (residual[peak + 2 * way] - ground) / height
         if not 0.5 * beside**2 * left * right - 2 * noise < skirt < beside + 2 * noise:
+            return False
+    for i in range(first, last + 1):
+        if i != peak and (residual[i] - ground) / height > _SKIRT / (i - peak) ** 2 + 2 * noise:
             return False
     return True
 

@@ -15,6 +15,9 @@ from ramand.base.loops import across
 from ramand.detector.kernels.noise import estimate_variance
 
 _FEWEST_PIXELS, _BLOCK = 48, 32
+# What sixth differences make of white noise's variance, and half what their differences two apart
+# do, which `estimate_variance` takes. One of over `_MOST_SHARE` times its due is not noise.
+_SIXTH, _TWO_APART, _MOST_SHARE = 924, 429, 9.0
 # Differences overlap, so this many of them are worth one independent value.
 _OVERLAP = 3.0
 # Noise may also change along the axis, as a response correction makes it, over so many pixels.
@@ -26,12 +29,17 @@ _LEVELLED = 2.2
 # Until it does, a coarser lag may raise the variance that a finer one gave by only this factor,
 # unless the noise was too well correlated at the finer one to be judged there.
 _MOST_UNEXPLAINED, _TOO_SMOOTH = 2.0, 0.8
+# A filter's echo has a correlation of -0.5. A running mean's window is as long as its noise is
+# shared, and a Savitzky-Golay filter's over twice that.
+_ECHO, _LONGEST_WINDOW, _WINDOW_A_SHARER = 0.33, 21, 1.5
 
 
 @by_reference
 class Spare(NamedTuple):
     """Each of a spectrum's length."""
 
+    pixels: Floats
+    """Where each value came from. The rest is workspace."""
     level: Floats
     fine: Floats
     calm: Floats
@@ -40,7 +48,7 @@ class Spare(NamedTuple):
 
 @routine
 def measure_noise(light: Floats, values: Floats, spare: Spare, variance: Floats) -> float:
-    """Fill `variance` for `values`, which have no gaps. Returns the correlation of neighbours."""
+    """Fill `variance` for `values`, whose gaps are closed. Returns neighbours' correlation."""
     count = len(values)
     if count < _FEWEST_PIXELS:
         estimate_variance(light, values, variance)
@@ -49,9 +57,11 @@ def measure_noise(light: Floats, values: Floats, spare: Spare, variance: Floats)
     level, fine = spare.level[: len(inner)], spare.fine[: len(inner)]
     for i in across(level, 1):
         ends = values[i] + values[i + 6] - 6 * (values[i + 1] + values[i + 5])
-        # Scaled so that differences of these, two apart, are as large as those of white noise.
-        fine[i] = (ends + 15 * (values[i + 2] + values[i + 4]) - 20 * values[i + 3]) / 429**0.5
+        fine[i] = (
+            ends + 15 * (values[i + 2] + values[i + 4]) - 20 * values[i + 3]
+        ) / _TWO_APART**0.5
         level[i] = 0.25 * (light[i + 2] + light[i + 4]) + 0.5 * light[i + 3]
+    _pass_over_seams(spare.pixels, fine)
     # An offset in the counts brings no noise with it.
     lowest = np.inf
     for first in range(0, len(level) - _BLOCK, _BLOCK):
@@ -78,11 +88,23 @@ def measure_noise(light: Floats, values: Floats, spare: Spare, variance: Floats)
 
 
 @routine
+def _pass_over_seams(pixels: Floats, fine: Floats) -> None:
+    """A difference across a gap holds a band's slope. But some must be left."""
+    seams = 0
+    for i in across(fine, 1):
+        seams += pixels[i + 6] - pixels[i] > 6
+    for i in range(len(fine) if 0 < 2 * seams < len(fine) else 0):
+        if pixels[i + 6] - pixels[i] > 6:
+            fine[i] = np.nan
+
+
+@routine
 def _follow_the_axis(fine: Floats, spare: Spare, variance: Floats) -> None:
     """Scale the variance wherever it is wrong by more than chance."""
     ratio = spare.level[: len(fine)]
     for i in across(ratio, 1):
-        ratio[i] = min(fine[i] ** 2 * (429 / 924) / variance[i], 9.0)
+        share = fine[i] ** 2 * (_TWO_APART / _SIXTH) / variance[i]
+        ratio[i] = min(share, _MOST_SHARE) if share == share else 1.0
     _running_mean(ratio, _LOCAL, spare.sums)
     chance = 1 + 2 * (_OVERLAP / _LOCAL) ** 0.5
     for i in across(ratio, 1):
@@ -105,7 +127,8 @@ def _size_and_correlation(values: Floats, variance: Floats, spare: Spare) -> tup
         return (0.5 * (first + second) if first > 0 else 1.0), 0.0
     scale, correlation = _bell(first, second, 1)
     fourth, lag = _power(values, variance, calm, 8), 2
-    for fine, coarse in ((second, third), (third, fourth)):
+    while lag <= 4:
+        fine, coarse = (second if lag == 2 else third), (third if lag == 2 else fourth)
         if not coarse > chance * fine:
             break
         most = _MOST_UNEXPLAINED * scale * _sharers(correlation)
@@ -113,6 +136,11 @@ def _size_and_correlation(values: Floats, variance: Floats, spare: Spare) -> tup
         is_noise = fourth < _LEVELLED * third or correlation ** (lag * lag / 4) > _TOO_SMOOTH
         scale, correlation = _bell(fine, coarse, lag)
         if not is_noise:
+            window = _window(values, variance, spare)
+            if window:
+                # Its fine noise is that of the two pixels that enter and leave it.
+                correlation = np.exp(-np.pi * (_WINDOW_A_SHARER / window) ** 2)
+                return 1.75 * window**2 * first / _sharers(correlation), correlation
             return min(scale, most / _sharers(correlation)), correlation
         lag *= 2
     return scale, correlation
@@ -132,6 +160,27 @@ def _bell(fine: float, coarse: float, lag: int) -> tuple[float, float]:
 
 
 @routine
+def _window(values: Floats, variance: Floats, spare: Spare) -> int:
+    """The length of the running mean or Savitzky-Golay filter that made the noise, or 0.
+
+    A pixel leaves its window as abruptly as it entered, so the finest noise echoes, inverted.
+    """
+    fine, power = spare.fine[: len(values) - 4], 0.0
+    for i in across(fine, 1):
+        bend = values[i] + values[i + 4] - 4 * (values[i + 1] + values[i + 3]) + 6 * values[i + 2]
+        fine[i] = bend * np.sqrt(spare.calm[i + 2] / variance[i + 2])
+        power += fine[i] ** 2
+    window, deepest = 0, -_ECHO * power
+    for lag in range(3, _LONGEST_WINDOW + 1):
+        ahead, echo = fine[lag:], 0.0
+        for i in across(ahead, 1):
+            echo += fine[i] * ahead[i]
+        if echo < deepest:
+            window, deepest = lag, echo
+    return window
+
+
+@routine
 def _sharers(correlation: float) -> float:
     """How many pixels share one's noise."""
     return float(max(np.sqrt(-np.pi / np.log(max(correlation, 1e-9))), 1 + 2 * correlation))
@@ -139,7 +188,7 @@ def _sharers(correlation: float) -> float:
 
 @routine
 def _seen(correlation: float) -> float:
-    """The share of noise's variance that fourth differences see, by its correlation at their lag."""
+    """The share of the variance that fourth differences see, by the correlation at their lag."""
     c = correlation
     return 1 + (-56 * c + 28 * c**4 - 8 * c**9 + c**16) / 35
 
