@@ -44,5 +44,4 @@ class Screening:
         expected = Expected(self._shapes, self._covered, counts, errors, flags | frames.flags)
         found, work = new_findings(frames.signal), new_workspace(len(self._covered))
         screen(frames.noise, frames.exposure_s, expected, self._reject_spikes, work, found)
-        signal, *rest = found
-        return Screened(signal, frames.exposure_s, frames.flags, frames.noise, *rest)
+        return Screened(**vars(frames) | found._asdict())

@@ -124,3 +124,10 @@ def test_two_equal_tops_are_saturation_only_where_noise_rules_out_chance(rng):
     noisy = exposures(light, 1, rng)[0].clip(max=4200)
     flags = make_pipeline({"a": light}).process([noisy, noisy.round(), light]).flags
     assert (flags & Flag.SATURATED).tolist() == [Flag.SATURATED, 0, 0]
+
+
+@pytest.mark.parametrize("share", [0.4, 0.8, 0.99])
+def test_a_frame_that_is_mostly_clipped_is_saturated(rng, share):
+    counts = exposures(np.full(512, 3000), 1, rng).round()
+    counts = counts.clip(max=np.quantile(counts, 1 - share).round())
+    assert make_pipeline({"a": SHAPE}).process(counts).flags[0] & Flag.SATURATED

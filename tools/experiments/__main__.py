@@ -35,6 +35,7 @@ command(
         discovery.blind,
         discovery.maps,
         li.li,
+        monitoring.bands,
         monitoring.standards,
         monitoring.closure,
         monitoring.sers_standards,

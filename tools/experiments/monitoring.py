@@ -22,6 +22,35 @@ from tools.report import table
 _DRAWS = 20
 
 
+def bands():
+    """The sugars' bands: their error over their scatter between repeats, least and most."""
+    ranges = (
+        (400, 480),
+        (500, 560),
+        (610, 670),
+        (800, 900),
+        (1030, 1160),
+        (1420, 1500),
+        (2850, 3020),
+    )
+    tables, rows = [{"name": f"from {each[0]}", "range_cm1": each} for each in ranges], []
+    for exposure_s in 0.5, 5:
+        data, cells = Sugars(exposure_s), []
+        for setup in {"references": {}}, data.setup():
+            for detector in SUGARS_DETECTOR, {"bias": SUGARS_DETECTOR["bias"]}:
+                pipeline = make_pipeline(**setup | {"detector": detector}, band=tables)
+                result = pipeline.process(data.counts, exposure_s, axis=data.axis)
+                areas, errors = (
+                    a[:, -len(ranges) :] for a in (result.concentration, result.stderr)
+                )
+                wells = np.unique(data.well[data.mixed])
+                variance = np.mean([areas[data.well == w].var(0, ddof=1) for w in wells], axis=0)
+                shares = np.sqrt(np.mean(errors[data.mixed] ** 2, axis=0) / variance)
+                cells.append(f"{shares.min():.2f} to {shares.max():.2f}")
+        rows.append([f"{exposure_s} s", *cells])
+    table(["Exposure", "Alone", "Alone, no gain", "Beside a fit", "Beside a fit, no gain"], rows)
+
+
 def standards():
     """Sugars at 5 s, with ten wells as standards, in 20 draws; scored on the other wells."""
     data, found = Sugars(5), {"None": [], "Ten wells": []}

@@ -43,8 +43,10 @@ def clipping_level(raw: Counts, summed: int) -> float:
     steps = np.float64(top) / summed + 1
     if steps >= _COARSEST_CONVERTER and steps == 2.0 ** np.rint(np.log2(steps)):
         return np.float64(top)
+    if 2 * at_top > len(raw) >= _FEWEST_TURNS:  # no spectrum is mostly at its highest
+        return np.float64(top)
     is_cut = at_top >= _SHORTEST_PLATEAU and _has_plateau(raw, top)
-    return np.float64(top) if is_cut or _is_no_coincidence(raw, top, at_top) else np.inf
+    return np.float64(top) if is_cut or _is_no_coincidence(raw, top, int(at_top)) else np.inf
 
 
 @routine
@@ -59,7 +61,7 @@ def _is_no_coincidence(raw: Counts, top: float, at_top: int) -> bool:
         if step * last < 0:
             turns, noise = turns + 1, noise + min(abs(step), abs(last))
         last = step
-    if turns < max(_NOISY * len(raw), _FEWEST_TURNS):
+    if turns < max(_NOISY * (len(raw) - at_top), _FEWEST_TURNS):
         return False
     chance = max(ties / len(raw), turns / noise if is_whole else 0.0)
     return bool(chance < _COINCIDENCE ** (1 / (at_top - 1)))

@@ -206,7 +206,7 @@ def _is_foot(residual: Floats, weights: Floats, pixel: int, inward: int, way: in
         rise = max(rise, way * (residual[pixel + inward * step] - residual[pixel]) - step * slope)
     # A dead run has more to show for itself: it is level.
     abrupt = _ABRUPT if way > 0 else 1.0
-    return kink > _FOOT * rise and kink > abrupt * _kink_outside(residual, pixel, inward, sigma)
+    return bool(kink > max(_FOOT * rise, abrupt * _kink_outside(residual, pixel, inward, sigma)))
 
 
 @routine
