@@ -16,3 +16,8 @@ def test_it_foresees_every_signature(method):
     assert used["inflate_variance"]
     for name, found in used.items():
         assert set(found) <= set(signatures(name)), name
+
+
+def test_it_foresees_the_screening_of_bands():
+    make_pipeline(named(banded_spectra(2)), band=[{"name": "all"}])
+    assert kernel_named("screen").signatures == signatures("screen")

@@ -284,6 +284,8 @@ def _could_be_band(residual: Floats, first: int, last: int, ground: float, sigma
     height = residual[peak] - ground
     noise = 2 * sigma / height
     left, right = (residual[peak - 1] - ground) / height, (residual[peak + 1] - ground) / height
+    if left != left or right != right:  # it may be the flank of a band whose top is missing
+        return bool(left > _SHOULDER or right > _SHOULDER)
     if min(left, right) < noise or (left + noise) * (right + noise) < _BELL:
         return False
     # Its skirts lie between half a Gaussian's and a Lorentzian's.
