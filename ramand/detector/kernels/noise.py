@@ -138,7 +138,7 @@ def grain_of(residual: Floats) -> float:
     fine, before = scatter(residual, 1), 0.0
     for lag in (1, 2, 4):
         coarse = scatter(residual, 2 * lag)
-        growth = coarse / fine
+        growth = coarse / fine if fine else np.inf
         if growth < 2:
             return 1.0 if lag == 1 else float(lag * 0.5 ** ((2 - growth) / (before - growth)))
         fine, before = coarse, growth
