@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices, Mask, aligned_rows
 from ramand.base.outputs import Output, Readings
 from ramand.detector.correction import Frames
+from ramand.detector.screening import Screened
 from ramand.unmix.baseline import polynomials
 from ramand.unmix.kernels.layout import Basis, Batch
 from ramand.unmix.kernels.refine import singles_of
@@ -50,8 +51,16 @@ class Method(Protocol):
     def fit(self, frames: Frames) -> Fit: ...
 
 
-Measure = Callable[[Frames], tuple[Readings, Flags]]
-"""From corrected spectra to readings, and the flags that they add."""
+Measure = Callable[[Screened], tuple[Readings, Flags]]
+"""From corrected and screened spectra to readings, and the flags that they add."""
+
+
+@runtime_checkable
+class Covarying(Protocol):
+    """A `Measure` whose outputs may share noise, which then cancels in their ratio."""
+
+    def covariance(self, frames: Screened, one: int, other: int) -> Floats:
+        """(n,) of two of its outputs, by their places."""
 
 
 class Measurement(Protocol):
