@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Hashable, Iterator
 from copy import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ramand.base.arrays import Counts, Floats
 from ramand.base.compiled import announcing_compilation
 from ramand.base.errors import InputError, concerning
+from ramand.base.flags import Flag
 from ramand.detector.correction import Detector, Frames
 from ramand.pipeline.assembly import Setup, assemble
 from ramand.pipeline.config import load_config
@@ -42,9 +43,11 @@ class Pipeline:
         self._layouts: dict[Hashable, Layout] = {}
         self._doubts_exposure = not setup.states_exposure
         self._standards: Standards | None = None
+        self._known: tuple[Floats, list[Frames]] | None = None
+        """The standards' axis and corrected spectra, if a scan will fit them again."""
         with announcing_compilation():
             self._warm_up()
-            self._standards = _standards_of(setup)
+            self._standards, self._known = _standards_of(setup)
 
     @classmethod
     def from_config(cls, path: str | os.PathLike[str]) -> Self:
@@ -91,7 +94,7 @@ class Pipeline:
             InputError: the arguments do not suit each other or the config.
         """
         layout, count, parts = self._corrected(counts, exposure_s, axis, accumulations)
-        fits = (layout.fit(frames, self._standards) for frames in parts)
+        fits = self._fits(layout, parts)
         arrays = next(fits)
         if (done := len(arrays["flags"])) < count:
             arrays = {key: _with_room(values, count) for key, values in arrays.items()}
@@ -130,6 +133,9 @@ class Pipeline:
             unknown.append(method.unknown(frame))
         rates = np.reshape(unknown, (len(unknown), len(layout.axis)))
         return Spectra(rates, layout.axis.copy(), exposure_s=np.ones(len(rates)))
+
+    def _fits(self, layout: Layout, parts: Iterator[Frames]) -> Iterator[dict[str, Any]]:
+        return (layout.fit(frames, self._standards) for frames in parts)
 
     def _warm_up(self) -> None:
         """Find the mistakes and do the compiling now, not on a scan's first frame."""
@@ -230,8 +236,9 @@ class _OfScan(Pipeline):
 
     def __init__(self, origin: Pipeline) -> None:
         self._origin, self._setup = origin, origin._setup
-        self._standards = origin._standards
+        self._standards, self._known = origin._standards, origin._known
         self._own: Layout | None = None
+        self._are_standards_stale = False
 
     def for_scan(self) -> Pipeline:
         return _OfScan(self._origin)
@@ -243,7 +250,33 @@ class _OfScan(Pipeline):
         layout = self._origin._layout(pixels, axis)
         if self._own is None or self._own.key != layout.key:
             self._own = layout.learning()
+            self._standards, self._are_standards_stale = self._origin._standards, False
         return self._own
+
+    def _fits(self, layout: Layout, parts: Iterator[Frames]) -> Iterator[dict[str, Any]]:
+        if self._known is None:
+            yield from super()._fits(layout, parts)
+            return
+        for frames in (each for part in parts for each in layout.by_epoch(part)):
+            method, arrays = layout.method, layout.fit(frames, self._standards)
+            if self._are_standards_stale:
+                arrays["flags"] |= int(Flag.BEYOND_STANDARDS)
+            if layout.method is not method:
+                self._refit_standards(layout.as_it_stands(), *self._known)
+            yield arrays
+
+    def _refit_standards(self, layout: Layout, axis: Floats, parts: list[Frames]) -> None:
+        """Learning removes a bias that they measured, and they must not remove it again."""
+        assert self._standards is not None
+        assert self._setup.standards is not None
+        fits = [layout.fit(layout.resampled(frames, axis), None) for frames in parts]
+        arrays = {key: np.concatenate([fit[key] for fit in fits]) for key in fits[0]}
+        result = Result(**self._setup.labels, **arrays)
+        try:
+            self._standards = self._standards.fitted(self._setup, self._setup.standards[1], result)
+            self._are_standards_stale = False
+        except InputError:  # which must not end a scan
+            self._are_standards_stale = True
 
 
 def as_it_stands(pipeline: Pipeline) -> Pipeline:
@@ -264,16 +297,21 @@ def _twin(pipeline: Pipeline, twin_of: Callable[[Layout], Layout]) -> Pipeline:
     return twin
 
 
-def _standards_of(setup: Setup) -> "Standards | None":
+def _standards_of(setup: Setup) -> tuple["Standards | None", tuple[Floats, list[Frames]] | None]:
     if setup.standards is None:
-        return None
+        return None, None
     from ramand.pipeline.standards import Standards
 
     spectra, labels = setup.standards
     detector = setup.detector.after_dark() if spectra.corrected else setup.detector
     with concerning("[standards] spectra"):
-        result = Pipeline(replace(setup, standards=None, detector=detector)).process(spectra)
-    return Standards.fitted(setup, labels, result)
+        plain = Pipeline(replace(setup, standards=None, detector=detector))
+        result = plain.process(spectra)
+    standards = Standards.fitted(setup, labels, result)
+    if not setup.analysis.keep_learning:
+        return standards, None
+    layout, _, parts = plain._corrected(spectra)
+    return standards, (layout.axis, list(parts))
 
 
 def _with_room(values: Counts, count: int) -> Counts:

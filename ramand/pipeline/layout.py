@@ -10,6 +10,7 @@ from ramand.base.arrays import Floats
 from ramand.detector.correction import Correction, Frames
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.result import COMPONENTS, OTHERS
+from ramand.spectra.axis import resample
 from ramand.unmix.drift import Drift
 from ramand.unmix.interface import Fit, Method
 from ramand.unmix.learning.learner import Learner, prepare_to_learn
@@ -94,6 +95,17 @@ class Layout:
         if not self._measures or self.method is None:
             return frames
         return replace(frames, signal=np.where(self._usable, frames.signal, np.nan))
+
+    def by_epoch(self, frames: Frames) -> list[Frames]:
+        """In runs, within which the method does not change."""
+        return [frames] if self._learner is None else self._learner.by_epoch(frames)
+
+    def resampled(self, frames: Frames, axis: Floats) -> Frames:
+        """Spectra that were corrected on an `axis` of their own, on this layout's."""
+        if np.array_equal(axis, self.axis):
+            return frames
+        signal = np.where(self._usable, resample(frames.signal, axis, self.axis), np.nan)
+        return replace(frames, signal=np.ascontiguousarray(signal), noise=self.correction.noise)
 
     def reweighting_for(self, frame: Frames) -> "Reweighting | Search | None":
         """What would fit one spectrum, if the method has references."""

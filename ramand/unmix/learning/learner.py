@@ -2,6 +2,7 @@
 
 from collections import deque
 from copy import deepcopy
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -70,11 +71,15 @@ class Learner:
         return deepcopy(self, {id(each): each for each in shared})
 
     def fit(self, frames: Frames) -> Fit:
-        fits, first = [], 0
-        while first < len(frames.signal):
-            fits.append(self._fit_within_epoch(take(frames, slice(first, first + self._room))))
-            first += len(fits[-1].flags)
-        return joined(fits) if fits else self.method.fit(frames)
+        if not len(frames.signal):
+            return self.method.fit(frames)
+        return joined([self._fit_within_epoch(each) for each in self.by_epoch(frames)])
+
+    def by_epoch(self, frames: Frames) -> list[Frames]:
+        """The next frames, cut wherever the method may change."""
+        count = len(frames.signal)
+        edges = 0, *range(self._room, count, EPOCH), count
+        return [take(frames, slice(*ends)) for ends in pairwise(edges)]
 
     def _fit_within_epoch(self, frames: Frames) -> Fit:
         if self.drift is None:
