@@ -41,6 +41,8 @@ class Memory:
         self._frames = self._power = self._known_power = 0.0
         self._gram = np.empty((space.analytes, 0, 0))
         self._moment = np.empty((space.analytes, 0))
+        self._blank_weight = np.zeros(space.analytes)
+        """What the blanks would add to the Gram matrix along a shape whose scores are all 1."""
         self._belief, self._spread = Belief(self._moment, self._gram), np.empty(0)
         self._blanks = Blanks(space.analytes)
         self._overconfidence = Overconfidence(space.analytes)
@@ -74,10 +76,13 @@ class Memory:
         slopes, covariance = self._given_blanks(prior)
         noise = scatter[:, None, None] * np.eye(len(seen))
         together = seen @ (covariance + further) @ seen.T + noise
-        blank = self._blanks.find(amounts - slopes @ seen.T, together)
+        excess = amounts - slopes @ seen.T
+        lacks_a_band = space.main_bands.lack_one(excess, space.changes(shapes, amounts - excess))
+        blank = self._blanks.find(excess, together, lacks_a_band)
         weighted = (blank / scatter[:, None])[:, None] * scores.T
         self._gram += weighted @ scores
         self._moment += np.einsum("kpn,kn->kp", weighted, amounts)
+        self._blank_weight += blank.sum(axis=1) / scatter
 
         self._belief = slopes, covariance = self._given_blanks(prior)
         modes = spread[:, None] * space.join(used, slopes)
@@ -112,6 +117,7 @@ class Memory:
         turn = scores[: len(old)] / self._strength[:, None]
         self._gram = turn.T @ self._gram @ turn
         self._moment = np.sqrt(kept) * self._moment @ turn
+        self._blank_weight *= kept
         self._shapes, self._strength = (vectors / strength).T @ stack, strength
         return scores[-len(shapes) :]
 
@@ -128,9 +134,23 @@ class Memory:
         return Belief(slopes[:, :count] + change, covariance[:, :count, :count] - gain.mT @ across)
 
     def _given_blanks(self, prior: Belief) -> Belief:
+        """Noise gives blanks a score along any shape, and mimics nothing. So it draws the slopes
+        towards zero, which suits frames like those blanks, and it would vouch for a shape that no
+        blank has held. The error therefore goes only by the scores that stand above the noise.
+        """
         count = len(self._spread)
         gram, moment = self._gram[:, :count, :count], self._moment[:, :count]
-        shrinking = np.eye(count) + prior.covariance @ gram
-        covariance = np.linalg.solve(shrinking, prior.covariance).astype(np.float64)
-        surprise = moment - np.einsum("kpq,kq->kp", gram, prior.slopes)
-        return Belief(prior.slopes + np.einsum("kpq,kq->kp", covariance, surprise), covariance)
+        values, vectors = np.linalg.eigh(gram)
+        loudest = noise_edge(self._frames, self.space.pixels) ** 2 / self._frames
+        held = vectors * (values > loudest * self._blank_weight[:, None])[:, None] @ vectors.mT
+        sure = _updated(prior, held @ gram, np.einsum("kpq,kq->kp", held, moment))
+        slopes = _updated(prior, gram, moment).slopes
+        bias = slopes - sure.slopes
+        return Belief(slopes, sure.covariance + bias[:, :, None] * bias[:, None])
+
+
+def _updated(prior: Belief, gram: Floats, moment: Floats) -> Belief:
+    shrinking = np.eye(gram.shape[1]) + prior.covariance @ gram
+    covariance = np.linalg.solve(shrinking, prior.covariance).astype(np.float64)
+    surprise = moment - np.einsum("kpq,kq->kp", gram, prior.slopes)
+    return Belief(prior.slopes + np.einsum("kpq,kq->kp", covariance, surprise), covariance)

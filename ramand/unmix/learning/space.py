@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ramand.base.arrays import Floats, Mask
+from ramand.unmix.learning.main_bands import MainBands
 from ramand.unmix.references import Library
 
 # Polynomials that pass for fluorescence, and the pixels that each needs to leave the bands alone.
@@ -44,7 +45,9 @@ class Space:
         across = 2 * (library.axis - library.axis.min()) / np.ptp(library.axis) - 1
         polynomials = np.polynomial.legendre.legvander(across, order) * scale[:, None]
         self._smooth: Floats = np.linalg.qr(polynomials).Q.T
-        self._readers = np.linalg.pinv(self._sharp(self._means).T)[:-1].astype(np.float64)
+        readers = np.linalg.pinv(self._sharp(self._means).T).astype(np.float64)
+        self._readers, self._brightness = readers[:-1], readers[-1]
+        self.main_bands = MainBands(self._means[:-1], library.axis, library.usable)
         self._length = 1 << (len(scale) - 1).bit_length()
         self._taper = _taper(library.usable)
         self._mean_waves = self._waves(self._means)
@@ -59,6 +62,11 @@ class Space:
     def join(self, shapes: Floats, amounts: Floats) -> Floats:
         """The spectra that split into these."""
         return shapes + (amounts - self._readers @ shapes.T).T @ self._means[:-1]
+
+    def changes(self, shapes: Floats, amounts: Floats) -> Floats:
+        """As `join`, less the background's mean at the brightness that its bands show."""
+        spectra = self.join(shapes, amounts)
+        return spectra - np.outer(spectra @ self._brightness, self._means[-1])
 
     def expect(self, shapes: Floats, strength: Floats) -> Belief:
         """What can be said of shapes without a blank. The first are the principal ones.
