@@ -270,7 +270,9 @@ class _OfScan(Pipeline):
         assert self._standards is not None
         assert self._setup.standards is not None
         fits = [layout.fit(layout.resampled(frames, axis), None) for frames in parts]
-        arrays = {key: np.concatenate([fit[key] for fit in fits]) for key in fits[0]}
+        arrays: dict[str, Any] = {
+            key: np.concatenate([fit[key] for fit in fits]) for key in fits[0]
+        }
         result = Result(**self._setup.labels, **arrays)
         try:
             self._standards = self._standards.fitted(self._setup, self._setup.standards[1], result)

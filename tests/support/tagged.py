@@ -1,5 +1,6 @@
 """Semi-synthetic scans: library spectra added as tags to measured backgrounds that change."""
 
+import csv
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -33,10 +34,23 @@ class Tagged:
         relative, known = BACKGROUNDS[name]
         data = datasets.load(relative)
         axis, counts = data["wavenumber"], data["counts"].astype(float)
-        library = datasets.wasatch_library(axis)
-        names = rng.choice([each for each in library if each not in _NOT_TAGS], 4, replace=False)
-        tags = {f"tag{k}": _PEAK * library[each] for k, each in enumerate(names)}
-        return cls(axis, tags, counts[:known], counts[known:])
+        return cls(axis, _tags(axis, rng), counts[:known], counts[known:])
+
+    @classmethod
+    def of_mice(cls, rng):
+        """A site from each of 30 mice, of which the first is pre-scanned. Its frames are mixtures
+        of three of that mouse's spectra, with fluorescence and shot noise."""
+        data = datasets.load("mouse-colon/colon.npz")
+        with datasets.data_path("mouse-colon/labels.csv").open(encoding="utf-8") as file:
+            mice = np.array([row["mouse"] for row in csv.DictReader(file)])
+        spectra = 4 * _PEAK * data["counts"] / np.median(data["counts"].max(axis=1))
+        sites = []
+        for mouse in rng.permutation(np.unique(mice))[:30]:
+            own, count = rng.permutation(spectra[mice == mouse])[:3], 40 if sites else 100
+            shares = rng.dirichlet(np.ones(len(own)), count) * rng.uniform(0.8, 1.2, (count, 1))
+            sites.append(rng.poisson(2 * _PEAK + shares @ own).astype(float))
+        axis = data["wavenumber"]
+        return cls(axis, _tags(axis, rng), sites[0], np.vstack(sites[1:]))
 
     def amounts(self, rng, share):
         """In that share of the frames, each tag is as likely as not to be there, at 0.2 to 1."""
@@ -69,6 +83,12 @@ class Tagged:
         return SimpleNamespace(
             **{key: np.transpose([column(key, name) for name in self.tags]) for key in keys}
         )
+
+
+def _tags(axis, rng):
+    library = datasets.wasatch_library(axis)
+    names = rng.choice([each for each in library if each not in _NOT_TAGS], 4, replace=False)
+    return {f"tag{k}": _PEAK * library[each] for k, each in enumerate(names)}
 
 
 class Score(NamedTuple):

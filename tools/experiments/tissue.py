@@ -11,6 +11,7 @@ from tests.support.tagged import BACKGROUNDS, Score, Tagged
 from tools.report import table
 
 _SEEDS = 8
+_MICE = "mouse-colon"
 _FLEXIBLE = {"baseline": "flexible"}
 _LEARNING = _FLEXIBLE | {"keep_learning": True}
 _LESION_FRAMES, _END_FRAMES, _LESION_AMOUNT = 200, 30, 0.3
@@ -21,10 +22,10 @@ def tissue():
     """Four library spectra added to measured backgrounds: semi-synthetic, over 8 draws of tags.
     The RMSE is over that of training on half of everything, on the other half."""
     scores, lesions = defaultdict(list), defaultdict(list)
-    cases = [(name, seed) for name in BACKGROUNDS for seed in range(_SEEDS)]
+    cases = [(name, seed) for name in (*BACKGROUNDS, _MICE) for seed in range(_SEEDS)]
     for name, seed in steps(cases, "Tagged scans"):
         rng = np.random.default_rng(seed)
-        scan = Tagged.load(name, rng)
+        scan = Tagged.of_mice(rng) if name == _MICE else Tagged.load(name, rng)
         is_known = rng.random(len(scan.blank)) < 0.5
         half = np.vstack([scan.prescan[::2], scan.blank[is_known]])
         best = make_pipeline(**scan.setup(half, **_FLEXIBLE))

@@ -50,4 +50,4 @@ class MainBands:
         return is_lacking
 
     def _above_line(self, runs: Floats) -> Floats:
-        return runs - runs @ self._lines @ self._lines.T
+        return np.asarray(runs - runs @ self._lines @ self._lines.T)

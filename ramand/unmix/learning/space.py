@@ -66,7 +66,7 @@ class Space:
     def changes(self, shapes: Floats, amounts: Floats) -> Floats:
         """As `join`, less the background's mean at the brightness that its bands show."""
         spectra = self.join(shapes, amounts)
-        return spectra - np.outer(spectra @ self._brightness, self._means[-1])
+        return np.asarray(spectra - np.outer(spectra @ self._brightness, self._means[-1]))
 
     def expect(self, shapes: Floats, strength: Floats) -> Belief:
         """What can be said of shapes without a blank. The first are the principal ones.
