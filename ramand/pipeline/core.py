@@ -310,6 +310,7 @@ def _standards_of(setup: Setup) -> tuple["Standards | None", tuple[Floats, list[
         plain = Pipeline(replace(setup, standards=None, detector=detector))
         result = plain.process(spectra)
     standards = Standards.fitted(setup, labels, result)
+    standards.note_gross_factors(setup, labels)
     if not setup.analysis.keep_learning:
         return standards, None
     layout, _, parts = plain._corrected(spectra)

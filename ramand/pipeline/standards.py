@@ -51,9 +51,12 @@ class Standards:
                 own = result.stderr[rows, k] * (not is_model)
                 kept, results = labels.of(rows), result.concentration[rows, k]
                 curves[k] = fit_curve(truth[rows], results, own, kept.groups, kept.held_out)
-            _note_gross_factor(setup, k, labels.units[labels.names.index(name)], curves[k])
         is_bounded = setup.analysis.method not in ("cls", "hla", "calibration")
         return cls(curves, setup.analysis, is_bounded, usual_chi2)
+
+    def note_gross_factors(self, setup: Setup, labels: Labels) -> None:
+        for unit, (k, curve) in zip(labels.units, self.curves.items(), strict=True):
+            _note_gross_factor(setup, k, unit, curve)
 
     def apply(self, fit: Fit, pairs: Indices) -> Fit:
         """Changes the fit's arrays."""

@@ -61,7 +61,8 @@ class _Quotient(NamedTuple):
         known, own = result.ratio_covariance, result.ratio_names.index(ratio.name)
         (top, bottom), (top_variance, bottom_variance) = value.T, stderr.T**2
         covariance = 0.0 if known is None else known[:, own]
-        return cls(top, bottom, top_variance, bottom_variance, covariance, detected.any(axis=1))
+        is_seen = detected[:, 0] | detected[:, 1]
+        return cls(top, bottom, top_variance, bottom_variance, covariance, is_seen)
 
     def score(self, threshold: float) -> Floats:
         """Numerator - threshold x denominator, over its standard error."""

@@ -102,7 +102,7 @@ def new_batch(basis: Basis, signal: Floats, exposure_s: Floats) -> Batch:
     """With nothing fitted, and no weights yet."""
     count, components = len(signal), basis.components
     refines = len(basis.singles) > 0
-    figures, factors = np.zeros((8, count)), np.ones((2, count, components))
+    figures, factors = np.zeros((8, count)), np.ones((4, count, components))
     variance, stiffness = (
         np.empty((count, components + len(basis.pairs))),
         np.empty(count, np.int64),
@@ -120,7 +120,8 @@ def new_batch(basis: Basis, signal: Floats, exposure_s: Floats) -> Batch:
         np.zeros((count, len(basis.rows))),
         variance,
         np.full((count, components), -1),
-        *np.empty((2, count, components)),
+        factors[2],
+        factors[3],
         figures[1],
         figures[2],
         np.zeros(count, np.uint32),
