@@ -9,6 +9,8 @@ MAX_BYTES = 128 << 20
 MAX_NOTICE_BYTES = 32 << 20
 MAX_BATCH_BYTES = 4 << 20
 _PACES_REMEMBERED = 3
+# Of `max_lag_s`, what a frame may spend waiting for other work.
+_SPARE = 0.1
 
 
 class Backlog:
@@ -33,6 +35,14 @@ class Backlog:
     @property
     def has_room(self) -> bool:
         return self._notice_bytes < MAX_NOTICE_BYTES
+
+    @property
+    def next(self) -> Event | None:
+        return queue[0][0] if (queue := self._overtaken or self._waiting) else None
+
+    def can_wait(self, block: Block, now: float) -> bool:
+        is_roomy = self._frame_bytes < self._max_bytes / 2
+        return is_roomy and now - block.received < _SPARE * self._max_lag_s
 
     def note_pace(self, frame_s: float, now: float) -> None:
         """How long the solver has just taken for each frame of a batch."""

@@ -61,10 +61,12 @@ class History:
 
     async def frame(self, scan: Scan, seq: int | None) -> tuple[Block, int]:
         """A frame's block and its row there; by default the newest frame's."""
+        if seq is None:
+            ends = (block.seq[-1] for block, *_ in self._entries if block.scan is scan)
+            seq = max(ends, default=scan.next_seq - 1)
         for block, *_ in reversed(self._entries):
-            if block.scan is scan and (seq is None or block.seq[0] <= seq <= block.seq[-1]):
-                return block, len(block) - 1 if seq is None else seq - block.seq[0]
-        seq = scan.next_seq - 1 if seq is None else seq
+            if block.scan is scan and block.seq[0] <= seq <= block.seq[-1]:
+                return block, seq - block.seq[0]
         if (path := await self._recording(scan)) is not None:
             stored = await asyncio.to_thread(_stored_frames, path, seq)
             if stored is not None and stored.seq[0] <= seq:

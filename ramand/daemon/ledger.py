@@ -57,8 +57,8 @@ class Ledger:
 
     def analysed(self, answer: Answer, model: Model) -> None:
         block, rows, is_revision = answer
-        if is_revision:
-            self._take_back(block.scan, block.seq[0], revised=True)
+        for seq in block.seq if is_revision else ():
+            self._take_back(block.scan, seq, revised=True)
         self.publish("results", results_body(block.scan, rows))
         if self._recorder is not None:
             self._recorder.add_results(block.scan, rows, model.bundle)

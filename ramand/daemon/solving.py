@@ -12,7 +12,8 @@ from ramand.base.errors import InputError
 from ramand.daemon.backlog import Backlog
 from ramand.daemon.ledger import Ledger
 from ramand.pipeline.model import Model
-from ramand.protocol.events import Block, Notice
+from ramand.protocol.events import Block, Closed, Event, Notice
+from ramand.scan.engine import Reviser
 from ramand.scan.learning import Answer
 
 # Frames times components in one message, which bounds what a stalled subscriber's queue holds.
@@ -26,7 +27,8 @@ _THREADS = 2
 
 class _Solved(NamedTuple):
     model: Model
-    block: Block
+    block: Block | None
+    """None for a step of a revision."""
     outcome: list[Answer] | InputError
     seconds: float
     """Of the processor's time, which waiting for a core does not swell."""
@@ -85,6 +87,15 @@ class Solving:
         threads = 1 if model.config.analysis.keep_learning else _THREADS
         if self._taken and (len(self._taken) >= threads or self._backlog.frames < most):
             return False
+        if (event := self._backlog.next) is None:
+            return False
+        if reviser := self._reviser_before(event):
+            if self._taken:
+                return False
+            self._start(reviser.model, None, reviser.step)
+            return True
+        if self._ledger.engine_of(event.scan).reviser():
+            most = _FEWEST_AT_ONCE  # so that a retake does not take a long queue along unrevised
         event = self._backlog.take(most)
         if not isinstance(event, Block):
             self._taken.extend([] if event is None else [event])
@@ -93,10 +104,20 @@ class Solving:
         if may_stay and not self._taken and self._is_quick(model, event):
             self._deliver(_timed(model, event, solve))
         else:
-            solving = self._threads.submit(_timed, model, event, solve)
-            self._taken.append(_Underway(solving, time.monotonic()))
-            solving.add_done_callback(lambda _: self._loop.call_soon_threadsafe(self.proceed))
+            self._start(model, event, solve)
         return True
+
+    def _reviser_before(self, event: Event) -> Reviser | None:
+        """Old frames are fitted again in the time that new ones can spare, or as a scan closes."""
+        engine = self._ledger.engine_of(event.scan)
+        if isinstance(event, Block) and self._backlog.can_wait(event, time.monotonic()):
+            return engine.reviser(event)
+        return engine.reviser() if isinstance(event, Closed) else None
+
+    def _start(self, model: Model, block: Block | None, solve: Callable[[], list[Answer]]) -> None:
+        solving = self._threads.submit(_timed, model, block, solve)
+        self._taken.append(_Underway(solving, time.monotonic()))
+        solving.add_done_callback(lambda _: self._loop.call_soon_threadsafe(self.proceed))
 
     def _publish(self) -> bool:
         """The oldest event, if it is ready."""
@@ -119,21 +140,25 @@ class Solving:
         return (
             last is not None
             and last.model is model
+            and last.block is not None
             and last.seconds * max(len(block) / len(last.block), 1) < _QUICK_S
             and block.continues(last.block)
         )
 
     def _deliver(self, solved: _Solved) -> None:
         model, block, outcome, _, elapsed_s = self._last = solved
-        if isinstance(outcome, InputError):
-            self._ledger.enter(block.as_gap("rejected", str(outcome)))
-        else:
+        if not isinstance(outcome, InputError):
             for answer in outcome:
                 self._on_answer(model, answer)
-            self._backlog.note_pace(elapsed_s / len(block), time.monotonic())
+            if block is not None:
+                self._backlog.note_pace(elapsed_s / len(block), time.monotonic())
+        elif block is None:
+            raise outcome  # a fault, since these frames were all fitted before
+        else:
+            self._ledger.enter(block.as_gap("rejected", str(outcome)))
 
 
-def _timed(model: Model, block: Block, solve: Callable[[], list[Answer]]) -> _Solved:
+def _timed(model: Model, block: Block | None, solve: Callable[[], list[Answer]]) -> _Solved:
     began, since = time.thread_time(), time.monotonic()
     try:
         answers = solve()

@@ -42,6 +42,12 @@ class ScanView:
     """By the user's own config, if there is one."""
     replaced: ResultStore | None = None
     """What was on show, until `redone` has caught up."""
+    redone_to: int = 0
+    """`redone` has been given every frame before this, but for those that have `changed`."""
+    changed: set[int] = field(default_factory=set)
+    """Frames that were retaken or came late."""
+    revised: set[int] = field(default_factory=set)
+    """Frames whose next results are not of a new take."""
     trouble: str = ""
     failure: str = ""
     """Why `redone` has stopped short, if it has."""
@@ -78,6 +84,18 @@ class ScanView:
     def redo(self, is_wanted: bool) -> None:
         self.replaced, self.redone = (self.fullest, ResultStore()) if is_wanted else (None, None)
         self.trouble, self.failure, self.edition = "", "", next(_editions)
+        self.redone_to, self.changed = 0, set()
+
+    def withdraw(self, store: ResultStore, seq: int) -> None:
+        if store.withdraw(seq) and store is self.shown:
+            self.edition = next(_editions)
+
+    def note_take(self, seq: int) -> None:
+        """Of a frame that `redone` may have passed."""
+        if seq in self.revised:
+            self.revised.remove(seq)
+        elif self.redone is not None:
+            self.changed.add(seq)
 
     def finish_redoing(self, findings: list[Body], unjudged: dict[str, int], failure: str) -> None:
         self.replaced, self.failure, self.shown.unjudged = None, failure, unjudged
@@ -184,10 +202,11 @@ class Board:
 
     def _take_results(self, bodies: list[Body], now_s: float) -> None:
         if scan := self._follow(bodies[0]):
-            ends = [scan.published.next_seq, *(body["seq"][-1] + 1 for body in bodies)]
-            is_late = any(body["seq"][0] < end for body, end in zip(bodies, ends, strict=False))
-            if is_late and scan.redone is not None:  # the redraw may have passed its place
-                scan.redo(True)
+            end = scan.published.next_seq
+            for seq in (body["seq"] for body in bodies):
+                for late in seq[: max(end - seq[0], 0)]:
+                    scan.note_take(late)
+                end = max(end, seq[-1] + 1)
             self.add(scan.published, bodies)
             scan.last_result_s = now_s
 
@@ -197,8 +216,11 @@ class Board:
         elif topic == "scan" and (scan := self._follow(body)):
             scan.describe(body)
         elif topic == "retake" and (scan := self._follow(body)):
-            if scan.published.withdraw(body["seq"]):
-                scan.redo(self.draft is not None)
+            scan.withdraw(scan.published, body["seq"])
+            if body.get("revised"):
+                scan.revised.add(body["seq"])
+            else:
+                scan.note_take(body["seq"])
         elif topic == "finding" and (scan := self._follow(body)):
             note_finding(scan.published.findings, body)
             scan.findings_edition = next(_editions)

@@ -13,6 +13,12 @@ class Health(NamedTuple):
     detail: str = ""
 
 
+def is_silent(board: Board, now_s: float) -> bool:
+    """Whether a request to the daemon would only time out."""
+    heard_s = board.last_heard_s
+    return heard_s is None or now_s - heard_s > QUIET_S or board.status.get("state") == "stopped"
+
+
 def health_of(board: Board, now_s: float) -> Health:
     status, scan = board.status, board.scan
     if not board.is_live:

@@ -23,7 +23,7 @@ _CLOSING_S = 1.0
 
 
 class Link:
-    is_live = True
+    is_live, model_since = True, 0
 
     def __init__(
         self, publish: str, control: str | None, server_key: Path | None, key: Path | None

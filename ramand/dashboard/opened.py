@@ -26,7 +26,7 @@ _KEPT_BYTES = 512 << 20
 
 
 class Opened:
-    is_live, has_frames = False, True
+    is_live, has_frames, model_since = False, True, 0
 
     def __init__(
         self, path: Path, exposure_s: float | None, detector: DetectorTable, as_recorded: bool
@@ -55,6 +55,7 @@ class Opened:
                 self._about |= {"account": kept["account"], "unjudged": kept.get("unjudged", {})}
                 if as_recorded and (model := recording.last_model()) is not None:
                     self._setup, self._model = recording.setup(model), model
+                    self.model_since = recording.last_model_since()
         self._messages = self._told()
 
     async def receive(self) -> list[Received]:

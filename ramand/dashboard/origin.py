@@ -22,6 +22,10 @@ class Origin(Protocol):
     @property
     def has_frames(self) -> bool: ...
 
+    @property
+    def model_since(self) -> int:
+        """The first frame of a file's own results that is by its `model`."""
+
     async def receive(self) -> list[Received]:
         """The next few messages, as a daemon publishes them. There may be none."""
 

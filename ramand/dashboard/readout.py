@@ -1,7 +1,7 @@
 """The large readout. It is the daemon's newest frame, whatever the map is drawn by."""
 
 from collections.abc import Iterable
-from itertools import takewhile
+from itertools import islice
 
 import numpy as np
 
@@ -19,27 +19,28 @@ def readout_of(
     board: Board, store: ResultStore, wanted: list[str], raised: list[str]
 ) -> Body | None:
     """Of the outputs `wanted` that the daemon has, those watched, and its first."""
-    page = next((each for each in reversed(store.pages) if len(each.frames)), None)
-    if page is None:
+    if (found := store.newest()) is None:
         return None
+    page, row = found
     rules, own = board.status.get("alerts", []), board.declared(page.model)
     names = [*(rule["watch"] for rule in rules), *wanted, *list(store.seen[page.model])[:1]]
-    newest, since = page.frames[-1], page.frames["time"][-1] - _PEAK_HOLD_S
+    since = page.frames["time"][row] - _PEAK_HOLD_S
+
+    def newest(name: str) -> Counts:
+        return board.readings(store, page, name)[row : row + 1]
 
     def peak(name: str) -> Counts:
-        back = zip(range(_MOST_PAGES), reversed(store.pages), strict=False)
-        pages = list(takewhile(lambda p: (p.frames["time"] > since).any(), (p for _, p in back)))
-        readings = np.concatenate(
-            [board.readings(store, p, name)[p.frames["time"] > since] for p in pages or [page]]
-            + [board.readings(store, page, name)[-1:]]
-        )
+        back = islice(reversed(store.pages), _MOST_PAGES)
+        pages = [each for each in back if (each.frames["time"] > since).any()]
+        held = [board.readings(store, each, name)[each.frames["time"] > since] for each in pages]
+        readings = np.concatenate([*held, newest(name)])
         sure = readings["value"] - 2 * np.nan_to_num(readings["stderr"])
         return readings[[np.nan_to_num(sure, nan=-np.inf).argmax()]]
 
     known = (name for name in dict.fromkeys(names) if name in own or name in store.seen[page.model])
     return {
-        "flags": int(newest["flags"]),
-        "newest": _listed((name, board.readings(store, page, name)) for name in known),
+        "flags": int(page.frames["flags"][row]),
+        "newest": _listed((name, newest(name)) for name in known),
         "peak": _listed((r["watch"], peak(r["watch"])) for r in rules if r["name"] in raised),
     }
 

@@ -1,18 +1,23 @@
 """Analysing the scan on show again, by a config of the user's own. The daemon is not changed."""
 
 import asyncio
-from collections.abc import Callable
+import sys
+import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 from weakref import WeakKeyDictionary
 
 from ramand.base.errors import InputError
 from ramand.dashboard.board import Board, ScanView
+from ramand.dashboard.health import is_silent
 from ramand.dashboard.origin import Origin, abandonably
 from ramand.dashboard.store import ResultStore
 from ramand.dashboard.stored_rows import rows_in
+from ramand.protocol.events import Block
 from ramand.protocol.published import results_body
 from ramand.protocol.wire import Body
 
@@ -20,6 +25,7 @@ if TYPE_CHECKING:  # these need Numba, which merely watching does not
     from ramand.dashboard.drafts import Drafts
     from ramand.pipeline.model import Model
     from ramand.scan.engine import Engine
+    from ramand.scan.learning import Answer
 
 Outcome = TypeVar("Outcome")
 
@@ -57,7 +63,8 @@ class Reanalysis:
             return await asyncio.shield(self._carry_out(task))
 
     async def caught_up(self) -> None:
-        """Returns once the results on show are of every frame so far, by what is in force."""
+        """Returns once the results on show are of every frame so far, by what is in force, or
+        no more can be had."""
         await self._follow_the_daemon()
         self._waiting.append(waiter := asyncio.get_running_loop().create_future())
         self.wake()
@@ -71,7 +78,7 @@ class Reanalysis:
             block = next(frames(seq), None)
             if block is None or block.seq[0] != seq:
                 raise InputError(f"frame {seq} is not kept.")
-            engine = self._engine_of(store)
+            engine = self._engine_of(scan, store)
             explanation = engine.explain(drafts.model(), block.between(0, 1), frames)
             return explanation.body(next(on_show(), None))
 
@@ -87,6 +94,8 @@ class Reanalysis:
             scan, model = self._board.scan, self._model
             if scan is not None and model is not None:
                 await self._catch_up(scan, model, announce)
+                if scan.failure:  # another try would only keep them waiting
+                    waiting, self._waiting = waiting + self._waiting, []
             if self._board.is_loading:
                 self._waiting += waiting
             for waiter in [] if self._board.is_loading else waiting:
@@ -96,8 +105,10 @@ class Reanalysis:
 
     async def _follow_the_daemon(self) -> None:
         """A capture or a reload changes what the user's changes were made to."""
+        if not self._origin.is_live or is_silent(self._board, time.monotonic()):
+            return
         self._built_on = self._board.status.get("model")
-        if self._model is not None and self._origin.is_live:
+        if self._model is not None:
             with suppress(InputError, TimeoutError):  # the page shows that it is stale
                 await self.work(lambda drafts: drafts.model())
 
@@ -119,31 +130,68 @@ class Reanalysis:
     def _begin(self) -> None:
         self._board.draw_by(None if self._model is None else self._model.description)
 
-    def _engine_of(self, store: ResultStore) -> "Engine":
+    def _engine_of(self, scan: ScanView, store: ResultStore) -> "Engine":
         from ramand.scan.engine import Engine
 
-        return self._engines.setdefault(store, Engine())
+        since = self._origin.model_since if store is scan.published else 0
+        return self._engines.setdefault(store, Engine(is_live=self._origin.is_live, since=since))
 
     async def _catch_up(self, scan: ScanView, model: "Model", announce: Callable[[], None]) -> None:
-        """Goes on where it stopped, and gives up if the scan on show is to be drawn afresh."""
-        board, store, origin = self._board, scan.shown, self._origin
-        if scan.replaced is None and not origin.is_live:
+        """Goes on where it stopped, up to the frames that have come by now. It gives up if the scan
+        on show is to be drawn afresh."""
+        board, store, is_live = self._board, scan.shown, self._origin.is_live
+        first = max(scan.redone_to, store.next_seq)
+        ahead = range(first, scan.published.next_seq if is_live else sys.maxsize)
+        if scan.replaced is None and not (is_live and (ahead or scan.changed)):
             return
-        engine = await abandonably(partial(self._engine_of, store))
-        # A daemon's alerts are its own, and stay on show.
-        frames = origin.frames(scan.run, store.next_seq)
-        answers = engine.run(model, frames, scan.name, with_alerts=not origin.is_live)
+        changed, scan.changed = sorted(seq for seq in scan.changed if seq < first), set()
+        for seq in changed:
+            scan.withdraw(store, seq)
+        engine, failure = await abandonably(partial(self._engine_of, scan, store)), ""
+        answers = self._answers(engine, model, scan, changed, ahead)
         try:
             while answer := await abandonably(partial(next, answers, None)):
                 if board.scan is not scan or scan.redone is not store:
                     return
-                if not store.count and answer.rows.seq[0] and origin.is_live:
+                for seq in answer.rows.seq if answer.is_revision else ():
+                    scan.withdraw(store, seq)
+                if not store.next_seq and answer.rows.seq[0] and is_live:
                     scan.trouble = f"Frames before {answer.rows.seq[0]} are not kept or drawn."
+                elif not answer.rows.seq[0]:  # it was only late
+                    scan.trouble = ""
                 board.add(store, [results_body(answer.block.scan, answer.rows)])
                 announce()
-            failure = ""
         except (InputError, TimeoutError) as error:
             failure = f"The scan cannot be analysed here: {error}"
         if scan.redone is store:
+            if failure:
+                scan.changed.update(changed)
+            elif is_live:
+                scan.redone_to = max(ahead.start, ahead.stop)
             scan.finish_redoing(engine.findings, engine.unjudged, failure)
             announce()
+
+    def _answers(
+        self, engine: "Engine", model: "Model", scan: ScanView, changed: list[int], ahead: range
+    ) -> Iterator["Answer"]:
+        def run(wanted: range) -> Iterator["Answer"]:
+            # A daemon's alerts are its own, and stay on show.
+            with_alerts = not self._origin.is_live
+            return engine.run(model, self._frames(scan.run, wanted), scan.name, with_alerts)
+
+        for seq in changed:
+            engine.withdraw(seq)
+        for _, group in groupby(enumerate(changed), lambda each: each[1] - each[0]):
+            seqs = [seq for _, seq in group]
+            yield from run(range(seqs[0], seqs[-1] + 1))
+        while reviser := engine.reviser():
+            yield from reviser.step()
+        yield from run(ahead)
+
+    def _frames(self, run: int, wanted: range) -> Iterator[Block]:
+        """It asks for none beyond them, since a daemon may have stopped."""
+        for block in self._origin.frames(run, wanted.start) if wanted else ():
+            if block.seq[0] < wanted.stop:
+                yield block.between(0, wanted.stop - block.seq[0])
+            if block.seq[-1] >= wanted.stop - 1:
+                return

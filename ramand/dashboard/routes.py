@@ -126,6 +126,7 @@ class Routes:
         chunks = csv_chunks(await asyncio.to_thread(ScanResults, Start(scan.name), read))
         is_part = scan.shown.forgotten or scan.trouble
         name = "newest-results-only" if is_part else "results"
+        name = f"incomplete-{name}" if scan.failure else name
         response = web.StreamResponse(headers=_attachment(scan, name))
         await response.prepare(request)
         with suppress(ConnectionError):
@@ -134,9 +135,11 @@ class Routes:
         return response
 
     async def _findings(self, _: web.Request) -> web.StreamResponse:
-        scan = await self._whole_scan()
+        is_live = self._origin.is_live  # and its findings are not redrawn
+        scan = self._scan() if is_live else await self._whole_scan()
+        name = "incomplete-findings" if scan.failure and not is_live else "findings"
         body = findings_csv(self._board.findings_of(scan))
-        return web.Response(body=body, headers=_attachment(scan, "findings"))
+        return web.Response(body=body, headers=_attachment(scan, name))
 
     async def _frame(self, request: web.Request) -> web.StreamResponse:
         asked = _Inspect.model_validate_json(await request.read())
@@ -167,7 +170,7 @@ class Routes:
 
     async def _whole_scan(self) -> ScanView:
         await self._reanalysis.caught_up()
-        if (scan := self._scan()).failure:
+        if (scan := self._scan()).failure and not scan.shown.count:
             raise web.HTTPConflict(text=scan.failure)
         return scan
 

@@ -134,6 +134,16 @@ class ResultStore:
                 return True
         return False
 
+    def newest(self) -> tuple[Page, int] | None:
+        """The page and row of the highest `seq`, which need not be the last to have come."""
+        found, highest = None, -1
+        for page in (each for each in reversed(self.pages) if len(each.frames)):
+            if (seq := page.frames["seq"]).max() > highest:
+                found, highest = (page, int(seq.argmax())), seq.max()
+            if highest == self.next_seq - 1:
+                break
+        return found
+
     def since(self, count: int) -> Iterator[Page]:
         return (page for page in self.pages if page.stop > count)
 

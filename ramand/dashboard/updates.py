@@ -84,8 +84,10 @@ class Viewer:
 
     def _probe(self, scan: ScanView) -> int:
         """The cell of the daemon's newest frame."""
-        pages = scan.published.pages
-        return int(max(scan.cells(pages[-1].frames[-1:], self._layer), default=-1)) if pages else -1
+        if (newest := scan.published.newest()) is None:
+            return -1
+        page, row = newest
+        return int(scan.cells(page.frames[row : row + 1], self._layer)[0])
 
     def _oldest_unsent_s(self, scan: ScanView) -> float | None:
         """The frame's own time, by which the page's lag can be measured."""

@@ -104,6 +104,11 @@ class Recording:
         """Not the last of `models`: a reload can bring an earlier one back."""
         return next((row[2] for row in deque(self.usable("results"), 1)), None)
 
+    def last_model_since(self) -> int:
+        """The frame after the last one that another model answered."""
+        last = self.last_model()
+        return max((row[0] + row[1] for row in self.usable("results") if row[2] != last), default=0)
+
     def setup(self, model: str) -> bytes:
         """A zip archive of the model's config and of every file that it names."""
         for row in self.tables.rows("models"):

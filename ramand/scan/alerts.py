@@ -1,8 +1,8 @@
 """A scan's alerts and findings. They follow from each frame's last take, in order of `seq`,
 however the frames were batched and in whatever order they came."""
 
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from ramand.base.arrays import Floats
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
+from ramand.scan.announced import Announced
 from ramand.scan.findings import Finding, Findings, Hit
 from ramand.scan.journal import Changes, Journal, undo
 from ramand.scan.verdicts import verdicts
@@ -61,11 +62,17 @@ class Alerts:
     Otherwise the frames come once and in order."""
 
     def __init__(self, grid: Grid | None, is_live: bool) -> None:
-        self._grid, self._is_live, self._journal = grid, is_live, Journal()
+        self._is_live, self._journal = is_live, Journal()
         self._findings = Findings(grid, self._journal, lists_absorbed=is_live)
         self._watches: tuple[Watch, ...] = ()
         self._retired: tuple[Watch, ...] = ()
         self._recent: deque[_Judged] = deque()
+        self._announced = defaultdict[tuple[str, str], Announced](Announced)
+        self._eras: list[tuple[int, Sequence[AlertTable]]] = []
+        """The rules in force, from each of some frames on."""
+        self._newest = -1
+        self._doubted: int | None = None
+        """From this frame on, they are judged again when the next comes."""
 
     @property
     def findings(self) -> list[Body]:
@@ -88,19 +95,45 @@ class Alerts:
         self, rows: Rows, rules: Sequence["AlertTable"], ratios: Sequence["RatioTable"] = ()
     ) -> list[Announcement]:
         """A rule that is no longer among `rules` is cleared."""
+        if rows.seq[-1] <= self._newest:
+            rules = self._rules_then(rows, rules)
+        elif not self._eras or self._eras[-1][1] != rules:
+            self._eras.append((self._newest + 1, rules))
         if not (rules or self._watches or self._recent):
+            self._newest = max(self._newest, rows.seq[-1])
             return []
         stretch = _Stretch.of(rows, rules, ratios)
-        if self._recent and rows.seq[0] <= self._recent[-1].stretch.seq[-1]:
+        if self._recent and (rows.seq[0] <= self._newest or self._doubted is not None):
             return self._revise(range(rows.seq[0], rows.seq[-1] + 1), [stretch])
-        return self._judge(stretch)
+        self._doubted = None
+        return self._announce(self._judge(stretch))
 
     def withdraw(self, seq: int) -> list[Announcement]:
-        return self._revise(range(seq, seq + 1), [])
+        return self._revise(range(seq, seq + 1), []) if self._recent else []
+
+    def place_on(self, grid: Grid | None) -> None:
+        """A scan that was joined may state its geometry after its first frames."""
+        if self._findings.grid is None and grid is not None:
+            self._findings.grid, self._doubted = grid, 0
 
     def finish(self) -> list[Announcement]:
-        """A streak that has raised nothing yet is kept, since the scan may resume."""
-        return [told for watch in self._watches for told in self._clear(watch)]
+        """Clears the alerts. If the scan resumes, they go on as though it had never paused."""
+        if self._recent and self._doubted is None:
+            self._doubted = self._recent[-1].stretch.seq[-1]
+        return self._announce(told for watch in self._watches for told in self._clear(watch))
+
+    def _rules_then(self, rows: Rows, now: Sequence["AlertTable"]) -> Sequence["AlertTable"]:
+        """Those that judged the frames around some earlier ones, if they still can."""
+        rules = next(rules for first, rules in reversed(self._eras) if first <= rows.seq[0])
+        names = {each.name for each in rows.result.outputs}
+        return rules if all(rule.watch in names for rule in rules) else now
+
+    def _announce(self, told: Iterable[Announcement]) -> list[Announcement]:
+        return [
+            (topic, each)
+            for topic, body in told
+            for each in (self._announced[_key(body)].tell(body) if topic == "alert" else [body])
+        ]
 
     def _clear(self, watch: Watch) -> Iterator[Announcement]:
         self._journal.keep(watch)
@@ -108,6 +141,7 @@ class Alerts:
 
     def _judge(self, stretch: _Stretch) -> list[Announcement]:
         changes: Changes = []
+        self._newest = max(self._newest, stretch.seq[-1])
         self._journal.changes = changes if self._is_live else None
         told = [*self._adopt(stretch.rules), *self._step_through(stretch)]
         if self._is_live:
@@ -137,7 +171,8 @@ class Alerts:
         if not active:
             return
         seq, time, x, y, *_ = stretch
-        cells = [-1] * len(seq) if self._grid is None else self._grid.cells(seq, x, y).tolist()
+        grid = self._findings.grid
+        cells = [-1] * len(seq) if grid is None else grid.cells(seq, x, y).tolist()
         for row, frame in enumerate(zip(seq, time, x, y, strict=True)):
             for watch, value, stderr, sure, unjudged in active:
                 if sure[row] or unjudged[row] or not watch.is_at_rest:
@@ -146,17 +181,25 @@ class Alerts:
 
     def _revise(self, gone: range, stretches: list[_Stretch]) -> list[Announcement]:
         """Go back to before some frames, judge on without them, and tell what has changed."""
-        findings, raised, heard = self._findings.standing(), self.raised, []
-        while self._recent and self._recent[-1].stretch.seq[-1] >= gone.start:
-            stretch, changes, told = self._recent.pop()
+        findings, before = self._findings.standing(), self._newest
+        since = gone.start if self._doubted is None else min(gone.start, self._doubted)
+        self._doubted = None
+        while self._recent and self._recent[-1].stretch.seq[-1] >= since:
+            stretch, changes, _ = self._recent.pop()
             undo(changes)
             stretches += stretch.without(gone)
-            heard += _alerts(told)
         self._journal.changes = self._recent[-1].changes if self._recent else None
-        stretches.sort(key=lambda each: each.seq[0])
-        again = _alerts(list(chain.from_iterable(map(self._judge, stretches))))
-        alerts = _alerts_changed(raised, self.raised, heard, again)
-        return [*(("alert", each) for each in alerts), *self._findings_changed(findings)]
+        for stretch in sorted(stretches, key=lambda each: each.seq[0]):
+            self._judge(stretch)
+        return [*self._alerts_changed(since, before), *self._findings_changed(findings)]
+
+    def _alerts_changed(self, since: int, before: int) -> Iterator[Announcement]:
+        told = [body for each in self._recent for topic, body in each.told if topic == "alert"]
+        told += self.raised
+        for key in dict.fromkeys([*self._announced, *map(_key, told)]):
+            own = [body for body in told if _key(body) == key]
+            news = self._announced[key].revise(own, since, before, self._newest)
+            yield from (("alert", body) for body in news)
 
     def _findings_changed(self, before: dict[int, Finding]) -> Iterator[Announcement]:
         now, describe = self._findings.standing(), self._findings.describe
@@ -167,30 +210,5 @@ class Alerts:
         yield from (("finding", describe(now[n])) for n in now if now[n] != before.get(n))
 
 
-def _alerts(told: list[Announcement]) -> list[Body]:
-    return [body for topic, body in told if topic == "alert"]
-
-
-def _identity(alert: Body) -> tuple[str, str, int]:
-    return alert["kind"], alert["alert"], alert["seq"]
-
-
-def _alerts_changed(
-    before: list[Body], now: list[Body], heard: list[Body], again: list[Body]
-) -> Iterator[Body]:
-    """From the alerts that were raised and that are, and the messages of both judgements."""
-
-    def by_alert(bodies: list[Body], state: str) -> dict[tuple[str, str], Body]:
-        return {(each["kind"], each["alert"]): each for each in bodies if each["state"] == state}
-
-    known = {_identity(each) for each in heard if each["state"] == "raised"}
-    # One that is over already has still to be heard of.
-    unheard = by_alert([each for each in again if _identity(each) not in known], "raised")
-    was_up, is_up = by_alert(before, "raised"), by_alert(now, "raised")
-    cleared = by_alert(again, "cleared")
-    for key, body in (unheard | is_up | was_up).items():
-        if key not in was_up:
-            yield body
-        if key not in is_up:
-            is_over = key in cleared and cleared[key]["seq"] >= body["seq"]
-            yield cleared[key] if is_over else body | {"state": "cleared", "withdrawn": True}
+def _key(alert: Body) -> tuple[str, str]:
+    return alert["kind"], alert["alert"]

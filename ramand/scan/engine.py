@@ -49,17 +49,25 @@ class Explanation(NamedTuple):
         return body
 
 
+class Reviser(NamedTuple):
+    model: Model
+    step: Callable[[], list[Answer]]
+
+
 class Engine:
     """Takes a scan's blocks in order, and keeps what depends on that order.
 
     A live scan's frames may be retaken or come late. Its caller gives each block to a `solver`,
-    and each answer to `judge`. The frames of a stored scan are simply `run`.
+    and each answer to `judge`, as well as those of a `reviser` when it has the time. The frames of
+    a stored scan are simply `run`.
     """
 
-    def __init__(self, *, is_live: bool = False) -> None:
+    def __init__(self, *, is_live: bool = False, since: int = 0) -> None:
+        """To `explain` a stored scan, `since` is the frame at which the model came into force."""
         self._alerts, self._is_live = Alerts(None, is_live), is_live
         self._learning: Learning | None = None
-        self._has_begun = self._has_answered = False
+        self._since, self._has_answered = since, False
+        self._geometry: object = None
 
     @property
     def findings(self) -> list[Body]:
@@ -78,15 +86,24 @@ class Engine:
     def solver(self, model: Model, block: Block) -> Callable[[], list[Answer]]:
         """The work of the next block, for any thread. Where the model learns, it must be done
         before the engine is called again. Another model learns afresh."""
-        if not self._has_begun:  # until its first frame, a scan may yet state its geometry
-            self._alerts = Alerts(grid_of(block.scan.start.geometry), self._is_live)
-            self._has_begun = True
+        if (geometry := block.scan.start.geometry) is not self._geometry:
+            self._geometry = geometry
+            self._alerts.place_on(grid_of(geometry))
         if not model.config.analysis.keep_learning:
             self._learning, process = None, model.pipeline.process
             return lambda: [Answer(block, Rows.of(block, process(block.raw), model.id))]
         learning = self._taught(model) or Learning(model, block.seq[0], self._is_live)
         self._learning = learning
-        return lambda: learning.solve(block)
+        return lambda: [learning.solve(block)]
+
+    def reviser(self, upcoming: Block | None = None) -> Reviser | None:
+        """The next short step in learning again after a retake or a late frame, under the terms of
+        `solver`. There is none while such frames are still `upcoming`, so a run of them costs one
+        revision. Until the last step, new frames are fitted by what was learned before."""
+        learning = self._learning
+        if learning is None or not learning.is_stale or (upcoming and learning.is_past(upcoming)):
+            return None
+        return Reviser(learning.model, learning.revise)
 
     def judge(self, model: Model, rows: Rows) -> list[Announcement]:
         return self._alerts.follow(rows, model.config.alert, model.config.ratio)
@@ -135,7 +152,7 @@ class Engine:
     def explain(self, model: Model, frame: Block, frames: Frames) -> Explanation:
         """By the model as the frames before it had taught it. Any thread may call this."""
         if model.config.analysis.keep_learning and not self._is_live:
-            self._learning = self._taught(model) or Learning(model, 0, is_live=False)
+            self._learning = self._taught(model) or Learning(model, self._since, is_live=False)
         learning = self._taught(model)
         pipeline = model.pipeline if learning is None else learning.as_of(frame.seq[0], frames)
         rows = Rows.of(frame, pipeline.process(frame.raw), model.id)

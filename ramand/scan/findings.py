@@ -99,7 +99,7 @@ class Findings:
     """Those of one scan, numbered from 1."""
 
     def __init__(self, grid: Grid | None, journal: Journal, lists_absorbed: bool) -> None:
-        self._grid, self._journal, self._lists_absorbed = grid, journal, lists_absorbed
+        self.grid, self._journal, self._lists_absorbed = grid, journal, lists_absorbed
         self._by_id: dict[int, Finding | int] = {}
         """In place of one that has been absorbed, the id of one that holds it."""
 
@@ -117,7 +117,7 @@ class Findings:
         return found
 
     def around(self, cell: int, reach: int) -> list[int]:
-        if (grid := self._grid) is None or cell < 0:
+        if (grid := self.grid) is None or cell < 0:
             return []
         row, column = divmod(cell, grid.width)
         steps = range(-reach, reach + 1)
@@ -126,7 +126,7 @@ class Findings:
 
     def add(self, hit: Hit, near: set[int], about: tuple[str, str], is_new_cell: bool) -> int:
         """Joins the findings `near` a hit, or begins one `about` an alert. Returns its id."""
-        extent = _Extent.of(hit.cell, self._grid) if self._grid and is_new_cell else None
+        extent = _Extent.of(hit.cell, self.grid) if self.grid and is_new_cell else None
         own = Finding(len(self._by_id) + 1, *about, hit, hit, hit.seq, 1, extent)
         held = {each.id: each for each in map(self.holder, near)}
         finding, *others = [*(held[number] for number in sorted(held)), own]
@@ -147,7 +147,7 @@ class Findings:
             "watch": finding.watch,
             "id": finding.id,
             "frames": finding.frames,
-            **(extent.on(self._grid) if extent and self._grid else place),
+            **(extent.on(self.grid) if extent and self.grid else place),
             "peak": peak.value,
             "peak_stderr": peak.stderr,
             "peak_seq": peak.seq,

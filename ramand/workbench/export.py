@@ -41,4 +41,5 @@ def _backing(recording: Recording, notes: list[str]) -> Backing | None:
     with scratch_folder() as folder:
         model = Model.of(unbundled(recording.setup(last), folder))
     findings = standing(recording.messages("finding"))
-    return Backing(model, Engine(), recording.frames, lambda: findings, notes)
+    engine = Engine(since=recording.last_model_since())
+    return Backing(model, engine, recording.frames, lambda: findings, notes)

@@ -53,6 +53,21 @@ def test_a_recording_is_redone_exactly_and_holds_one_model(tmp_path):
     np.testing.assert_array_equal(again["c0_stderr"], live.subscriber.column("stderr", "c0"))
 
 
+def test_a_last_retake_that_is_rejected_is_unlearned_as_the_scan_closes(tmp_path):
+    scan = Changing(0, frames=40)
+    counts = scan.counts()
+    with rig(tmp_path, feed=PATIENT, control=ANY_PORT, **scan.setup()) as live:
+        live.feed.send(*(frame(seq, row) for seq, row in enumerate(counts) if seq != 35))
+        live.feed.send(frame(28, counts[0][:9]), frame(35, counts[35]))
+        live.feed.send(message("end", scan="s", frames=40))
+        live.subscriber.until("scan", state="ended")
+        assert live.ask("frame")[1]["result"]["seq"] == [39]
+    heard = live.subscriber.heard["results"]
+    last = {s: chi2 for body in heard for s, chi2 in zip(body["seq"], body["chi2"], strict=True)}
+    expected = make_pipeline(**scan.setup()).for_scan().process(np.delete(counts, 28, axis=0))
+    assert [last[seq] for seq in range(40) if seq != 28] == expected.chi2.tolist()
+
+
 def test_scans_that_overlap_learn_apart(tmp_path):
     setup = Changing(0).setup()
     counts = {name: Changing(seed, frames=150).counts() for seed, name in enumerate("ab")}

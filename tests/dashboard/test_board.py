@@ -93,6 +93,23 @@ def test_a_newer_scan_replaces_the_one_on_show():
     assert (header["reset"]["scan"]["run"], seq) == ("2", [0])
 
 
+def test_the_readout_is_of_the_highest_seq_and_not_of_a_late_frame():
+    late = results(1)
+    late[1]["concentration"] = {"a": [7]}
+    board = board_of(status(scan("started")), results(0), results(2), late)
+    header, _ = received(Viewer(board, can_control=True))
+    assert (header["readout"]["newest"][0]["value"], header["probe"]) == (1, 2)
+
+
+def test_a_retake_or_a_late_frame_leaves_the_rest_of_a_redraw_standing():
+    board = board_of(scan("started"), results(0, 3), results(4, 3))
+    board.draw_by(status()[1])
+    redone, about = board.scan.redone, {"scan": "s", "run": 1}
+    board.take([("retake", about | {"seq": 1}), results(1), results(3)], 0.0)
+    board.take([("retake", about | {"seq": 5, "revised": True}), results(5)], 0.0)
+    assert (board.scan.redone, board.scan.changed) == (redone, {1, 3})
+
+
 def test_memory_is_bounded_and_what_is_forgotten_is_told():
     board = board_of(scan("started"))
     board.scan.published = table = ResultStore(max_bytes=1 << 20)

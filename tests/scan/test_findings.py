@@ -4,6 +4,7 @@ import csv
 import pickle
 
 import numpy as np
+import pytest
 
 from ramand.scan.alerts import Alerts
 from ramand.scan.findings import standing
@@ -52,6 +53,51 @@ def test_a_retake_that_shows_a_lesion_which_is_past_is_still_announced():
         ("alert", "cleared"),
         ("finding", None),
     ]
+
+
+def states(told):
+    return [(b["state"], b["seq"], "withdrawn" in b) for topic, b in told if topic == "alert"]
+
+
+def retaken(alerts, frames, **keys):
+    return [e for seq in frames for e in alerts.withdraw(seq) + judged(alerts, [0], seq, **keys)]
+
+
+@pytest.mark.parametrize("order", [range(2, 10), range(9, 1, -1), [5, 6, 2, 9, 3, 8, 4, 7]])
+def test_a_run_that_is_being_retaken_raises_nothing_and_is_then_withdrawn(order):
+    alerts = Alerts(None, is_live=True)
+    told = judged(alerts, [0] * 2 + [9] * 8 + [0] * 4)
+    assert states(told) == [("raised", 3, False), ("cleared", 11, False)]
+    assert states(retaken(alerts, order)) == [("cleared", 3, True)]
+
+
+def test_an_earlier_alert_is_not_withdrawn_until_the_present_one_is_over():
+    alerts = Alerts(None, is_live=True)
+    judged(alerts, [9, 9, 0, 0, 0, 9, 9])
+    assert states(retaken(alerts, [0, 1])) == []
+    assert states(judged(alerts, [0, 0], 7)) == [("cleared", 8, False), ("cleared", 1, True)]
+
+
+def test_a_retake_is_judged_by_the_rules_of_its_own_time():
+    alerts = Alerts(None, is_live=True)
+    judged(alerts, [0] * 5 + [9] * 3)
+    judged(alerts, [9] * 3, 8, release=4)
+    before = alerts.findings
+    assert retaken(alerts, [2], release=4) == []
+    assert alerts.findings == before
+
+    alerts = Alerts(grid_of(raster(4, 4)), is_live=True)
+    judged(alerts, [9, 9, 0, 0, 9, 9, 0, 0])
+    assert retaken(alerts, [3], release=4) == []
+    assert [each["frames"] for each in alerts.findings] == [4]
+
+
+def test_a_pause_inside_a_lesion_costs_its_finding_nothing():
+    alerts = Alerts(None, is_live=True)
+    told = judged(alerts, [0, 9, 9]) + alerts.finish() + judged(alerts, [9], 3)
+    told += judged(alerts, [0, 0], 4)
+    assert [state for state, *_ in states(told)] == ["raised", "cleared"] * 2
+    assert [each["frames"] for each in standing(b for t, b in told if t == "finding")] == [3]
 
 
 def test_a_file_has_all_its_findings_and_a_live_scan_says_where_it_stops(tmp_path):

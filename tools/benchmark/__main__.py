@@ -2,6 +2,7 @@ from tools.benchmark import (
     dashboard,
     discovery,
     endurance,
+    findings,
     install,
     learning,
     reading,
@@ -18,7 +19,7 @@ command(
     "Measure speed and memory on simulated frames, beside peers.",
     [
         *(solvers.nnls, solvers.hlp, solvers.algorithms, scaling.scaling, scaling.gram),
-        shortcuts.shortcuts,
+        *(shortcuts.shortcuts, findings.findings),
         *(stream.throughput, stream.latency, stream.reload),
         *(stream.idle, stream.length, stream.soak),
         *(learning.learning, learning.learning_soak),
