@@ -178,7 +178,7 @@ def _progress(board: Board, scan: ScanView, now_s: float) -> Body:
     recent = {name for name, at_s in scan.last_raised_s.items() if now_s - at_s < _ALERT_HOLD_S}
     caps = scan.caps.values() if board.is_live or scan.redone is None else ()
     judged = scan.published if board.is_live else scan.shown
-    blind_spots = unjudged_in_words(judged.unjudged, scan.account["analysed"])
+    blind_spots = unjudged_in_words(judged.unjudged, scan.account.get("analysed", 0))
     return {
         "account": scan.account,
         "frames": scan.frames,

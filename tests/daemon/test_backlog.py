@@ -82,3 +82,9 @@ def test_what_cannot_be_shed_stops_the_feed_until_it_is_taken():
     assert not backlog.has_room
     assert len(drained(backlog)) == 40_000
     assert backlog.has_room
+
+
+def test_a_frame_waits_for_other_work_only_a_small_part_of_its_time():
+    backlog = Backlog(max_lag_s=1)
+    backlog.add([block(0, 1)], now=0)
+    assert [backlog.can_wait(backlog.next, now) for now in (0.05, 0.2)] == [True, False]

@@ -24,7 +24,7 @@ def column(text, name):
 
 def downloaded(address, frames):
     """The name and the text, once the dashboard has heard of so many frames."""
-    for _ in range(2000):
+    for _ in range(1000):
         try:
             with urllib.request.urlopen(address + "results.csv", timeout=PATIENCE_S) as reply:
                 name, text = reply.headers["Content-Disposition"], reply.read().decode()
@@ -42,12 +42,12 @@ def test_retakes_and_late_frames_are_redrawn_and_outlast_the_daemon(stack, tmp_p
     counts, setup = scan.counts(), scan.setup(keep_learning=keep_learning)
     live = stack.enter_context(rig(tmp_path, feed=FEED, control=ANY_PORT, **setup))
     _, address = stack.enter_context(running_dashboard(*endpoints(live.daemon)))
-    spoiled = counts + TAGS[0] * np.isin(np.arange(101), [60, 61, 99])[:, None]
+    spoiled = counts + TAGS[0] * np.isin(np.arange(101), [90, 91, 99])[:, None]
     live.feed.send(*(frame(seq, spoiled[seq]) for seq in range(100) if seq != 70))
     downloaded(address, 99)
     fetched(address, "band", BAND)
     downloaded(address, 99)
-    live.feed.send(*(frame(seq, counts[seq]) for seq in (60, 61, 70, 99, 100)))
+    live.feed.send(*(frame(seq, counts[seq]) for seq in (90, 91, 70, 99, 100)))
     live.feed.send(message("end", scan="s", frames=101))
     live.subscriber.until("scan", state="ended")
     name, text = downloaded(address, 101)
