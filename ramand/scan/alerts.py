@@ -167,7 +167,8 @@ class Alerts:
         for watch, series in zip(self._watches, stretch.series, strict=True):
             if series[2:].any() or not watch.is_at_rest:
                 self._journal.keep(watch)
-                active.append((watch, *series[:2].tolist(), *(series[2:] > 0).tolist()))
+                (value, stderr), (sure, unjudged) = series[:2].tolist(), (series[2:] > 0).tolist()
+                active.append((watch, value, stderr, sure, unjudged))
         if not active:
             return
         seq, time, x, y, *_ = stretch
