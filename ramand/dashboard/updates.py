@@ -84,8 +84,10 @@ class Viewer:
 
     def _probe(self, scan: ScanView) -> int:
         """The cell of the daemon's newest frame."""
-        pages = scan.published.pages
-        return int(max(scan.cells(pages[-1].frames[-1:], self._layer), default=-1)) if pages else -1
+        if (newest := scan.published.newest()) is None:
+            return -1
+        page, row = newest
+        return int(scan.cells(page.frames[row : row + 1], self._layer)[0])
 
     def _oldest_unsent_s(self, scan: ScanView) -> float | None:
         """The frame's own time, by which the page's lag can be measured."""
@@ -176,7 +178,7 @@ def _progress(board: Board, scan: ScanView, now_s: float) -> Body:
     recent = {name for name, at_s in scan.last_raised_s.items() if now_s - at_s < _ALERT_HOLD_S}
     caps = scan.caps.values() if board.is_live or scan.redone is None else ()
     judged = scan.published if board.is_live else scan.shown
-    blind_spots = unjudged_in_words(judged.unjudged, scan.account["analysed"])
+    blind_spots = unjudged_in_words(judged.unjudged, scan.account.get("analysed", 0))
     return {
         "account": scan.account,
         "frames": scan.frames,
