@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
@@ -15,6 +15,7 @@ from numba.core import event
 from numba.extending import is_jitted, register_jitable
 
 from ramand.base.borrowing import borrowing
+from ramand.base.kernel_cache import CachedKernel, OnCompile
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +54,6 @@ def _source_digest() -> str:
 
 
 _CACHE_SUFFIX = f"_{_source_digest()}_{'short' if _TAKES_SHORTCUTS else 'plain'}"
-_cached_kernels: set[object] = set()
 
 
 def kernel(function: Function) -> Function:
@@ -67,12 +67,10 @@ def kernel(function: Function) -> Function:
     jit = shortcuts.kernel if _TAKES_SHORTCUTS else numba.njit
     if _WHY_NO_SHORTCUTS:
         function = cast(Function, borrowing(routine(function)))
-    try:
-        dispatcher = jit(function, cache=True, **_OPTIONS)
-        _cached_kernels.add(dispatcher)
-    except RuntimeError:  # no writable cache folder: compile at each start instead
-        dispatcher = jit(function, cache=False, **_OPTIONS)
-    return cast(Function, dispatcher)
+    if not _IS_COMPILING:
+        return function
+    name = function.__qualname__
+    return cast(Function, CachedKernel(lambda keep: jit(function, cache=keep, **_OPTIONS), name))
 
 
 def routine(function: Function) -> Function:
@@ -89,39 +87,6 @@ def by_reference(named_tuple: type[Tuple]) -> type[Tuple]:
     Compiled code may read its fields by name, but not make one, index it or return it.
     """
     return shortcuts.by_reference(named_tuple) if _TAKES_SHORTCUTS else named_tuple
-
-
-class _NotInCacheError(Exception):
-    """Stops a compilation as it begins."""
-
-
-class _OnCompile(event.Listener):  # type: ignore[misc]
-    def __init__(self, action: Callable[[object], None]) -> None:
-        self._action = action
-
-    def on_start(self, happening: Any) -> None:
-        self._action(happening.data["dispatcher"])
-
-    def on_end(self, _: object) -> None:
-        """Numba requires both hooks."""
-
-
-def is_missing_from_cache(dispatcher: Any, signatures: Iterable[tuple[Any, ...]]) -> bool:
-    """Load a kernel from its cache, and say whether that lacks it. False if it has no cache."""
-    if not _IS_COMPILING or dispatcher not in _cached_kernels:
-        return False
-
-    def refuse(compiling: object) -> None:
-        if compiling is dispatcher:
-            raise _NotInCacheError
-
-    try:
-        with event.install_listener("numba:compile", _OnCompile(refuse)):
-            for signature in signatures:
-                dispatcher.compile(signature)
-    except _NotInCacheError:
-        return True
-    return False
 
 
 @cache  # so that it is said once
@@ -144,5 +109,5 @@ def announcing_compilation() -> Iterator[None]:
     once if the short cuts are off."""
     if _WHY_NO_SHORTCUTS:
         _announce_no_shortcuts()
-    with event.install_listener("numba:compile", _OnCompile(lambda _: announce_compilation())):
+    with event.install_listener("numba:compile", OnCompile(lambda _: announce_compilation())):
         yield

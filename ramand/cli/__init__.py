@@ -52,6 +52,8 @@ class _Commands(click.Group):
             raise _Unavailable(printable(str(error))) from None
         except InputError as error:
             raise _Mistake(printable(str(error))) from None
+        except EOFError as error:  # click would take it for a closed prompt, and hide its cause
+            raise RuntimeError("a file ended early") from error
         except KeyboardInterrupt:
             ctx.exit(130)
 

@@ -20,8 +20,10 @@ import numba
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices, Mask
-from ramand.base.children import python_running
-from ramand.base.compiled import announce_compilation, is_missing_from_cache, log
+from ramand.base.children import child_process, python_running
+from ramand.base.compiled import announce_compilation, log
+from ramand.base.kernel_cache import CachedKernel
+from ramand.base.system import stop_with_parent
 from ramand.unmix.nnls import algorithm_for
 from ramand.unmix.settings import Settings
 
@@ -96,7 +98,7 @@ def _compile(names: tuple[str, ...]) -> None:
         command = python_running(__name__, *reversed(share))
         with (
             suppress(OSError),
-            subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
+            child_process(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child,
         ):
             for _ in child.stdout or ():
                 log.info("compiled %d of %d", next(done), len(missing))
@@ -110,7 +112,8 @@ def kernel_named(name: str) -> Any:
 
 
 def _is_missing(name: str) -> bool:
-    return is_missing_from_cache(kernel_named(name), signatures(name))
+    kernel = kernel_named(name)  # a plain function under NUMBA_DISABLE_JIT
+    return isinstance(kernel, CachedKernel) and kernel.is_missing(signatures(name))
 
 
 def signatures(name: str) -> list[tuple[Any, ...]]:
@@ -146,7 +149,7 @@ def signatures(name: str) -> list[tuple[Any, ...]]:
     examples: dict[str, object] = dict.fromkeys(
         ("fits", "residuals", "weights", "signal", "cross_talk"), rows
     )
-    parameters, found = inspect.signature(kernel_named(name)).parameters, []
+    parameters, found = inspect.signature(kernel_named(name).dispatcher).parameters, []
     for dtype in (np.uint16, np.float64) if "counts" in parameters else (np.float64,):
         examples["counts"] = np.frombuffer(bytes(8), dtype)[None]
         values = (
@@ -157,6 +160,7 @@ def signatures(name: str) -> list[tuple[Any, ...]]:
 
 
 if __name__ == "__main__":
+    stop_with_parent()
     gc.disable()  # it would walk the compiler's objects again and again, for a tenth of the time
     for name in sys.argv[1:]:
         for signature in signatures(name):

@@ -41,7 +41,7 @@ SCRIPT = """
 import json, sys
 import numba, numpy as np
 {before}
-from ramand.base.compiled import announcing_compilation, is_missing_from_cache
+from ramand.base.compiled import announcing_compilation
 from ramand.base.notes import keeping_notes
 from ramand.pipeline.ahead import signatures
 from small import Inner, Outer, scaled
@@ -49,7 +49,7 @@ import logging; logging.basicConfig()
 
 signatures("nnls")  # imports the real kernels
 arguments = Outer(2.0, Inner(np.arange(6.0).reshape(2, 3))), np.zeros({out})[::{step}]
-is_missing = is_missing_from_cache(scaled, [tuple(map(numba.typeof, arguments))])
+is_missing = scaled.is_missing([tuple(map(numba.typeof, arguments))])
 with keeping_notes() as notes:
     for _ in range(2):
         with announcing_compilation():
@@ -118,6 +118,38 @@ def test_with_nowhere_to_cache_a_kernel_is_compiled_when_it_is_called(run, off):
     found = run("del numba.core.caching.CacheImpl._locator_classes[:]", off)
     assert not found["missing"]
     assert "compiling" in found["said"]
+
+
+def spoil_a_byte(data):
+    return data[: len(data) // 2] + bytes([data[len(data) // 2] ^ 1]) + data[len(data) // 2 + 1 :]
+
+
+@pytest.mark.parametrize(
+    ("off", "suffix", "harm"),
+    [
+        ("0", "nbc", lambda data: b""),
+        ("0", "nbi", lambda data: data[:20]),
+        ("1", "nbc", spoil_a_byte),
+    ],
+)
+def test_a_damaged_cache_is_compiled_again_and_then_serves(run, tmp_path, off, suffix, harm):
+    run(off=off)
+    (file,) = (tmp_path / "cache").rglob(f"small.*.{suffix}")
+    file.write_bytes(harm(file.read_bytes()))
+    assert [run(off=off)["missing"] for _ in range(2)] == [True, False]
+
+
+def test_a_cache_that_matches_its_checksums_and_does_not_load_is_done_without(run):
+    run()
+    assert "compiling" in run("numba.core.caching.IndexDataCacheFile.load = None")["said"]
+    assert run()["missing"]
+
+
+@pytest.mark.parametrize("off", ["0", "1"])
+def test_a_full_cache_costs_a_note(run, off):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert run(f"sys.dont_write_bytecode = True; {full}", off)["said"].count("cannot be kept") == 1
+    assert run(off=off)["missing"]
 
 
 def test_an_array_with_gaps_is_not_borrowed_as_if_it_had_none(run):

@@ -12,7 +12,10 @@ def test_it_foresees_every_signature(method):
     make_pipeline(
         named(banded_spectra(3)), analysis={"method": method}, each={"c0": {"role": "background"}}
     )
-    used = {name: kernel_named(name).signatures for name in needed(Settings(method=method), 3)}
+    used = {
+        name: kernel_named(name).dispatcher.signatures
+        for name in needed(Settings(method=method), 3)
+    }
     assert used["inflate_variance"]
     for name, found in used.items():
         assert set(found) <= set(signatures(name)), name

@@ -195,6 +195,20 @@ def test_a_folder_is_read_once_until_it_changes(published, monkeypatch, caplog):
     assert read_library(published, {})[-1][1].counts.tolist() == first[-1][1].counts.tolist()
 
 
+@pytest.mark.parametrize("obstacle", ["a file", "a folder", "empty"])
+def test_a_cache_that_cannot_be_used_changes_nothing(published, obstacle):
+    first, cache = read_library(published, {}), published.parent / "cache" / "ramand"
+    (cached,) = cache.glob("libraries/*")
+    cached.write_bytes(b"")
+    if obstacle == "a file":
+        shutil.rmtree(cache)
+        cache.touch()
+    elif obstacle == "a folder":
+        cached.unlink()
+        cached.mkdir()
+    assert read_library(published, {})[-1][1].counts.tolist() == first[-1][1].counts.tolist()
+
+
 def test_names_are_made_distinct_and_an_empty_folder_is_refused(tmp_path):
     np.savez(tmp_path / "l.npz", counts=SHAPES[:4], wavenumber=AXIS, name=["a", "a", "x", ""])
     pipeline = Pipeline.from_config(write_config(tmp_path, {}, library={"spectra": "l.npz"}))
