@@ -53,6 +53,7 @@ class ScanFiles:
             except (OSError, sqlite3.Error) as error:
                 file.release()
                 self._on_mishap(f"{file.path} has to stay with its -wal file: {error}")
+            self._follow_name(scan, file)
             if not file.is_open:
                 del self._open[scan]
 
@@ -63,6 +64,13 @@ class ScanFiles:
         with file.transaction():
             fill(file)
         self._count(scan, file.summary.count("frames"))
+        self._follow_name(scan, file)
+
+    def _follow_name(self, scan: Scan, file: ScanFile) -> None:
+        if self._files.get(scan) is file and file.path != Path(str(scan.recording)):
+            cause = f"Another program holds {scan.recording} open, and that may lack frames."
+            scan.recording = str(file.path)
+            self._on_mishap(f"{cause} The whole recording is {file.path}")
 
     def _replace(self, scan: Scan) -> None:
         file, path = self._files[scan], new_path(self._directory, scan.name)

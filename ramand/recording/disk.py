@@ -57,11 +57,11 @@ class OpenFile:
     """A database in WAL mode. It takes writes as ever once deleted, so its name is watched."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         self.database = connect(path)
         try:
             if not self._enter_wal_mode():
-                self.copy_over()
+                self.path = path = self.copy_over()
                 self.database.close()
                 self.database = connect(path)
                 self._enter_wal_mode()
@@ -83,17 +83,17 @@ class OpenFile:
                 return False
             if not os.path.samestat(now, before) or now.st_size < before.st_size:
                 return False
-            if file == self._path and not has_written and now.st_size != before.st_size:
+            if file == self.path and not has_written and now.st_size != before.st_size:
                 return False
             self._seen[file] = now
         return True
 
     def has_been_moved(self) -> bool:
         """Or deleted, or replaced."""
-        return not self._has(self._path)
+        return not self._has(self.path)
 
     def has_only_lost_its_log(self) -> bool:
-        return self._has(self._path) and not self._is_resized()
+        return self._has(self.path) and not self._is_resized()
 
     def checkpoint(self) -> bool:
         """Copy the log into the file, as far as readers allow. Returns whether that was all."""
@@ -101,8 +101,8 @@ class OpenFile:
             query = "PRAGMA wal_checkpoint(PASSIVE)"
             is_blocked, logged, copied = self.database.execute(query).fetchone()
         finally:
-            if self._has(self._path):
-                self._seen[self._path] = self._path.stat()
+            if self._has(self.path):
+                self._seen[self.path] = self.path.stat()
         return bool(not is_blocked and logged == copied)
 
     def fold(self) -> bool:
@@ -110,14 +110,17 @@ class OpenFile:
         self.checkpoint()
         return self._unless_busy(f"PRAGMA busy_timeout = 0; {_NO_JOURNAL}")
 
-    def copy_over(self) -> None:
-        """Take the name from under the readers, who keep the file that they have open."""
-        with copying(self.database, self._path):
-            pass
+    def copy_over(self) -> Path:
+        """Take the name from under the readers, who keep the file that they have open. Windows
+        refuses that, so there the copy gets a name of its own. Returns the name."""
+        with suppress(PermissionError), copying(self.database, self.path):
+            return self.path
+        with copying(self.database, path := self.path.with_stem(f"{self.path.stem}-whole")):
+            return path
 
     def close(self) -> None:
         """Leaves the file as whole as it can, wherever it now is, and harms none in its place."""
-        log, is_log_spent = log_of(self._path), False
+        log, is_log_spent = log_of(self.path), False
         with closing(self.database), suppress(OSError, sqlite3.Error):
             if self._is_resized() and self._holds_something_else():
                 if is_log_spent := self._has(log):  # closing would lay it over what is there now
@@ -126,7 +129,7 @@ class OpenFile:
                 is_log_spent = self.checkpoint() and self.has_been_moved()
                 if self._has(log) or not log.exists():  # folding deletes whatever has that name
                     self.fold()
-        for orphan in filter(self._has, (log, lock_of(self._path)) if is_log_spent else ()):
+        for orphan in filter(self._has, (log, lock_of(self.path)) if is_log_spent else ()):
             with suppress(OSError):
                 orphan.unlink()
 
@@ -155,12 +158,12 @@ class OpenFile:
 
     def _is_resized(self) -> bool:
         with suppress(OSError):
-            size = self._seen[self._path].st_size
-            return self._has(self._path) and self._path.stat().st_size != size
+            size = self._seen[self.path].st_size
+            return self._has(self.path) and self.path.stat().st_size != size
         return False
 
     def _holds_something_else(self) -> bool:
         """Only when closing, since to open the file and close it drops SQLite's locks."""
-        with self._path.open("rb") as stream:
+        with self.path.open("rb") as stream:
             header = stream.read(MODE.stop)
         return not (header.startswith(MAGIC) and header[MODE] == WITH_LOG)

@@ -125,7 +125,7 @@ class ScanFile:
         self.close_unless_read()
         if self._file is not None:
             try:
-                self._file.copy_over()
+                self.path = self._file.copy_over()
             finally:
                 self.release()
 
@@ -143,6 +143,7 @@ class ScanFile:
             else:
                 self._create()
             self._file = OpenFile(self.path)
+            self.path = self._file.path
         if self.summary.finished:
             # The file itself must say that there is more, or a copy without its log would pass.
             self._batch = Batch(self.summary, self._axis)

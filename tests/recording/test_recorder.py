@@ -214,6 +214,27 @@ def test_a_reader_at_the_end_leaves_one_whole_file(bench, tmp_path, mode, begin,
     assert bench.troubles.empty()
 
 
+@pytest.mark.parametrize("resumes", [False, True])
+def test_where_an_open_file_cannot_be_replaced_the_whole_one_is_named(bench, monkeypatch, resumes):
+    def as_on_windows(source, target):
+        if target.exists():
+            raise PermissionError(13, "another program has it open")
+        source.replace(target)
+
+    monkeypatch.setattr("ramand.recording.disk.rename_over", as_on_windows)
+    path = bench.store(0, 100)
+    if resumes:
+        bench.become("aborted")
+    with reading(path):
+        bench.store(100, 200)
+        bench.become("ended")
+        bench.recorder.close()
+    whole = Path(bench.scan.recording)
+    assert (held(whole), list(bench.folder.glob(f"{whole.name}-*"))) == (list(range(200)), [])
+    assert bench.trouble().endswith(f"The whole recording is {whole}")
+    assert bench.counts() == (200, 0)
+
+
 def test_our_own_reader_goes_on_through_the_end_and_a_stop(bench):
     path = bench.store(0, 100)
     with open_recording(path) as recording:
