@@ -25,6 +25,10 @@ def _signals(*names: str) -> list[signal.Signals]:
 STOP_SIGNALS = _signals("SIGINT", "SIGTERM", "SIGBREAK")
 RELOAD_SIGNALS = _signals("SIGHUP")
 
+_NETWORK_FILE_SYSTEMS = (
+    *("nfs", "cifs", "smb", "afp", "afs", "9p", "ceph", "glusterfs", "lustre", "gpfs", "beegfs"),
+    *("sshfs", "davfs", "webdav", "rclone", "s3fs", "gvfsd", "vboxsf", "vmhgfs"),
+)
 # A virus scanner or an indexer holds a new file for a moment.
 _TRIES, _PAUSE_S = 20, 0.05
 
@@ -117,6 +121,19 @@ def rename_over(source: Path, target: Path) -> None:
         if IS_WINDOWS:
             error.strerror = "another program has it open, or it is read-only"
         raise
+
+
+def is_on_network(path: Path) -> bool:
+    """As far as the system tells."""
+    import psutil
+
+    with suppress(OSError):
+        path = path.resolve()  # which on Windows turns a mapped drive into its share
+        mounts = [m for m in psutil.disk_partitions(all=True) if path.is_relative_to(m.mountpoint)]
+        for mount in sorted(mounts, key=lambda each: len(each.mountpoint))[-1:]:
+            kind = mount.fstype.lower().removeprefix("fuse.")
+            return kind.startswith(_NETWORK_FILE_SYSTEMS) or "remote" in mount.opts.split(",")
+    return path.drive.startswith("\\\\")
 
 
 def file_uri(path: Path) -> str:

@@ -1,11 +1,13 @@
 """`ramand run`"""
 
+import os
 import signal
 from pathlib import Path
 
 import click
 
-from ramand.base.system import RELOAD_SIGNALS
+from ramand.base.children import kill_children
+from ramand.base.system import RELOAD_SIGNALS, STOP_SIGNALS
 from ramand.cli import options
 
 
@@ -20,8 +22,16 @@ def run(config: Path, dashboard: bool, port: int) -> None:
     """
     for number in RELOAD_SIGNALS:
         signal.signal(number, signal.SIG_IGN)  # until there is something to reload
+    for number in set(STOP_SIGNALS) - {signal.SIGINT}:
+        signal.signal(number, _stop_before_serving)
     from ramand.cli.logs import log_as_service
     from ramand.workbench.run import run_daemon
 
     log_as_service()
     run_daemon(config, dashboard, port)
+
+
+def _stop_before_serving(*_: object) -> None:
+    """There is nothing to save yet, and the compiler would swallow an exception."""
+    kill_children()
+    os._exit(0)

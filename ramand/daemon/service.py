@@ -12,7 +12,7 @@ import zmq
 
 from ramand.base.errors import InputError, concerning
 from ramand.base.extras import require_extra
-from ramand.base.system import RELOAD_SIGNALS, STOP_SIGNALS, on_signals
+from ramand.base.system import RELOAD_SIGNALS, STOP_SIGNALS, is_on_network, on_signals
 from ramand.daemon.commands import Commands
 from ramand.daemon.control import ControlSocket
 from ramand.daemon.feed import Feed, PushedFeed, Receiver, SubscribedFeed
@@ -66,7 +66,10 @@ class Daemon:
             self._report(state="stopped")
         if self._failure is not None:
             raise self._failure
-        log.info("stopped", **self._ledger.figures()["counters"])
+        kept = {} if self._recorder is None else self._recorder.figures()
+        if kept.get("unrecorded"):
+            log.error("frames were not recorded", count=kept["unrecorded"], cause=kept["trouble"])
+        log.info("stopped", **self._ledger.figures()["counters"], **kept)
 
     def _open(self, stack: AsyncExitStack) -> None:
         model = self._first_model
@@ -126,6 +129,13 @@ class Daemon:
         with concerning(f"[record] directory: {record.directory}"):
             record.directory.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=record.directory).close()
+        if is_on_network(record.directory):
+            log.warning(
+                "[record] directory is on a network share, where SQLite's log does not work: a "
+                "recording that is read while it is written can be damaged. Record to a local "
+                "disk, and move finished files",
+                directory=str(record.directory),
+            )
         loop = asyncio.get_running_loop()
 
         def on_trouble(cause: str | None) -> None:
