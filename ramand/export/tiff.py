@@ -23,9 +23,11 @@ def write_tiff(path: Path, results: ScanResults) -> None:
     grid, labels = maps.grid, [each.label for each in results.outputs]
     metadata: dict[str, Any] = {"axes": "ZCYXS", "mode": "grayscale", "Labels": labels * grid.depth}
     resolution = None
-    if grid.y_unit and all(1 / _MAX_STEP < step < _MAX_STEP for step in (grid.dx, grid.dy)):
+    if grid.by_position and all(1 / _MAX_STEP < step < _MAX_STEP for step in (grid.dx, grid.dy)):
         resolution = 1 / grid.dx, 1 / grid.dy
-        metadata |= {"unit": _escaped(grid.x_unit), "yunit": _escaped(grid.y_unit)}
+        # ImageJ keeps a scale only with a unit, and this is its word for an unknown one.
+        across, down = (_escaped(each or "unit") for each in (grid.x_unit, grid.y_unit))
+        metadata |= {"unit": across, "yunit": down}
         metadata |= {"xorigin": 0.5 - grid.x0 / grid.dx, "yorigin": 0.5 - grid.y0 / grid.dy}
     if grid.depth > 1:
         metadata |= {"spacing": abs(grid.dz), "zorigin": -grid.z0 / grid.dz}

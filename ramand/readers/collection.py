@@ -9,20 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from ramand.base.arrays import Counts, Floats
+from ramand.base.arrays import Counts
 from ramand.base.errors import InputError
+from ramand.readers.axes import MOST_PIXELS_APART, is_same, onto
+from ramand.readers.options import Options
 from ramand.readers.paths import plain_name
-from ramand.spectra.axis import resample, span
+from ramand.readers.times import timed
+from ramand.spectra.axis import span
 from ramand.spectra.exposure import Readouts
-from ramand.spectra.types import SpectraFile, as_readings, joined_if_stated
+from ramand.spectra.types import SpectraFile, joined_if_stated
 
-# A calibration moves an axis this far from day to day. More is another setting.
-_MOST_PIXELS_APART, _MOST_RANGE_APART = 5, 0.005
+# Files may be of any setting, so they are held closer than the spectra of one file.
+_MOST_RANGE_APART = 0.005
 
 
 @contextmanager
 def open_collection(
-    paths: list[Path], open_one: Callable[[Path], AbstractContextManager[SpectraFile]]
+    paths: list[Path],
+    open_one: Callable[[Path], AbstractContextManager[SpectraFile]],
+    options: Options,
 ) -> Iterator[SpectraFile]:
     """The counts are copied to one temporary file, so that only one of the files is ever open."""
     files: list[SpectraFile] = []
@@ -35,9 +40,9 @@ def open_collection(
                 axis = (files[0] if files else file).axis
                 if files:
                     _require_alike(paths[0], files[0], path, file)
-                is_moved = not _is_same(file.axis, axis)
+                is_moved = not is_same(file.axis, axis)
                 for block in file.blocks():
-                    counts = _onto(block.counts, file.axis, axis) if is_moved else block.counts
+                    counts = onto(block.counts, file.axis, axis) if is_moved else block.counts
                     dtypes.add(counts.dtype)
                     store.write(counts.astype(np.float64, order="C").data)
             notes |= dict.fromkeys(file.notes)
@@ -55,6 +60,13 @@ def open_collection(
                 # An integer type tells where the detector saturates.
                 yield block.astype(np.result_type(*dtypes))
 
+        # One file's date may tell the order of day and month in all.
+        stamps = tuple(each for file in files for each in file.stamps or [""] * file.count)
+        if any(file.time is not None for file in files):
+            files, stamps = [timed(file, options) for file in files], ()
+        for key, what in ("time", "time"), ("x", "position"), ("z", "depth"):
+            if len({getattr(file, key) is None for file in files}) > 1:
+                notes[f"only some of its files state their {what}, so it is not used"] = None
         columns: dict[str, Any] = {
             key: joined_if_stated([getattr(file, key) for file in files])
             for key in ("x", "y", "z", "time", "exposure_s")
@@ -65,6 +77,7 @@ def open_collection(
             count=len(names),
             read=read,
             notes=tuple(notes),
+            stamps=stamps if any(stamps) else None,
             readouts=Readouts.joined((file.readouts, file.count) for file in files),
             names=tuple(names),
             laser_nm=first.laser_nm if len({file.laser_nm for file in files}) == 1 else None,
@@ -81,9 +94,9 @@ def names_in(path: Path, count: int) -> tuple[str, ...]:
 def _require_alike(first_path: Path, first: SpectraFile, path: Path, file: SpectraFile) -> None:
     remedy = "Name files of one kind with a pattern, such as 'run1_*.txt'."
     ends = np.array([[each.axis.min(), each.axis.max()] for each in (first, file)])
-    slack = _MOST_PIXELS_APART * np.ptp(first.axis) / len(first.axis)
+    slack = MOST_PIXELS_APART * np.ptp(first.axis) / len(first.axis)
     is_apart = np.ptp(ends, axis=0).max() > min(slack, _MOST_RANGE_APART * np.ptp(first.axis))
-    if is_apart or abs(len(file.axis) - len(first.axis)) > 2 * _MOST_PIXELS_APART:
+    if is_apart or abs(len(file.axis) - len(first.axis)) > 2 * MOST_PIXELS_APART:
         raise InputError(
             f"{path.name} has {len(file.axis)} pixels from {span(file.axis)}, which is not the "
             f"axis of {first_path.name}: {len(first.axis)} from {span(first.axis)}. {remedy}"
@@ -96,19 +109,3 @@ def _require_alike(first_path: Path, first: SpectraFile, path: Path, file: Spect
         raise InputError(
             f"of {first_path.name} and {path.name}, only one states its exposure. {remedy}"
         )
-
-
-def _is_same(axis: Floats, other: Floats) -> bool:
-    """An axis that went through float32 or a text file is still the same axis."""
-    slack = 0.02 * abs(np.diff(other)).min()
-    return len(axis) == len(other) and bool(abs(axis - other).max() <= slack)
-
-
-def _onto(counts: Counts, axis: Floats, other: Floats) -> Floats:
-    """Within a pixel of an end, the end's value stands; further out, values are missing."""
-    reach = np.ptp(axis) / (len(axis) - 1)
-    inside = other.clip(axis.min(), axis.max())
-    readings, onto = as_readings(counts), np.where(abs(inside - other) <= reach, inside, other)
-    is_saturated = np.isposinf(readings)
-    moved = resample(np.where(is_saturated, np.nan, readings), axis, onto)
-    return np.where(resample(is_saturated.astype(np.float64), axis, onto) > 0, np.inf, moved)

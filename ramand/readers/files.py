@@ -15,6 +15,7 @@ from ramand.readers.formats import reader_for, unused
 from ramand.readers.notes import say
 from ramand.readers.options import Keywords, Options, choose, settle
 from ramand.readers.paths import is_collection, require_files, split_options
+from ramand.readers.times import noting_backward, timed
 from ramand.readers.units import in_cm1
 from ramand.spectra.exposure import Readouts
 from ramand.spectra.types import Spectra, SpectraFile, in_blocks, picked
@@ -28,9 +29,12 @@ def open_spectra(
     path, written = split_options(path)
     with ExitStack() as stack:
         with concerning(path):
-            open_one = partial(_open_file, options=settle(options, written))
+            settled = settle(options, written)
             paths = require_files(path) if is_collection(path) else None
-        file = stack.enter_context(open_collection(paths, open_one) if paths else open_one(path))
+        open_one = partial(_open_file, options=settled)
+        opened = open_collection(paths, open_one, settled) if paths else open_one(path)
+        file = stack.enter_context(opened)
+        file = noting_backward(timed(file, settled))
         say(path, file.notes)
         yield file
 
@@ -70,6 +74,7 @@ def _picked(file: SpectraFile, options: Options) -> SpectraFile:
     """Where a file has no columns, `column` is one spectrum's name or number."""
     if options.column is None or file.is_picked:
         return file
+    file = timed(file, options) if file.count > 1 else file
     names = [name.lower() for name in file.names or ()]
     wanted = options.column.lower()
     row = names.index(wanted) if wanted in names else choose(range(file.count), "spectra", options)

@@ -16,14 +16,17 @@ from ramand.base.extras import require_extra
 from ramand.readers.arrays import beside_its_axis
 from ramand.readers.limits import require_modest_expansion
 from ramand.readers.options import Options
-from ramand.readers.text.headings import axis_unit, quantity
-from ramand.readers.text.labels import labelled
+from ramand.readers.quantities import quantity
+from ramand.readers.text.headings import axis_unit
+from ramand.readers.text.labels import labelled, with_words
 from ramand.readers.vendors.damage import reporting_damage
 from ramand.spectra.axis import is_monotonic
+from ramand.spectra.exposure import summed_as_stated
 from ramand.spectra.stitching import could_be_axis
 from ramand.spectra.types import SpectraFile, in_blocks
 
 _AXIS_NAME = re.compile(r"wn|wave|shift|axis|cm|raman|var|freq|^w$|^k$|^xx$", re.IGNORECASE)
+_OTHERS = "name", "laser_nm", "corrected"
 _FEWEST_PIXELS = 8
 _Variables = dict[str, Counts]
 
@@ -34,18 +37,33 @@ def open_mat(path: Path, options: Options) -> Iterator[SpectraFile]:
         variables = dict(_variables(path))
     name, is_picked = _counts_among(variables, options)
     counts = variables.pop(name)
-    # In a struct, its own fields describe it.
-    prefix = name.rpartition(".")[0]
-    beside = {k.removeprefix(f"{prefix}."): v for k, v in variables.items() if k.startswith(prefix)}
-    file = _on_an_axis(counts, beside, options) or beside_its_axis(counts, options)
+    beside = _beside(name, variables)
+    file = _on_an_axis(counts, beside, options) or _on_an_axis(counts, variables, options)
+    if file is None and (file := beside_its_axis(counts, options)):
+        file = _placed(file, (), beside)
     if file is None:
         pixels = counts.shape[-1 if options.layout != "columns" else 0]
         counts = (counts.T if options.layout == "columns" else counts).reshape(-1, pixels)
         file = SpectraFile(
             len(counts), np.arange(float(pixels)), in_blocks(counts), axis_unit="pixel"
         )
+        file = _placed(file, (), beside)
     remarks = (f"the spectra are the variable {name}", *file.remarks)
     yield replace(file, format="MATLAB", remarks=remarks, is_picked=is_picked)
+
+
+def _beside(name: str, variables: _Variables) -> _Variables:
+    """The fields of its own struct; then, if they lack an axis or the like, of those around it."""
+    parts, beside = name.split("."), _Variables()
+    for depth in reversed(range(len(parts))):
+        prefix = "".join(f"{part}." for part in parts[:depth])
+        own = {k.removeprefix(prefix): v for k, v in variables.items() if k.startswith(prefix)}
+        has_axis = any(_AXIS_NAME.search(key) for key in beside)
+        for key, value in own.items():
+            is_wanted = quantity(key) or key in _OTHERS or (_AXIS_NAME.search(key) and not has_axis)
+            if "." not in key and (depth == len(parts) - 1 or is_wanted):
+                beside.setdefault(key, value)
+    return beside
 
 
 def _variables(path: Path) -> Iterator[tuple[str, Counts]]:
@@ -54,9 +72,10 @@ def _variables(path: Path) -> Iterator[tuple[str, Counts]]:
     if matlab.matfile_version(str(path))[0] == 2:
         yield from _of_version_7_3(path)
         return
-    values = sum(math.prod(shape) for _, shape, _ in whosmat(str(path)))
-    require_modest_expansion(path.stat().st_size, values)
-    for name, value in loadmat(str(path), squeeze_me=True).items():
+    # A sparse matrix is no spectra, and its shape says nothing of its size.
+    dense = {name: shape for name, shape, kind in whosmat(str(path)) if kind != "sparse"}
+    require_modest_expansion(path.stat().st_size, sum(map(math.prod, dense.values())))
+    for name, value in loadmat(str(path), squeeze_me=True, variable_names=list(dense)).items():
         if not name.startswith("__"):
             yield from _flattened(name, np.asarray(value))
 
@@ -86,6 +105,7 @@ def _of_version_7_3(path: Path) -> Iterator[tuple[str, Counts]]:
         document.visititems(lambda name, item: found.__setitem__(name, item))
         for name, item in found.items():
             is_numbers = isinstance(item, h5py.Dataset) and item.dtype.kind in "uif"
+            is_numbers = is_numbers and "MATLAB_sparse" not in item.parent.attrs
             if is_numbers and "#" not in name and item.attrs.get("MATLAB_class") != b"char":
                 require_modest_expansion(path.stat().st_size, item.size)
                 yield name.replace("/", "."), item[()].T.squeeze()
@@ -155,13 +175,22 @@ def _as_axis(value: Counts) -> Floats | None:
 def _placed(file: SpectraFile, shape: tuple[int, ...], beside: _Variables) -> SpectraFile:
     own = {name: value.ravel() for name, value in beside.items() if value.size in (1, file.count)}
     numbers = {n: np.resize(v, file.count) * 1.0 for n, v in own.items() if v.dtype.kind != "U"}
+    texts = {n: v for n, v in own.items() if v.dtype.kind == "U" and len(v) == file.count}
+    words = {
+        name: [each.strip() for each in texts[name].tolist()]
+        for name in sorted(texts, key=lambda name: name != "name")
+        if file.count > 1 or name == "name" or quantity(name) in ("date", "time")
+    }
+    laser_nm, corrected = (numbers.pop(key, np.zeros(1))[0] for key in ("laser_nm", "corrected"))
+    file = replace(file, laser_nm=float(laser_nm) or None, corrected=bool(corrected))
+    # As in an .npz, these are of sums, and `exposure_s` is the time of them all.
+    is_sum = "accumulations" in numbers and not set(
+        map(quantity, numbers.keys() - {"exposure_s"})
+    ) & {"exposure_s"}
+    summed = summed_as_stated(numbers.pop("accumulations")) if is_sum else None
+    file = with_words(file, list(words), list(words.values()))
     file = labelled(file, list(numbers), list(numbers.values()))
-    texts = [v for v in own.values() if v.dtype.kind == "U" and len(v) == file.count > 1]
-    file = replace(
-        file,
-        names=tuple(each.strip() for each in texts[0].tolist()) if texts else None,
-        laser_nm=float(numbers["laser_nm"][0]) if "laser_nm" in numbers else None,
-    )
+    file = replace(file, readouts=summed or file.readouts)
     if len(size := beside.get("imagesize", np.empty(0)).ravel()) == 2 and size.prod() == file.count:
         # An image is unfolded a column at a time.
         columns, rows = np.divmod(np.arange(file.count), int(size[0]))

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -20,6 +20,7 @@ from ramand.readers.arrays import beside_its_axis
 from ramand.readers.frames import binned
 from ramand.readers.limits import require_modest_expansion
 from ramand.readers.options import Options
+from ramand.readers.quantities import quantity
 from ramand.spectra.axis import as_axis, require_length
 from ramand.spectra.exposure import summed_as_stated
 from ramand.spectra.stitching import could_be_axis
@@ -101,7 +102,28 @@ def _describe(archive: zipfile.ZipFile, options: Options) -> SpectraFile:
         corrected="corrected" in keys and _load(archive, "corrected").ravel().tolist() == [True],
         format="NumPy archive",
     )
+    file = _dated(file, _load(archive, "time").ravel()) if time is None and "time" in keys else file
+    if unused := [key for key in keys if quantity(key) and _is_unused(file, key)]:
+        file = file.noting(
+            f"not used: {', '.join(unused)}. The arrays that are read are x, y, z, time, "
+            "exposure_s and accumulations, with one number or one a spectrum"
+        )
     return binned(file, height, options) if height else file
+
+
+def _dated(file: SpectraFile, time: Counts) -> SpectraFile:
+    if len(time) != file.count or time.dtype.kind not in "MmU":
+        return file
+    if time.dtype.kind == "U":
+        return replace(file, stamps=tuple(time.tolist()))
+    elapsed: Any = time - np.datetime64(0, "s") if time.dtype.kind == "M" else time
+    return replace(file, time=elapsed / np.timedelta64(1, "s"))
+
+
+def _is_unused(file: SpectraFile, key: str) -> bool:
+    if key in ("x", "y", "exposure_s", "accumulations") or (key == "time" and file.stamps):
+        return False
+    return key not in ("z", "time") or getattr(file, key) is None
 
 
 def _counts(opener: _Opener, name: str) -> tuple[SpectraFile, int]:

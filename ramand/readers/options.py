@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypedDict, TypeVar
 
 from ramand.base.errors import InputError
+from ramand.readers.dates import ORDERS
 from ramand.spectra.axis import is_laser_nm
 from ramand.spectra.binning import RowRanges
 from ramand.spectra.exposure import COMBINATIONS, MAX_ACCUMULATIONS, Combination
@@ -27,6 +28,7 @@ class Keywords(TypedDict, total=False):
     saturation: float | None
     accumulations: int | None
     counts: str | None
+    dates: str | None
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class Options:
     saturation: float | None = None
     accumulations: int | None = None
     counts: Combination | None = None
+    dates: str | None = None
 
 
 def settle(keywords: Keywords, written: str) -> Options:
@@ -127,4 +130,5 @@ _PARSERS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "saturation": (_number(lambda counts: 0 < counts < math.inf), "a number of counts above 0"),
     "accumulations": (_accumulations, "how many readouts are in each spectrum, such as 5"),
     "counts": (_one_of(*COMBINATIONS), "summed, averaged or per_second"),
+    "dates": (_one_of(*ORDERS), "dmy, mdy or ymd, for the order of day, month and year"),
 }

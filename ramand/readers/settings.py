@@ -9,10 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ramand.base.arrays import Floats
+from ramand.readers.quantities import (
+    ACCUMULATIONS,
+    AVERAGES,
+    EXPOSURE,
+    micrometres_in,
+    quantity,
+    seconds_in,
+    unit_in,
+)
 from ramand.readers.text.headings import axis_unit
+from ramand.readers.times import joined_stamp
 from ramand.readers.units import as_kind, not_raman
 from ramand.spectra.axis import is_laser_nm
-from ramand.spectra.exposure import MAX_ACCUMULATIONS, Combination
+from ramand.spectra.exposure import MAX_ACCUMULATIONS, Combination, Readouts
 from ramand.spectra.types import SpectraFile
 
 LABSPEC, ENLIGHTEN, WITEC = "Horiba LabSpec", "Wasatch ENLIGHTEN", "WITec"
@@ -38,21 +49,14 @@ _COMBINES: dict[str, Combination] = {
     **dict.fromkeys(("Renishaw", "Andor"), "summed"),
 }
 _IN_MILLISECONDS = (ENLIGHTEN, "Renishaw", "Kaiser")
-_SECONDS = dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1.0)
-_SECONDS |= dict.fromkeys(("ms", "msec", "msecs", "millisec", "milliseconds"), 1e-3)
-_SECONDS |= dict.fromkeys(("us", "usec", "µs", "μs", "µsec", "microseconds"), 1e-6) | {"min": 60.0}
 
 _SETTING = re.compile(r"[#/\s\"]*([^=:;,\t\"]{1,80}?)\"?\s*[=:;,\t](?:[a-z ]{1,20}:)?(.*)")
-_EXPOSURE = re.compile(
-    r"(?:(?:int[ei]gration|integ|exposure|acq\.|acquisition)(?:[ _]?(?:times?|length))?"
-    r"|tiempo de integraci.n|temps d.int.gration|tempo di integrazione|integrationszeit"
-    r"|belichtungszeit)[ _]?(.*)"
-)
-_AVERAGES = re.compile(
-    r"(scans? |spectra |nr\. of |number of )?(to )?averag(e|es|ed|ing)( number| nr\..*| \[.*)?"
-    r"|promedio de espectros.*|espectros promediados"
-)
-_ACCUMULATIONS = re.compile(r"(number of |no\.? of )?(accumulations?|co-?adds?)")
+_EXPOSURE = re.compile(rf"(?:{EXPOSURE})[ _]?(.*)")
+_EXPOSURE_UNIT = re.compile(rf"(?:{EXPOSURE})[ _]?units?")
+_AVERAGES, _ACCUMULATIONS = re.compile(AVERAGES), re.compile(ACCUMULATIONS)
+# The most exact first.
+_DATES = "acquired", "timestamp", "acquisition date time", "date and time", "longdate"
+_CLOCKS = re.compile(r"(start |acquisition )?time|(uhr)?zeit|heure|hora")
 _LASER = re.compile(r"(laser|excitation)[ _]?(wavelength)?([ _]?[(\[]?nm[)\]]?)?|wl")
 _AXIS = re.compile(r"xdatakind|axisunit\[1\]|xaxis mode|xaxisunit|x ?units?")
 _COUNTS = re.compile(r"axisunit\[0\]|data ?(type|unit)|y ?units?")
@@ -63,7 +67,6 @@ _SUBTRACTION = re.compile(
     r"|(dark|background)[ _](subtracted|corrected)"
 )
 _OFF = re.compile(r"$|(off|false|no|none|nein|non|0)\b")
-_PLACE = re.compile(r"(?:stage_|position)?([xyz])(?:_position| \(.m\))?")
 _NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?")
 
 
@@ -113,7 +116,8 @@ class Settings:
         """Settings tell what was done to the result, and a raw column is from before that."""
         lasers = (n for value in self._values(_LASER) for n in self._numbers(value)[:1])
         file = replace(
-            self._placed(file if file.exposure_s is not None else self._exposed(file)),
+            self._placed(self._exposed(file)),
+            stamps=file.stamps or self._stamps(file.count),
             names=tuple(self.titles) if len(self.titles) == file.count else file.names,
             laser_nm=file.laser_nm or next(filter(is_laser_nm, lasers), None),
             corrected=file.corrected or (is_result and self._is_corrected),
@@ -137,25 +141,69 @@ class Settings:
             or "processed" in self.value("filetype")
         )
 
+    def _stamps(self, count: int) -> tuple[str, ...] | None:
+        """One date above several spectra says nothing of how they follow each other."""
+
+        def cells(value: str) -> list[str]:
+            parts = [value] if count == 1 else value.split(self.delimiter)
+            return [part.strip(' "') for part in parts if re.search(r"\d[-/.: ]\w", part)]
+
+        dates = [value for name in _DATES for key, value in self.pairs if _plain(key) == name]
+        dates += [value for key, value in self.pairs if quantity(key) == "date"]
+        days, clocks = (
+            next((each for each in map(cells, values) if len(each) == count), [])
+            for values in (dates, (each for each in self._values(_CLOCKS) if ":" in each))
+        )
+        if days and clocks and ":" not in days[0]:
+            return tuple(map(joined_stamp, days, clocks))
+        return tuple(days or clocks) or None
+
     def _placed(self, file: SpectraFile) -> SpectraFile:
-        places = {
-            match[1]: np.array(numbers[:1])
-            for key, value in self.pairs
-            if key not in "xyz"
-            and (match := _PLACE.fullmatch(key))
-            and (numbers := self._numbers(value))
-        }
-        if file.count > 1 or file.x is not None or not places.keys() >= {"x", "y"}:
+        if file.x is not None or file.z is not None:
             return file
-        return replace(file, x=places["x"], y=places["y"], z=places.get("z"))
+        places: dict[str, Floats] = {}
+        unit = ""
+        for key, value in self.pairs:
+            # A bare letter above one spectrum may be anything.
+            is_place = (name := quantity(key)) in ("x", "y", "z") and (
+                key != name or file.count > 1
+            )
+            if is_place and key != "focus" and len(numbers := self._numbers(value)) == file.count:
+                own = unit_in(key) or _word_after_number(value)
+                unit = unit or (own if micrometres_in(own) else "")
+                scale = (micrometres_in(own) or micrometres_in(unit) or 1) / (
+                    micrometres_in(unit) or 1
+                )
+                places.setdefault(name, scale * np.array(numbers))
+        x, y = (places[name] if places.keys() >= {"x", "y"} else None for name in "xy")
+        return replace(file, x=x, y=y, z=places.get("z"), position_unit=file.position_unit or unit)
 
     def _exposed(self, file: SpectraFile) -> SpectraFile:
-        def each(values: list[float]) -> np.typing.NDArray[np.float64] | None:
-            is_sound = len(values) == file.count or len(set(values)) == 1
-            return np.resize(values, file.count) if is_sound else None
+        """What columns beside the spectra have stated stands."""
+        unused: list[str] = []
 
-        seconds, times = each(self._seconds()), each(self._counted(_ACCUMULATIONS))
-        averages, multiple = each(self._counted(_AVERAGES)), self._counted("time_multiply")
+        def each(values: list[float], what: str) -> Floats | None:
+            if len(values) == file.count or len(set(values)) == 1:
+                return np.resize(values, file.count)
+            if values:
+                unused.append(f"its {len(values)} {what} for {file.count} spectra are not used")
+            return None
+
+        seconds = file.exposure_s
+        if seconds is None:
+            seconds = each(self._seconds(unused), "exposures")
+        if file.readouts is not None:
+            return file.noting(*unused).exposed(seconds, file.readouts.count, "averaged")
+        times = each(self._counted(_ACCUMULATIONS), "numbers of accumulations")
+        averages = each(self._counted(_AVERAGES), "numbers of averages")
+        file, multiple = file.noting(*unused), self._counted("time_multiply")
+        if file.exposure_s is not None:
+            # It is of the counts as they are, whatever rule the program has.
+            number = averages if times is None or (times == 1).all() else times
+            if number is None or (number == 1).all():
+                return file
+            if number is times and self._combination() == "summed":
+                return replace(file, readouts=Readouts.summing(number, file.count))
         if any(_RATE.search(value) for value in self._values(_COUNTS)):
             remark = "the values are counts a second, so the exposure is 1 s"
             file = replace(file, remarks=(*file.remarks, remark))
@@ -164,12 +212,7 @@ class Settings:
             return file.exposed(seconds, multiple[0])
         if times is None or (times == 1).all():
             return file.exposed(seconds, 1 if averages is None else averages, "averaged")
-        if (counts := self._combination()) is None:
-            file = file.noting(
-                f"it does not say how its {times[0]:g} accumulations were combined, and they are "
-                "taken as averaged; #counts=summed or #counts=averaged settles it"
-            )
-        return file.exposed(seconds, times, counts or "averaged")
+        return combined(file, seconds, times, self._combination())
 
     def _combination(self) -> Combination | None:
         if stated := self.value(re.compile(r"accumulation[ _](method|mode)")):
@@ -179,15 +222,23 @@ class Settings:
     def _counted(self, key: str | re.Pattern[str]) -> list[float]:
         return [n for n in self.numbers(key) if 1 <= n <= MAX_ACCUMULATIONS and n.is_integer()]
 
-    def _seconds(self) -> list[float]:
-        """A time with no unit is passed over: a wrong guess would be out by a thousand."""
-        usual = self.value("integ_unit") or "ms" * (self.program in _IN_MILLISECONDS)
+    def _seconds(self, unused: list[str]) -> list[float]:
+        """A time with no unit is left to `unused`: a wrong guess would be out by a thousand."""
+        usual = self.value(_EXPOSURE_UNIT) or "ms" * (self.program in _IN_MILLISECONDS)
+        doubts = []
         for key, value in self.pairs:
-            if match := _EXPOSURE.fullmatch(key):
-                beside = _NUMBER.sub("", value).strip(" \t,;")
-                unit = match[1].strip("()[] ") or (beside if beside in _SECONDS else usual)
-                if unit in _SECONDS and (times := self._numbers(value)):
-                    return [_SECONDS[unit] * each for each in times]
+            is_clock = re.match(r"\d+(:|[-/.]\d+[-/.])\d", value)
+            if (match := _EXPOSURE.fullmatch(key)) and not is_clock:
+                unit = match[1] or _word_after_number(value) or usual
+                times = self._numbers(value)
+                if times and (scale := seconds_in(unit)):
+                    return [scale * each for each in times]
+                if any(times) and quantity(key) == "exposure_s":
+                    doubts.append(
+                        f"its {key} of {times[0]:g} has no unit of time, so it is not used. Write "
+                        f"one after it, as in {times[0]:g} ms"
+                    )
+        unused += doubts[:1]
         return []
 
     def _values(self, wanted: str | re.Pattern[str]) -> Iterator[str]:
@@ -198,6 +249,27 @@ class Settings:
         cells = value.split(self.delimiter) if self.delimiter != " " else [value]
         matches = (_NUMBER.match(cell.strip(' "')) for cell in cells)
         return [float(match[0].replace(",", ".")) for match in matches if match]
+
+
+def combined(
+    file: SpectraFile, each_s: Floats | None, times: Floats, counts: Combination | None
+) -> SpectraFile:
+    """`counts` is None if the file does not say."""
+    if counts is None:
+        file = file.noting(
+            f"it does not say how its {np.nanmax(times):g} accumulations were combined, and they "
+            "are taken as averaged; #counts=summed or #counts=averaged settles it"
+        )
+    return file.exposed(each_s, times, counts or "averaged")
+
+
+def _plain(key: str) -> str:
+    return key.replace("_", " ")
+
+
+def _word_after_number(value: str) -> str:
+    match = re.match(rf"{_NUMBER.pattern}[ \t,;]*[(\[]?([^\W\d]+)\b", value)
+    return match[1] if match else ""
 
 
 def _pairs(lines: list[str]) -> Iterator[tuple[str, str]]:

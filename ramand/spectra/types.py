@@ -98,6 +98,8 @@ class SpectraFile:
     readouts: Readouts | None = None
     is_picked: bool = False
     """Whether its reader has used the option `column`."""
+    stamps: tuple[str, ...] | None = None
+    """Each one's date or clock as written. `open_spectra` reads them together, into `time`."""
 
     def exposed(
         self,

@@ -100,6 +100,11 @@ def covered(references: Sequence[Reference], axis: Floats, wanted: Mask) -> Mask
 
 def reached(references: Sequence[Reference], axis: Floats, wanted: Mask) -> Mask:
     """The wanted pixels within the span of a library, whose references each have their own."""
+    if len(axis) < _FEWEST_COMPARED:
+        raise InputError(
+            f"too few points: a search needs {_FEWEST_COMPARED}, and the spectra have {len(axis)}. "
+            "Give the whole spectrum, not a list of its peaks."
+        )
     ends = np.array([each.axis[[0, -1]] for each in references])
     slack = 1e-3 * abs(axis[1] - axis[0])
     remaining: Mask = wanted & (axis >= ends.min() - slack) & (axis <= ends.max() + slack)

@@ -36,8 +36,8 @@ def write_witec_text(path, counts, axis, x, y):
     path.write_text("\n".join(map(str, counts.ravel().tolist())))
 
 
-def write_wip(path, counts, axis, x, y):
-    """The steps are 1."""
+def write_wip(path, counts, axis, x, y, caption="scan", texts=()):
+    """The steps are 1. `texts` has an exposure for each caption."""
 
     def tag(name, value):
         if isinstance(value, dict):
@@ -59,14 +59,21 @@ def write_wip(path, counts, axis, x, y):
         "TDSpectralInterpretation": {"ExcitationWaveLength": LASER_NM},
         "TDSpaceTransformation": {"ViewPort3D": view},
     }
-    listed = {"NumberOfData": len(entries)}
+    listed = {"NumberOfData": len(entries) + len(texts)}
     for n, (kind, payload) in enumerate(entries.items()):
         listed[f"DataClassName {n}"] = kind
         listed[f"Data {n}"] = {
-            "TData": {"ID": n + 1, "Caption": "scan"},
+            "TData": {"ID": n + 1, "Caption": caption},
             "TDTransformation": {"StandardUnit": "nm", "UnitKind": 1},
             "TDInterpretation": {"UnitIndex": 0},
             kind: payload,
+        }
+    for n, name in enumerate(texts, len(entries)):
+        text = rf"{{\rtf1 Integration Time [s]:\tab {texts[name]}\par }}".encode()
+        listed[f"DataClassName {n}"] = "TDText"
+        listed[f"Data {n}"] = {
+            "TData": {"ID": n + 1, "Caption": name},
+            "TDStream": {"StreamData": np.frombuffer(text, "u1")},
         }
     path.write_bytes(write_bytes(b"WIT_PR06", tag("WITec Project", {"Version": 7, "Data": listed})))
 

@@ -2,18 +2,28 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
+from ramand.readers.axes import is_near, on_first_axis, reach
 from ramand.readers.options import Options, choose
-from ramand.readers.text.headings import assign_columns, axis_unit, choose_columns, stages_of
+from ramand.readers.text.clocks import with_stamps
+from ramand.readers.text.headings import (
+    Columns,
+    assign_columns,
+    axis_unit,
+    choose_columns,
+    stages_of,
+)
 from ramand.readers.text.spill import SpilledNumbers
+from ramand.readers.units import as_kind
 from ramand.spectra.axis import is_monotonic
 from ramand.spectra.stitching import could_be_axis
-from ramand.spectra.types import SpectraFile, in_blocks
+from ramand.spectra.types import SpectraFile
 
 
 def in_columns(table: SpilledNumbers, options: Options) -> tuple[SpectraFile, bool]:
@@ -40,8 +50,10 @@ def in_columns(table: SpilledNumbers, options: Options) -> tuple[SpectraFile, bo
             remarks.append(f"{left_out} pixels at the ends have no Raman shift and are left out")
         body = slice(body.start + known[0], body.start + known[-1] + 1)
         axis = table.take(body, found.axis)
-    if not all(np.array_equal(table.take(body, each), axis) for each in found.repeats):
-        raise InputError("several columns are headed as axes. Give all the spectra one axis.")
+    axes = sorted({found.axis, *found.repeats, *_unheaded_axes(table, body, found)})
+    if not all(np.array_equal(table.take(body, each), axis, equal_nan=True) for each in axes[1:]):
+        file = _in_pairs(table, body, heading, axes, found.others, options)
+        return replace(file, axis_unit=found.unit or loose, is_picked=True), True
     columns = _spectra_among(table, body, found.others, axis)
     if options.axis == "pixel" and not found.unit and (table.width == 1 or is_counts(axis)):
         if table.width > len(axis) and options.layout is None:
@@ -66,7 +78,7 @@ def in_columns(table: SpilledNumbers, options: Options) -> tuple[SpectraFile, bo
     stages = stages_of(heading)
     if len(columns) < len(found.others) and stages[columns[0]]:
         remarks.append(f"the column {names[0]!r} is read; #column picks another")
-    return SpectraFile(
+    file = SpectraFile(
         len(columns),
         axis,
         read,
@@ -75,7 +87,67 @@ def in_columns(table: SpilledNumbers, options: Options) -> tuple[SpectraFile, bo
         axis_unit=found.unit or loose,
         remarks=tuple(remarks),
         is_picked=True,
-    ), stages[columns[0]] in ("", "processed")
+    )
+    if len(columns) == 1 and options.column is None:
+        file = as_kind(file, names[0])
+    return _timed_by_name(file), stages[columns[0]] in ("", "processed")
+
+
+def _timed_by_name(file: SpectraFile) -> SpectraFile:
+    return with_stamps(file, [""], [list(file.names)])[0] if file.names else file
+
+
+def _unheaded_axes(table: SpilledNumbers, body: slice, found: Columns) -> list[int]:
+    """Every other column, as in X1, Y1, X2, Y2; or any that nearly repeats the first axis."""
+
+    def values(column: int) -> Floats:
+        every = table.take(body, column)
+        return every[~np.isnan(every)]
+
+    later = [column for column in found.others if found.axis + 1 < column < table.width - 1]
+    if not later or len(axis := values(found.axis)) <= 8 or not is_monotonic(axis):
+        return []
+    is_paired = found.axis == 0 and table.width % 2 == 0
+    if is_paired and all(
+        len(own := values(column)) > 8 and (is_counts(own) if column % 2 else is_monotonic(own))
+        for column in range(1, table.width)
+    ):
+        return list(range(2, table.width, 2))
+    top = table.take(slice(body.start, body.start + 1), slice(None))[0]
+    close = (column for column in later if abs(top[column] - axis[0]) <= reach(axis))
+    return [
+        column
+        for column in close
+        if is_near(values(column), axis) and not is_monotonic(values(column + 1))
+    ]
+
+
+def _in_pairs(
+    table: SpilledNumbers,
+    body: slice,
+    heading: list[str],
+    axes: list[int],
+    others: list[int],
+    options: Options,
+) -> SpectraFile:
+    """Each spectrum is on the nearest axis to its left, and ends where that does."""
+    spectra = [column for column in others if column not in axes and column > axes[0]]
+    if not spectra or any(column + 1 not in spectra for column in axes):
+        raise InputError("several columns are headed as axes. Give all the spectra one axis.")
+    columns = choose_columns(heading, spectra, options.column)
+    table.require_numbers([*axes, *columns])
+    own, counts = [], []
+    for column in columns:
+        beside = max((each for each in axes if each < column), default=axes[0])
+        axis = table.take(body, beside)
+        length = len(axis) - int(np.isnan(axis[::-1]).argmin())
+        _require_axis(axis[:length], beside)
+        own.append(axis[:length])
+        counts.append(table.take(body, column)[:length])
+    names = tuple(heading[column] for column in columns)
+    file = on_first_axis(own, counts, str(columns[0] + 1))
+    remarks = ("the spectra are in columns, each beside its own axis",)
+    return _timed_by_name(replace(file, names=names if all(names) else None, remarks=remarks))
 
 
 def _spectra_among(
@@ -132,7 +204,7 @@ def in_sections(table: SpilledNumbers, options: Options) -> SpectraFile:
     table.require_numbers([0, 1])
     ends = pairwise([*table.sections, table.count])
     parts = [table.take(slice(*each), slice(2)) for each in ends]
-    if options.column or not all(np.array_equal(part[:, 0], parts[0][:, 0]) for part in parts):
-        parts = [choose(parts, "spectra on different axes", options)]
-    counts = np.array([part[:, 1] for part in parts])
-    return SpectraFile(len(parts), parts[0][:, 0], in_blocks(counts), axis_unit="", is_picked=True)
+    if options.column:
+        parts = [choose(parts, "spectra", options)]
+    file = on_first_axis([part[:, 0] for part in parts], [part[:, 1] for part in parts])
+    return replace(file, is_picked=True)

@@ -28,7 +28,7 @@ _STAGES = {
     "processed": r"processed( data)?|dark.?(subtracted|corrected)( #\d+)?|.* corrected for dark",
     "raw": r"raw( data.*)?|scope( data)?",
     "dark": r"dark( data.*| spectrum)?|background data",
-    "reference": r"reference( data.*| spectrum)?",
+    "reference": r"ref(\.|erence)?( data.*| spectrum)?",
 }
 # Alone, these are as likely to be the names of samples.
 _STAGES_AMONG_OTHERS = {
@@ -36,15 +36,10 @@ _STAGES_AMONG_OTHERS = {
     **dict.fromkeys(("background", "d"), "dark"),
     **dict.fromkeys(("corrected", "p"), "processed"),
     **dict.fromkeys(("reflectance", "absorbance", "transmittance", "transmission"), "ratio"),
+    **dict.fromkeys(("reflection", "%t", "%r", "abs"), "ratio"),
     "r": "reference",
 }
 _JAZ = {"d", "r", "s", "p"}
-_QUANTITIES = {
-    **{name: name for name in ("x", "y", "z", "exposure_s")},
-    **dict.fromkeys(("depth", "focus"), "z"),
-    **dict.fromkeys(("time", "t", "time_s", "timestamp", "elapsed", "elapsed time"), "time"),
-}
-_TIME_UNITS = {"ms": 1e-3, "msec": 1e-3, "min": 60.0, "mn": 60.0, "h": 3600.0}
 
 
 @dataclass(frozen=True)
@@ -81,29 +76,14 @@ def stage(heading: str) -> str:
 
 def stages_of(heading: list[str]) -> list[str]:
     stages, words = [stage(name) for name in heading], [_words(name) for name in heading]
-    if set(stages) <= {"", "reference"} and not set(words) >= _JAZ:
-        return stages
-    return [
-        each or _STAGES_AMONG_OTHERS.get(word, "") for each, word in zip(stages, words, strict=True)
-    ]
-
-
-def quantity(heading: str) -> str:
-    """x, y, z, time or exposure_s, as `#X (µm)` is x; else empty."""
-    return _QUANTITIES.get(re.split(r"[(\[/]", heading.lstrip("# "))[0].strip().lower(), "")
-
-
-def unit_in(heading: str) -> str:
-    match = re.search(r"[(\[/] ?([^()\[\]/]*?) ?[)\]]?$", heading)
-    return match[1] if match else ""
-
-
-def seconds_in(unit: str) -> float:
-    return _TIME_UNITS.get(unit.lower(), 1.0)
+    pairs = zip(stages, words, strict=True)
+    wider = [each or _STAGES_AMONG_OTHERS.get(word, "") for each, word in pairs]
+    is_one = set(stages) - {"", "reference"} or set(words) >= _JAZ or {"raw", "ratio"} <= set(wider)
+    return wider if is_one else stages
 
 
 def _words(heading: str) -> str:
-    return heading.lower().replace("_", " ").strip()
+    return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", heading.lower().replace("_", " ").strip()).strip()
 
 
 def assign_columns(heading: list[str], wanted_unit: str | None) -> Columns:

@@ -1,36 +1,104 @@
 """What stands beside each spectrum in a table: its place, time, exposure and name."""
 
-import re
-from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
 from ramand.readers.options import Options
-from ramand.readers.settings import LABSPEC, Settings
-from ramand.readers.text.headings import quantity, seconds_in, unit_in
+from ramand.readers.quantities import micrometres_in, quantity, seconds_in, unit_in
+from ramand.readers.settings import LABSPEC, Settings, combined
+from ramand.readers.text.clocks import with_calendar, with_clock, with_stamps
+from ramand.readers.text.spill import SpilledNumbers
 from ramand.spectra.types import SpectraFile
 
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:\.\d+)?)")
-_DAY_S = 86_400
+_MOST_NAMED = 8
 
 
 def labelled(file: SpectraFile, headings: list[str], columns: list[Floats]) -> SpectraFile:
-    """A heading that names no quantity is passed over with its column."""
-    found: dict[str, Any] = {}
-    for heading, values in reversed(list(zip(headings, columns, strict=True))):
-        if (name := quantity(heading)) == "time":
-            found[name] = values * seconds_in(unit_in(heading))
-        elif name:
-            found[name] = values
-            found |= {"position_unit": unit_in(heading)} if name in "xyz" else {}
-    if ("x" in found) != ("y" in found):  # a line along one of the stage's axes
-        found = dict.fromkeys("xy", np.zeros(file.count)) | found
-    return replace(file, **found)
+    """The first column of each quantity is used, and a remark names the others."""
+    found: dict[str, tuple[str, Floats]] = {}
+    unused = []
+    file, others = with_calendar(file, list(zip(headings, columns, strict=True)))
+    for heading, values in others:
+        if (name := quantity(heading)) and name not in found:
+            found[name] = heading, values
+        elif heading:
+            unused.append(repr(heading))
+    if unused:
+        listed = ", ".join(unused[:_MOST_NAMED]) + ", ..." * (len(unused) > _MOST_NAMED)
+        file = replace(file, remarks=(*file.remarks, f"not used: {listed}"))
+    file = with_clock(file, found.get("date"), found.get("time"))
+    return _exposed(_placed(file, found), found)
+
+
+def with_labels(
+    file: SpectraFile,
+    table: SpilledNumbers,
+    beside: dict[int, str],
+    body: slice,
+    settings: Settings,
+    options: Options,
+    usual: str = "xy",
+) -> SpectraFile:
+    """From the columns `beside`, with their headings, of which `body` is a row a spectrum."""
+    rows, numeric, words = range(table.count)[body], {}, {}
+    for column, heading in beside.items():
+        texts = table.texts.get(column, {})
+        if any(row in texts for row in rows) and quantity(heading) in ("", "time", "date"):
+            words[column] = [
+                texts.get(row, "" if value != value else f"{value:.15g}")
+                for row, value in zip(rows, table.take(body, column).tolist(), strict=True)
+            ]
+        else:
+            if not texts or any(row in texts for row in rows):
+                table.require_numbers([column])
+            numeric[column] = heading
+    file = with_words(file, [beside[column] for column in words], list(words.values()))
+    columns = [table.take(body, column) for column in numeric]
+    if any(beside.values()) or words:
+        return labelled(file, list(numeric.values()), columns)
+    return labelled_by_order(file, columns, usual, settings, options)
+
+
+def with_words(file: SpectraFile, headings: list[str], columns: list[list[str]]) -> SpectraFile:
+    """From columns of text, which are dates, clocks or names."""
+    file, others = with_stamps(file, headings, columns)
+    names = next((tuple(each) for each in others if all(each)), None)
+    return replace(file, names=file.names or names)
+
+
+def _placed(file: SpectraFile, found: dict[str, tuple[str, Floats]]) -> SpectraFile:
+    if not (places := {name: found[name] for name in "xyz" if name in found}):
+        return file
+    units = {name: unit_in(heading) for name, (heading, _) in places.items()}
+    unit = next(filter(None, units.values()), "")
+    scaled: dict[str, Floats] = {}
+    for name, (_, values) in places.items():
+        own, shared = micrometres_in(units[name]), micrometres_in(unit)
+        scaled[name] = values * (own / shared) if own and shared else values
+    if ("x" in scaled) != ("y" in scaled):  # a line along one of the stage's axes
+        scaled = dict.fromkeys("xy", np.zeros(file.count)) | scaled
+    x, y, z = (scaled.get(name, getattr(file, name)) for name in "xyz")
+    return replace(file, x=x, y=y, z=z, position_unit=unit)
+
+
+def _exposed(file: SpectraFile, found: dict[str, tuple[str, Floats]]) -> SpectraFile:
+    if "exposure_s" in found:
+        heading, values = found["exposure_s"]
+        if seconds := seconds_in(unit_in(heading)):
+            file = replace(file, exposure_s=values * seconds)
+        else:
+            file = file.noting(
+                f"{heading!r} has no unit of time, so it is not used. Call it exposure_s or "
+                "exposure_ms"
+            )
+    for name in "accumulations", "averages":
+        if name in found and (found[name][1] > 1).any():
+            counts = "averaged" if name == "averages" else None
+            return combined(file, file.exposure_s, found[name][1], counts)
+    return file
 
 
 def labelled_by_order(
@@ -68,16 +136,3 @@ def labelled_by_order(
     else:
         return file.noting(f"{len(columns)} columns with no headings are passed over")
     return labelled(file, list(order), columns).noting(note)
-
-
-def as_times(texts: list[str]) -> Floats | None:
-    """Seconds from ISO dates, in UTC if they name no zone, or from times of day."""
-    with suppress(ValueError, OverflowError):
-        dates = [datetime.fromisoformat(text) for text in texts]
-        return np.array([each.replace(tzinfo=each.tzinfo or UTC).timestamp() for each in dates])
-    # Which of a date's numbers is the day is left open, so only its time is used.
-    clocks = [match.groups() for text in texts if (match := _CLOCK.search(text))]
-    if len(clocks) < len(texts) or any(re.search(r"[ap]m\b", text.lower()) for text in texts):
-        return None
-    steps = np.diff(np.array(clocks, np.float64) @ [3600, 60, 1]) % _DAY_S
-    return np.concatenate([[0.0], steps.cumsum()])

@@ -1,24 +1,20 @@
 """Spectra in delimited text or a spreadsheet, whichever program wrote it."""
 
-import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ramand.base.errors import InputError
 from ramand.readers.options import Options
-from ramand.readers.settings import ENLIGHTEN, Settings
+from ramand.readers.settings import ENLIGHTEN, LABSPEC, Settings
 from ramand.readers.text.layouts import find_spectra
 from ramand.readers.text.spill import spill
 from ramand.readers.text.table import sniff
+from ramand.readers.text.witec_scan import placed_as_scanned
 from ramand.readers.text.workbook import open_lines
 from ramand.spectra.types import SpectraFile
-
-_WITEC_CELL = re.compile(r".*\((\d+)/(\d+)\)")
 
 
 @contextmanager
@@ -35,14 +31,10 @@ def open_text(path: Path, options: Options) -> Iterator[SpectraFile]:
                 "ENLIGHTEN's rows mix spectra with their settings and stages. Turn off "
                 "row-ordered saving there, or use its Export button."
             )
-        file = _placed_by_name(find_spectra(table, settings, options))
+        file = placed_as_scanned(find_spectra(table, settings, options), settings)
+        if settings.program == LABSPEC and file.axis_unit == "eV":
+            file = file.noting(
+                "LabSpec may have made its eV as 1240 / nm, which puts every shift out by about "
+                "2 cm-1. Export it in nm or 1/cm"
+            )
         yield replace(file, format=f"{settings.program} table".strip())
-
-
-def _placed_by_name(file: SpectraFile) -> SpectraFile:
-    """WITec ends the name of each spectrum of a map with its (column/row)."""
-    cells = [match.groups() for name in file.names or () if (match := _WITEC_CELL.fullmatch(name))]
-    if len(cells) < file.count:
-        return file
-    x, y = np.array(cells, np.float64).T
-    return replace(file, x=x, y=y, remarks=(*file.remarks, "the positions count cells"))

@@ -8,11 +8,12 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
+from ramand.readers.axes import RESAMPLED, is_near, is_same, onto
 from ramand.readers.options import Options
 from ramand.readers.settings import Settings
 from ramand.readers.text.columns import is_counts
-from ramand.readers.text.headings import axis_unit, quantity
-from ramand.readers.text.labels import as_times, labelled, labelled_by_order
+from ramand.readers.text.headings import axis_unit
+from ramand.readers.text.labels import with_labels
 from ramand.readers.text.spill import SpilledNumbers
 from ramand.readers.text.table import Row
 from ramand.spectra.axis import as_axis
@@ -51,6 +52,15 @@ def in_rows(table: SpilledNumbers, settings: Settings, options: Options) -> Spec
     axis = np.array(first.values[left:right], np.float64)
     if not left and right == len(first.cells) < table.width:  # nothing heads the labels' columns
         left, right, headings = table.width - right, table.width, [""] * table.width
+    elif spare := _unheaded_words(table, left, right):
+        left, right = left + spare, right + spare
+        headings = [
+            *headings[: left - spare],
+            *[headings[left - spare - 1]] * spare,
+            *headings[left - spare : -spare],
+        ]
+    if _has_axis_again(table, slice(left, right), axis):
+        stride = 2
     if (count := table.count // 2 if stride == 2 else table.count - 1) == 0:
         raise InputError("it has an axis but no spectrum. Put a row of counts below the axis.")
     if left and headings[0] and not headings[left - 1]:
@@ -64,33 +74,57 @@ def in_rows(table: SpilledNumbers, settings: Settings, options: Options) -> Spec
         axis_unit=next((each for each in units if each not in ("", "pixel")), ""),
         remarks=("the spectra are in rows",),
     )
+    if stride == 2:
+        file = _each_on_its_axis(file, table, slice(left, right))
     beside = {column: headings[column] for column in (*range(left), *range(right, table.width))}
-    return _with_labels(file, table, beside, slice(1, None, stride), settings, options)
+    return with_labels(file, table, beside, slice(1, None, stride), settings, options)
 
 
-def _with_labels(
-    file: SpectraFile,
-    table: SpilledNumbers,
-    beside: dict[int, str],
-    body: slice,
-    settings: Settings,
-    options: Options,
-) -> SpectraFile:
-    rows, numeric = range(table.count)[body], {}
-    for column, heading in beside.items():
-        texts = table.texts.get(column, {})
-        words = [texts[row] for row in rows if row in texts]
-        if len(words) == len(rows) and (time := as_times(words)) is not None:
-            file = replace(file, time=time)
-        elif len(words) == len(rows) and not quantity(heading):
-            file = replace(file, names=file.names or tuple(words))
-        elif quantity(heading) or not words:
-            table.require_numbers([column])
-            numeric[column] = heading
-    columns = [table.take(body, column) for column in numeric]
-    if any(beside.values()) or file.time is not None or file.names:
-        return labelled(file, list(numeric.values()), columns)
-    return labelled_by_order(file, columns, "xy", settings, options)
+def _unheaded_words(table: SpilledNumbers, left: int, right: int) -> int:
+    """Spaces between cells also part a date from its clock, though they have one heading."""
+    spare = table.width - len(table.first.cells)
+    is_words = all(column in table.words for column in range(left, left + spare))
+    return spare if left and table.dialect.delimiter == " " and is_words else 0
+
+
+def _has_axis_again(table: SpilledNumbers, columns: slice, axis: Floats) -> bool:
+    """Whether the third row is an axis too. One of another range would also pass for a spectrum."""
+    if table.count < 4 or len(axis) <= _FEWEST_PIXELS:
+        return False
+    second, third = table.take(slice(1, 3), columns)
+    if not (could_be_axis(third) and not could_be_axis(second)):
+        return False
+    return is_near(third, axis) or all(
+        could_be_axis(table.take(slice(row, row + 1), columns)[0])
+        for row in range(0, table.count, 2)
+    )
+
+
+def _each_on_its_axis(file: SpectraFile, table: SpilledNumbers, columns: slice) -> SpectraFile:
+    if table.count % 2:
+        raise InputError("its last axis has no spectrum below it. Export it again.")
+    moved = set()
+    for place in range(1, file.count):
+        own = table.take(slice(2 * place, 2 * place + 1), columns)[0]
+        if not is_near(own, file.axis):
+            raise InputError(
+                f"each spectrum has its own axis, and that of spectrum {place + 1} is too far from "
+                "the first's to be resampled. Export them one to a file."
+            )
+        if not is_same(own, file.axis):
+            moved.add(place)
+
+    def read(size: int) -> Iterator[Floats]:
+        for first in range(0, file.count, size):
+            block = table.take(slice(2 * first, 2 * (first + size)), columns)
+            yield np.array(
+                [
+                    onto(counts, own, file.axis) if first + n in moved else counts
+                    for n, (own, counts) in enumerate(zip(block[::2], block[1::2], strict=True))
+                ]
+            )
+
+    return replace(file, read=read).noting(RESAMPLED) if moved else file
 
 
 def _end_of_numbers(row: Row) -> int:
@@ -108,12 +142,8 @@ def _places_before_repeated_axis(table: SpilledNumbers) -> int:
     top = table.take(slice(4), slice(None))
     places = int(((top[0] == top[1]) & (top[2] == top[3])).argmin())
     axis = top[0, places:]
-    if not (0 < places <= 3 and could_be_axis(axis) and np.array_equal(axis, top[2, places:])):
-        return 0
-    for row in range(4, table.count, 2):
-        if not np.array_equal(table.take(slice(row, row + 1), slice(places, None))[0], axis):
-            raise InputError("each spectrum has its own axis. Export them one to a file.")
-    return places
+    is_axis = could_be_axis(axis) and could_be_axis(top[2, places:])
+    return places if 0 < places <= 3 and is_axis and not could_be_axis(top[1, places:]) else 0
 
 
 def _rows(

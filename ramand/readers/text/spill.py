@@ -11,13 +11,13 @@ from ramand.base.arrays import Floats, Indices
 from ramand.base.errors import InputError
 from ramand.readers.encoding import whole_lines
 from ramand.readers.settings import is_setting
-from ramand.readers.text.headings import axis_unit
+from ramand.readers.text.headings import axis_unit, stages_of
 from ramand.readers.text.table import Dialect, Row, rows
 
 # In place of a number: a spreadsheet's error, a missing value, or a number with a word stuck on.
 DAMAGED = re.compile(r"^#[A-Z/0]+[!?]?$|^(nan|n/?a)$|\d[.,]\d+$", re.IGNORECASE)
 _COUNTS_UNIT = re.compile(
-    r"[(\[]?((ccd )?(cts|cnt|counts?)(/s)?|a\.? ?u\.?|arb.*|%|-|)[)\]]?", re.I
+    r"[(\[]?((ccd )?(cts|cnt|counts?)(/s)?|a\.? ?u\.?|arb.*|%|-|)[)\]]?|[(\[].*[)\]]", re.I
 )
 _CHARACTERS_AT_ONCE = 1 << 16
 _MOST_NOTES = 10_000
@@ -179,6 +179,8 @@ def _next_heading(last: list[str], cells: list[str], width: int) -> list[str]:
     elif cells[0] == "#" and len(cells) == width + 1:  # numpy.savetxt makes a comment of them
         return cells[1:]
     is_units = all(axis_unit(cell) or _COUNTS_UNIT.fullmatch(cell) for cell in cells)
+    # Whatever stands below the stages of a measurement can only be their units.
+    is_units = is_units or len(set(stages_of(last))) > 2 > len(set(stages_of(cells)))
     if len(last) == width >= len(cells) and is_units and (width > 2 or axis_unit(last[0])):
         units = cells + [""] * (width - len(cells))
         return [

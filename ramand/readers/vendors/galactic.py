@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 
 from ramand.base.errors import InputError
 from ramand.base.extras import require_extra
-from ramand.readers.options import Options
+from ramand.readers.axes import on_first_axis
+from ramand.readers.options import Options, choose
 from ramand.readers.settings import Settings
 from ramand.readers.units import as_kind
 from ramand.readers.vendors.damage import reporting_damage
-from ramand.spectra.types import SpectraFile, in_blocks
+from ramand.spectra.types import SpectraFile
 
 _AXIS_UNITS = {
     **{"XARB": "", "XWAVEN": "cm-1", "XRAMANS": "cm-1", "XNMETR": "nm", "XUMETR": "um"},
@@ -54,34 +56,40 @@ def open_spc(path: Path, options: Options) -> Iterator[SpectraFile]:
             for each in document.subs:
                 each.header.subexp = header.fexp
         if header.ftflgs.TXYXYS:
-            axis = document.subs[0].xarray
-            if not all(np.array_equal(each.xarray, axis) for each in document.subs):
-                raise InputError("each spectrum has its own axis. Export them one to a file.")
+            axes = [each.xarray for each in document.subs]
         elif header.ftflgs.TXVALS:
-            axis = document.xarray
+            axes = [document.xarray] * len(document.subs)
         else:
-            axis = np.linspace(header.ffirst, header.flast, header.fnpts)
-        counts = np.array([each.yarray for each in document.subs])
+            axes = [np.linspace(header.ffirst, header.flast, header.fnpts)] * len(document.subs)
+        counts = [each.yarray for each in document.subs]
         log = bytes(document.log_book.txt).decode("latin-1") if header.flogoff else ""
-        places = _places(document)
+        places, is_picked = _places(document), bool(header.ftflgs.TXYXYS and options.column)
+        if is_picked:
+            row = choose(range(len(counts)), "spectra", options)
+            axes, counts = [axes[row]], [counts[row]]
+            places = {k: v if isinstance(v, str) else v[row : row + 1] for k, v in places.items()}
+        file = on_first_axis(axes, counts)
     if (kind := str(header.fxtype)) not in _AXIS_UNITS and options.axis is None:
         what = _KINDS.get(str(header.fexper)) or _OTHER_AXES.get(kind, f"data over {kind}")
         raise InputError(
             f"it holds {what}, not a Raman spectrum. If that is wrong, add #axis=cm-1 to the path."
         )
-    file = SpectraFile(
-        len(counts),
-        np.array(axis, np.float64),
-        in_blocks(counts),
-        axis_unit=_AXIS_UNITS.get(kind, ""),
-        format="Galactic SPC",
-        **places,
-    )
+    unit = _AXIS_UNITS.get(kind, "")
+    file = replace(file, axis_unit=unit, format="Galactic SPC", is_picked=is_picked, **places)
     if kind != "XRAMANS" and options.axis is None:
         file = as_kind(
             file, " ".join(_KINDS.get(str(n), "") for n in (header.fexper, header.fytype))
         )
-    yield Settings.of(log.splitlines()).applied_to(file)
+    yield Settings.of([*log.splitlines(), *_date(header.fdate)]).applied_to(file)
+
+
+def _date(packed: Any) -> list[str]:
+    """As a line of the log. Some programs write nothing there, or nonsense."""
+    day, clock = (
+        f"{packed.year}-{packed.month:02}-{packed.day:02}",
+        f"{packed.hour:02}:{packed.min:02}",
+    )
+    return [f"Date={day} {clock}"] if 1980 <= packed.year < 2100 else []
 
 
 def _places(document: Any) -> dict[str, Any]:

@@ -21,7 +21,19 @@ from ramand.spectra.types import SpectraFile, in_blocks
 
 _AXES, _KIND, _UNIT, _VALUES = 0x7B697861, 0x6D707974, 0x7C696E75, 0x7D6CD4DB
 _NAME, _SHOWN, _EXACT = 0x6D6D616E, 0x7D6C61DB, 0x8736F70
-_SETTINGS = ("Acq. time (s)", "Accumulations", "Laser (nm)", "Dark correction")
+_SETTINGS = (
+    "Acq. time (s)",
+    "Accumulations",
+    "Laser (nm)",
+    "Dark correction",
+    "Acquired",
+    "Date",
+    "X (µm)",
+    "Y (µm)",
+    "Z (µm)",
+)
+# LabSpec makes eV as 1240 / nm.
+_TRUE_EV = 1239.841984 / 1240
 
 
 @contextmanager
@@ -53,6 +65,7 @@ def _describe(root: Entry, counts: Counts | None, options: Options) -> SpectraFi
     axis, stated = np.array(spectral.get(_VALUES), np.float64), spectral.get(_UNIT)
     if not (unit := axis_unit(stated)) and options.axis is None:
         raise InputError(f"its axis is in {stated}. Export it in 1/cm or nm.")
+    axis *= _TRUE_EV if unit == "eV" else 1
     counts = intensity.get(_VALUES).reshape(-1, len(axis)) if counts is None else counts
     # The first of the other axes changes fastest. A turned map's are XA and YA.
     others = [each for each in reversed(others) if len(each.get(_VALUES))]

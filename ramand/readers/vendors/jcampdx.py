@@ -10,13 +10,16 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
+from ramand.readers.axes import on_first_axis
+from ramand.readers.dates import read_stamp
 from ramand.readers.encoding import open_decoded
 from ramand.readers.options import Options, choose
 from ramand.readers.settings import Settings
 from ramand.readers.text.headings import axis_unit
+from ramand.readers.times import joined_stamp
 from ramand.readers.units import as_kind, refuse_other_kinds
 from ramand.readers.vendors.damage import reporting_damage
-from ramand.spectra.types import SpectraFile, in_blocks
+from ramand.spectra.types import SpectraFile
 
 _MOST_POINTS = 1 << 20
 _PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[Ee][-+]\d{1,3}(?!\d))?"
@@ -42,17 +45,13 @@ def open_jcamp(path: Path, options: Options) -> Iterator[SpectraFile]:
     blocks, is_subtracted = _chosen(blocks, options)
     with reporting_damage("JCAMP-DX"):
         axes, counts = zip(*map(_points, blocks), strict=True)
-    if not all(np.array_equal(axis, axes[0]) for axis in axes):
-        raise InputError(
-            f"its {len(axes)} spectra differ in axis. Pick one, as in #column=1 after the path."
-        )
     stated = blocks[0].get("XUNITS", "")
     if not (unit := axis_unit(stated)) and stated and options.axis is None:
         raise InputError(f"its axis is in {stated}. If that is wrong, add #axis=cm-1 to the path.")
-    file = SpectraFile(
-        len(blocks),
-        axes[0],
-        in_blocks(np.array(counts)),
+    stamps = tuple(map(_stamp, blocks))
+    file = replace(
+        on_first_axis(axes, counts),
+        stamps=stamps if any(stamps) else None,
         names=tuple(block.get("TITLE", "") for block in blocks),
         corrected=is_subtracted,
         axis_unit=unit,
@@ -63,6 +62,14 @@ def open_jcamp(path: Path, options: Options) -> Iterator[SpectraFile]:
     private = [line for line in blocks[0].get("$", "").splitlines() if len(blocks) == 1]
     file = replace(Settings.of(private).applied_to(file), names=file.names)
     yield as_kind(file, f"{blocks[0].get('DATATYPE', '')} {blocks[0].get('YUNITS', '')}")
+
+
+def _stamp(block: _Block) -> str:
+    """The format's dates have the year first, though not every writer's do."""
+    date, clock = block.get("LONGDATE") or block.get("DATE", ""), block.get("TIME", "")
+    if re.fullmatch(r"\d\d/ ?\d\d?/ ?\d\d?", date) and (day := read_stamp(date, "ymd")):
+        date = str(np.datetime64(int(day.seconds), "s"))[:10]
+    return joined_stamp(date, clock) if clock and ":" not in date else date
 
 
 def _blocks(lines: Iterator[str]) -> Iterator[_Block]:

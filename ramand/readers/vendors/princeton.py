@@ -24,9 +24,11 @@ from ramand.spectra.types import SpectraFile, in_blocks
 _HEADER_BYTES = 4100
 _FIELDS = {
     "exposure_s": (10, "f"),
+    "date": (20, "9s"),
     "width": (42, "H"),
     "dtype": (108, "h"),
     "subtracted": (150, "H"),
+    "clock": (172, "6s"),
     "height": (656, "H"),
     "accumulations": (668, "i"),
     "footer": (678, "Q"),
@@ -82,10 +84,19 @@ def _winspec(path: Path, header: dict[str, Any], data: bytes) -> tuple[SpectraFi
         corrected=bool(header["subtracted"]),
         axis_unit=unit,
         format="Princeton SPE",
+        stamps=_stamps(header),
     ).exposed(header["exposure_s"], header["accumulations"])
     if is_likely and not is_shown:
         file = file.noting(f"its laser of {laser_nm:g} nm was not in use; #laser_nm gives the true")
     return file, header["height"]
+
+
+def _stamps(header: dict[str, Any]) -> tuple[str] | None:
+    """Such as 20Aug2013 and 165014, by the local clock. It tells nothing of later frames."""
+    date, clock = (header[key].decode("latin-1") for key in ("date", "clock"))
+    if header["frames"] > 1 or not clock.isdecimal():
+        return None
+    return (f"{date} {clock[:2]}:{clock[2:4]}:{clock[4:]}",)
 
 
 def _sensor_pixels(header: dict[str, Any]) -> Floats:
@@ -111,6 +122,7 @@ def _lightfield(path: Path, root: ElementTree.Element, options: Options) -> tupl
     along = "x" if calibration is None else calibration.dims[0]
     frames = region.transpose("frame", ..., along).to_numpy()
     laser_nm, notes = _laser(root)
+    created = next((each.get("created") for each in root.iterfind(".//{*}Origin")), None)
     is_sum = root.findtext(".//{*}FrameCombination/{*}Method") == "Sum"
     file = SpectraFile(
         len(frames),
@@ -122,6 +134,7 @@ def _lightfield(path: Path, root: ElementTree.Element, options: Options) -> tupl
         format="Princeton SPE",
         notes=notes,
         time=_times(region),
+        stamps=(created,) if len(frames) == 1 and created else None,
         is_picked=len(regions) > 1,
     ).exposed(
         float(root.findtext(".//{*}ShutterTiming/{*}ExposureTime") or 0) / 1000,

@@ -10,16 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ramand.base.arrays import Counts, Floats
+from ramand.base.arrays import Counts
 from ramand.base.errors import InputError, concerning
 from ramand.base.extras import require_extra
+from ramand.readers.axes import is_near, on_first_axis
 from ramand.readers.encoding import open_decoded
 from ramand.readers.options import Options, choose
 from ramand.readers.paths import witec_parts
+from ramand.readers.quantities import seconds_in
 from ramand.readers.settings import WITEC, Settings
 from ramand.readers.text.labels import labelled
 from ramand.readers.text.spill import SpilledNumbers, spill
 from ramand.readers.text.table import sniff
+from ramand.readers.text.witec_scan import placed_as_scanned, stated
 from ramand.readers.units import not_raman
 from ramand.readers.vendors.damage import reporting_damage
 from ramand.spectra.exposure import Readouts
@@ -65,7 +68,10 @@ def _together(files: list[SpectraFile], graphs: list[Any]) -> SpectraFile:
     if not others:
         note = f"of its {len(graphs)} graphs the only scan is read; #column picks another"
         return first.noting(note) if len(graphs) > 1 and first.count > 1 else first
-    if any(each.count > 1 or not np.array_equal(each.axis, first.axis) for each in files):
+    if any(
+        each.count > 1 or not is_near(each.axis, first.axis) or each.laser_nm != first.laser_nm
+        for each in files
+    ):
         listed = (f"{n}: {each.caption}" for n, each in enumerate(graphs[:_MOST_LISTED], 1))
         raise InputError(
             f"it holds {len(graphs)} graphs that cannot be read together ({'; '.join(listed)}). "
@@ -75,10 +81,14 @@ def _together(files: list[SpectraFile], graphs: list[Any]) -> SpectraFile:
         key: joined_if_stated([getattr(each, key) for each in files])
         for key in ("x", "y", "z", "exposure_s")
     }
+    joined = on_first_axis([each.axis for each in files], [next(each.read(1))[0] for each in files])
+    stamps = tuple(each.stamps[0] if each.stamps else "" for each in files)
     return replace(
         first,
         count=len(files),
-        read=in_blocks(np.concatenate([next(each.read(1)) for each in files])),
+        read=joined.read,
+        notes=tuple(dict.fromkeys(note for each in (*files, joined) for note in each.notes)),
+        stamps=stamps if any(stamps) else None,
         names=tuple(name for each in files for name in each.names or ()),
         readouts=Readouts.joined((each.readouts, 1) for each in files),
         **columns,
@@ -105,21 +115,29 @@ def _graph(graph: Any, project: Any) -> SpectraFile:
     clock = _linked(graph, project, "SecondaryTransformationID")
     if clock is not None and clock.class_name != "TDSpaceTransformation" and height == 1:
         values, unit = clock.apply_transform(np.arange(width, dtype=np.float64))
-        file = replace(file, time=np.array(values, np.float64)) if unit == "s" else file
-    return Settings.of(_information(graph, project), program=WITEC).applied_to(file)
+        if scale := seconds_in(str(unit)):
+            file = replace(file, time=scale * np.array(values, np.float64))
+        elif width > 1:
+            file = file.noting(f"its series runs along an axis in {unit!r}, which is not used")
+    if not (lines := _information(graph, project)) and project.find(class_name="TDText"):
+        file = file.noting(
+            f"none of its texts is named after {graph.caption!r}, so its exposure is not known"
+        )
+    return Settings.of(lines, program=WITEC).applied_to(file)
 
 
 def _information(graph: Any, project: Any) -> list[str]:
     """Newer projects trace each graph's settings. Older ones have a text of the same name."""
-    traced = graph.measurement_metadata
+    traced, lines = graph.measurement_metadata, []
     if "integration_time_s" in traced:
         seconds, times = traced["integration_time_s"], traced.get("accumulations", 1)
-        return [f"Integration Time [s]: {seconds}", f"Accumulations: {times}"]
-    name = re.sub(r"_Spec\.Data \d+$", " Information", graph.caption)
-    for text in project.find("TDText", name):
+        lines = [f"Integration Time [s]: {seconds}", f"Accumulations: {times}"]
+    # The direction of a map, and each step of processing, add to the caption.
+    name = re.sub(r"[_ ]Spec\.Data \d+.*|( \([^()]*\))+$", "", graph.caption)
+    for text in project.find("TDText", f"{name} Information"):
         with suppress(NotImplementedError):
-            return [line for line in text.text().splitlines() if not line.startswith("Position")]
-    return []
+            return lines + [n for n in text.text().splitlines() if not n.startswith("Position")]
+    return lines
 
 
 @contextmanager
@@ -127,7 +145,7 @@ def open_witec_text(path: Path, options: Options) -> Iterator[SpectraFile]:
     header, shifts, values = witec_parts(path)
     with open_decoded(header) as lines:
         settings = Settings.of(lines.read(1 << 16).splitlines(), program=WITEC)
-    width, height = (int(_setting(settings, key, 1)) for key in ("sizex", "sizey"))
+    width, height = (int(stated(settings, key, 1)) for key in ("sizex", "sizey"))
     with _column(shifts) as table:
         axis = table.take(slice(None), 0)
     with _column(values) as table:
@@ -142,21 +160,7 @@ def open_witec_text(path: Path, options: Options) -> Iterator[SpectraFile]:
                 yield table.take(slice(first, first + step), 0).reshape(-1, len(axis))
 
         file = SpectraFile(width * height, axis, read, axis_unit="", format="WITec text")
-        if file.count > 1 and (height > 1 or settings.numbers("scanwidth")):
-            rows, columns = np.divmod(np.arange(file.count), width)
-            x = _along(settings, "x", "width", columns, width)
-            file = replace(file, x=x, y=_along(settings, "y", "height", rows, height))
-        unit = settings.value("scanunit") or settings.value("positionunit")
-        yield settings.applied_to(replace(file, position_unit=unit))
-
-
-def _setting(settings: Settings, key: str, default: float) -> float:
-    return next((each for each in settings.numbers(key) if abs(each) < 1e15), default)
-
-
-def _along(settings: Settings, name: str, extent: str, cells: Counts, count: int) -> Floats:
-    step = (_setting(settings, f"scan{extent}", 0) or count) / count
-    return _setting(settings, f"scanorigin{name}", 0) + step * cells.astype(np.float64)
+        yield placed_as_scanned(settings.applied_to(file), settings)
 
 
 @contextmanager
