@@ -27,6 +27,11 @@ def is_near(axis: Floats, other: Floats) -> bool:
     return bool(max(abs(axis.min() - other.min()), abs(axis.max() - other.max())) <= reach(other))
 
 
+def is_another_range(values: Floats, axis: Floats) -> bool:
+    """Whether they are rather the axis of another setting than a baseline, which may rise too."""
+    return is_monotonic(values) and bool(0.75 < np.ptp(values) / np.ptp(axis) < 1.33)
+
+
 def is_same(axis: Floats, other: Floats) -> bool:
     """An axis that went through float32 or a text file is still the same axis."""
     slack = 0.02 * abs(np.diff(other)).min()

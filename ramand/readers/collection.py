@@ -77,7 +77,7 @@ def open_collection(
             count=len(names),
             read=read,
             notes=tuple(notes),
-            stamps=stamps if any(stamps) else None,
+            stamps=stamps,
             readouts=Readouts.joined((file.readouts, file.count) for file in files),
             names=tuple(names),
             laser_nm=first.laser_nm if len({file.laser_nm for file in files}) == 1 else None,

@@ -170,7 +170,9 @@ class Settings:
             )
             if is_place and key != "focus" and len(numbers := self._numbers(value)) == file.count:
                 own = unit_in(key) or _word_after_number(value)
-                unit = unit or (own if micrometres_in(own) else "")
+                if own and not micrometres_in(own):  # as in a depth of 16 bits
+                    continue
+                unit = unit or own
                 scale = (micrometres_in(own) or micrometres_in(unit) or 1) / (
                     micrometres_in(unit) or 1
                 )

@@ -36,7 +36,7 @@ def joined_stamp(date: str, clock: str) -> str:
 def timed(file: SpectraFile, options: Options) -> SpectraFile:
     """With `time` in place of `stamps`."""
     stamps, file = file.stamps, replace(file, stamps=None)
-    if stamps is None or file.time is not None:
+    if stamps is None or not any(stamps) or file.time is not None:
         return file
     try:
         time, notes = _seconds(stamps, options.dates)
@@ -89,7 +89,7 @@ def _readings(texts: list[str], order: str | None) -> tuple[dict[str, list[Stamp
     readings: dict[str, list[Stamp]] = {}
     failed: list[int] = []
     for each in orders:
-        stamps = []
+        stamps: list[Stamp] = []
         for text in texts:
             if (stamp := read_stamp(text, each)) is None:
                 failed.append(len(stamps))

@@ -135,6 +135,12 @@ def test_a_scan_with_no_grid_is_a_row(tmp_path):
         exported(record(tmp_path, part(0, 1), part(2**40, 1)), ".tif")
 
 
+def test_a_tiff_keeps_steps_that_have_no_unit(tmp_path):
+    recording = record(tmp_path, part(0, 4, x=[0, 2.5, 0, 2.5], y=[0, 0, 10, 10]))
+    with tifffile.TiffFile(exported(recording, ".tif")) as file:
+        assert file.pages[0].resolution == pytest.approx((1 / 2.5, 1 / 10))
+
+
 def test_names_and_units_stay_text(tmp_path):
     names = ("../../µ/.", "$\\oops$ 糖")
     geometry = SNAKE | {"x0": 1, "y0": 2, "dx": 0.5, "dy": 4, "unit": "µm\nimages=9"}

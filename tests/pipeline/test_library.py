@@ -20,7 +20,7 @@ from tests.support.configs import (
     shot_and_read_noise,
     write_config,
 )
-from tests.support.processes import background, frame, message, rig, run
+from tests.support.processes import background, frame, message, refusal, rig, run
 
 SHAPES = 2000 * banded_spectra(301)
 TABLES = {
@@ -123,6 +123,11 @@ def published(tmp_path, monkeypatch):
     shutil.copy(folder / "s29.txt", folder / "=twin.txt")
     (folder / "broken.txt").write_text("1,2\n2,oops\n3,4\n")
     return folder
+
+
+def test_a_list_of_peaks_has_too_few_points(tmp_path, published):
+    np.savetxt(tmp_path / "peaks.txt", np.c_[AXIS[50:350:50], [3, 9, 2, 7, 4, 5]])
+    assert "too few points" in refusal("identify", published, tmp_path / "peaks.txt")
 
 
 def test_identify(tmp_path, published, rng):

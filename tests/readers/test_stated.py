@@ -192,6 +192,13 @@ def test_an_axis_for_each_spectrum(read, caplog, layout):
         read(*layout([AXIS, AXIS + 300, AXIS]))
 
 
+@pytest.mark.parametrize("heading", ["", "wavenumber,raw,baseline,rest"])
+def test_a_falling_baseline_is_no_axis(read, heading):
+    table = np.array([AXIS, COUNTS[0], 9000 - 10 * AXIS, COUNTS[1]])
+    assert_allclose(read(heading, *lines_of(table.T)).counts, table[1:])
+    assert_allclose(read(*lines_of(table)).counts, table[1:])
+
+
 def test_one_of_several_pairs_of_columns(read):
     other = AXIS[:30] + 300
     rows = lines_of(np.c_[AXIS, curve(AXIS)])

@@ -78,6 +78,14 @@ def test_every_way_to_write_a_time(series, caplog, heading, form):
     assert not caplog.text
 
 
+def test_a_row_of_totals_is_no_spectrum(tmp_path, caplog):
+    labels, rows = ["time", *written("%Y-%m-%d %H:%M:%S"), "Total"], [AXIS, *COUNTS, COUNTS.sum(0)]
+    lines = (f"{label};{cells(row)}" for label, row in zip(labels, rows, strict=True))
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    assert_times(read_spectra(tmp_path / "a.csv"))
+    assert "'Total', is left out" in caplog.text
+
+
 def test_spaces_part_a_date_from_its_clock(series):
     assert_times(series("time", written("%m/%d/%Y %I:%M:%S %p"), " "))
 
@@ -115,9 +123,12 @@ def test_zones(series, zones):
         ("time", ["1970-01-01 00:01", "", "1970-01-01 00:02"], [60, np.nan, 120], "1 of its 3"),
         ("time (days)", [0, 1.5], [0, 129_600], ""),
         ("elapsed_min", [0, 1.5], [0, 90], ""),
+        ("date;t (h)", ["1970-01-01;0", "1970-01-03;48"], [0, 172_800], ""),
+        ("date;time", ["1970-01-01;900", "1970-01-03;930"], [0, 172_800], "only dates"),
         ("t", [5, 3], [5, 3], "runs backward"),
         ("timestamp", SECONDS * 1000, SECONDS, ""),
         ("date", SECONDS / 86_400 + 25_569, SECONDS, ""),
+        ("time", SECONDS / 86_400 + 25_569, SECONDS, "day numbers"),
         ("time", [45_730.25, 45_730.5], [45_730.25, 45_730.5], "day numbers"),
         ("time", ["01/02/2025 09:00", "01/02/2025 09:01"], [0, 60], "#dates=dmy or #dates=mdy"),
     ],

@@ -15,12 +15,13 @@ from ramand.base.errors import InputError, concerning
 from ramand.base.text import has_controls
 from ramand.pipeline.columns import columns_of, reserved_columns
 from ramand.pipeline.config.groups import FEWEST_GROUPS, held_together, numbered, replicates_among
-from ramand.pipeline.config.pairing import NameColumn, pair
+from ramand.pipeline.config.pairing import NameColumn, folded, pair
 from ramand.pipeline.config.sheet import Sheet, find_sheet
 from ramand.readers.encoding import garbled_line, whole_lines
 from ramand.readers.options import settle
 from ramand.readers.paths import split_options
 from ramand.readers.text.workbook import is_workbook, open_lines
+from ramand.readers.times import any_stamp
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +33,8 @@ _FILE = re.compile(rf"(?:files?|spectrum|spectra|path){_NUMBER}", re.IGNORECASE)
 _NAME = re.compile(r"id|name|label", re.IGNORECASE)
 _BOOKKEEPING = re.compile(
     rf"(?:seq|index|row|frame|replicate|rep|repeat|plate|instrument|operator){_NUMBER}"
-    r"|#|no\.|nr\.?|unnamed: \d+|date|time|notes?|comments?|total|sum",
+    r"|#|no\.|nr\.?|unnamed: \d+|date\b.*|datetime|datum|time(?: ?stamp)?"
+    r"|notes?|comments?|total|sum",
     re.IGNORECASE,
 )
 # The space keeps Fe(III) whole.
@@ -64,9 +66,9 @@ class Labels:
 
     def places_among(self, names: Sequence[str]) -> list[int | None]:
         """Of each column, in any case if it is not there as it is spelt."""
-        own = {name.casefold(): k for k, name in enumerate(names)}
+        own = {folded(name): k for k, name in enumerate(names)}
         own |= {name: k for k, name in enumerate(names)}
-        return [own.get(name, own.get(name.casefold())) for name in self.names]
+        return [own.get(name, own.get(folded(name))) for name in self.names]
 
     def of(self, rows: Indices) -> "Labels":
         groups, batches = (
@@ -206,7 +208,10 @@ def _holds_amounts(sheet: Sheet, column: int) -> bool:
         if column == 0 or not any(cells):
             return False
         raise InputError(f"column {column + 1} has no heading. Give it its component's name.")
-    if any(re.match(r"[-+<>~]?\s*[.,]?\d", cell) for cell in cells):
+    is_dates = all(
+        re.search(r"\d[-/.]\w+[-/.]\d|\d:\d\d:\d\d", cell) and any_stamp(cell) for cell in cells
+    )
+    if not is_dates and any(re.match(r"[-+<>~]?\s*[.,]?\d", cell) for cell in cells):
         return True
     log.warning("the column %r holds no numbers, and is left out", heading)
     return False
@@ -223,6 +228,11 @@ def _component(sheet: Sheet, column: int) -> tuple[str, str, list[float]]:
     amounts = []
     for row, cell in zip(sheet.rows, cells, strict=True):
         value = sheet.dialect.number(cell)
+        if value is None and re.fullmatch(r"\d{1,3}([.,]\d{3})+", cell):
+            raise InputError(
+                f"line {row.line}: {name!r} is {cell!r}, which may hold a decimal mark or a "
+                "thousands separator. Add #decimal=point or #decimal=comma to the path."
+            )
         if value is None or not 0 <= value < math.inf:
             raise InputError(
                 f"line {row.line}: {name!r} is {repr(cell) if cell else 'empty'}. Give a number "

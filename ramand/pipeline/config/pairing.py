@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -28,13 +29,18 @@ class NameColumn(NamedTuple):
     """Whether its heading says that it holds names. Another may hold one by chance."""
 
 
+def folded(name: str) -> str:
+    """In one case and one form: macOS stores an accent apart from its letter."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def words_of(name: str) -> Words:
     """Without what differs between a table and a folder: case, separators, path and suffix."""
     if (stem := without_suffix(name)) != name:
         name = re.split(r"[/\\]", stem)[-1]
     return tuple(
         each.lstrip("0") or "0" if each.isdecimal() else each
-        for each in _WORD.findall(name.casefold())
+        for each in _WORD.findall(folded(name))
     )
 
 

@@ -8,12 +8,11 @@ import re
 from dataclasses import dataclass
 
 from ramand.base.errors import InputError
-from ramand.readers.text.table import Dialect, Row, dialects, refuse_grouped_digits, rows
+from ramand.readers.text.table import SUMMARY, Dialect, Row, dialects, refuse_grouped_digits, rows
 
 _MOST_TITLE_ROWS = 50
 _SAMPLE_LINES = 400
 _UNIT = re.compile(r"|-|[(\[].*[)\]]|.*%.*|\w+/\w+|[munμp]?(M|g|L|l|mol)|pp[mbt]")
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -97,4 +96,4 @@ def _is_remark(row: Row, dialect: Dialect) -> bool:
     first = row.cells[0]
     # "#3" with amounts beside it names a sample, and "#N/A" is a spreadsheet's missing value.
     is_comment = re.match(r"#(\s|#|$)|#[a-zA-Z][a-z]", first) and not _amounts(row, dialect)
-    return bool(is_comment or _SUMMARY.fullmatch(first))
+    return bool(is_comment or SUMMARY.fullmatch(first))

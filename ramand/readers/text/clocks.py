@@ -114,16 +114,31 @@ def with_clock(file: SpectraFile, date: _Column | None, time: _Column | None) ->
     scale = seconds_in(unit) or _per_tick(values)
     if scale is None and unit and unit.lower() not in ("utc", "unix", "epoch"):
         return file.noting(f"the unit of {heading!r} is not known, so it is not used. Give it in s")
-    first = any_stamp(file.stamps[0]) if file.stamps else None
-    if file.stamps and first and not first.has_clock and len(set(file.stamps)) > 1:
-        # The numbers may count from the start, or be each day's clock.
+    if not _spans_its_dates(values * (scale or 1), file.stamps or ()):
         return file.noting(f"{heading!r} is not a clock such as 09:30:00, so only dates are used")
     if scale is None and (days := _day_numbers(values)) and (values % 1).any():
+        # Whole seconds make long fractions of a day, which a count of seconds would not have.
+        if not _is_whole(values * 1000, 1e-4) and _is_whole(values * DAY_S, 0.05):
+            note = f"{heading!r} is taken as {days[0]} day numbers. Call it date or time_s"
+            return _with_date(file, heading, values).noting(note)
         file = file.noting(
             f"{heading!r} is taken as seconds, but could be {days[0]} day numbers. Call it date "
             "or time_s"
         )
     return replace(file, time=values * (scale or 1), stamps=None)
+
+
+def _spans_its_dates(seconds: Floats, stamps: tuple[str, ...]) -> bool:
+    """A time since the start does, and each day's clock written as a number does not."""
+    if not (stamps and (first := any_stamp(stamps[0]))) or first.has_clock:
+        return True
+    days = len(set(stamps))
+    is_rising = (seconds[1:] >= seconds[:-1]).all()
+    return days == 1 or bool(is_rising and seconds[-1] - seconds[0] > max(days - 2, 0.1) * DAY_S)
+
+
+def _is_whole(values: Floats, slack: float) -> bool:
+    return not (abs(values - values.round()) > slack).any()
 
 
 def _with_date(file: SpectraFile, heading: str, values: Floats) -> SpectraFile:
@@ -146,7 +161,7 @@ def _as_digits(values: Floats) -> tuple[str, ...] | None:
     """Such as 20250314 and 20250314093000."""
     if not any(((1990 * n <= values) & (values < 2100 * n)).all() for n in (1e4, 1e10)):
         return None
-    return None if (values % 1).any() else tuple(f"{each:.0f}" for each in values)
+    return tuple(f"{each:.0f}" for each in values) if _is_whole(values, 0) else None
 
 
 def _are_likely(days: Floats) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
-from ramand.readers.axes import is_near, on_first_axis, reach
+from ramand.readers.axes import is_another_range, is_near, on_first_axis, reach
 from ramand.readers.options import Options, choose
 from ramand.readers.text.clocks import with_stamps
 from ramand.readers.text.headings import (
@@ -50,7 +50,7 @@ def in_columns(table: SpilledNumbers, options: Options) -> tuple[SpectraFile, bo
             remarks.append(f"{left_out} pixels at the ends have no Raman shift and are left out")
         body = slice(body.start + known[0], body.start + known[-1] + 1)
         axis = table.take(body, found.axis)
-    axes = sorted({found.axis, *found.repeats, *_unheaded_axes(table, body, found)})
+    axes = sorted({found.axis, *found.repeats, *_unheaded_axes(table, body, heading, found)})
     if not all(np.array_equal(table.take(body, each), axis, equal_nan=True) for each in axes[1:]):
         file = _in_pairs(table, body, heading, axes, found.others, options)
         return replace(file, axis_unit=found.unit or loose, is_picked=True), True
@@ -97,21 +97,27 @@ def _timed_by_name(file: SpectraFile) -> SpectraFile:
     return with_stamps(file, [""], [list(file.names)])[0] if file.names else file
 
 
-def _unheaded_axes(table: SpilledNumbers, body: slice, found: Columns) -> list[int]:
+def _unheaded_axes(
+    table: SpilledNumbers, body: slice, heading: list[str], found: Columns
+) -> list[int]:
     """Every other column, as in X1, Y1, X2, Y2; or any that nearly repeats the first axis."""
 
     def values(column: int) -> Floats:
         every = table.take(body, column)
-        return every[~np.isnan(every)]
+        return every[np.isfinite(every)]
 
     later = [column for column in found.others if found.axis + 1 < column < table.width - 1]
     if not later or len(axis := values(found.axis)) <= 8 or not is_monotonic(axis):
         return []
-    is_paired = found.axis == 0 and table.width % 2 == 0
-    if is_paired and all(
-        len(own := values(column)) > 8 and (is_counts(own) if column % 2 else is_monotonic(own))
-        for column in range(1, table.width)
-    ):
+
+    def is_pair(column: int) -> bool:
+        own, name = (re.sub(r"[\W\d_]", "", heading[each]) for each in (column, 0))
+        if own != name or len(other := values(column)) <= 8:
+            return False
+        is_axis = is_monotonic(other) if name else is_another_range(other, axis)
+        return is_axis and is_counts(values(column + 1))
+
+    if found.axis == table.width % 2 == 0 and all(map(is_pair, range(2, table.width, 2))):
         return list(range(2, table.width, 2))
     top = table.take(slice(body.start, body.start + 1), slice(None))[0]
     close = (column for column in later if abs(top[column] - axis[0]) <= reach(axis))

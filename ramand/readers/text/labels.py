@@ -11,6 +11,7 @@ from ramand.readers.quantities import micrometres_in, quantity, seconds_in, unit
 from ramand.readers.settings import LABSPEC, Settings, combined
 from ramand.readers.text.clocks import with_calendar, with_clock, with_stamps
 from ramand.readers.text.spill import SpilledNumbers
+from ramand.spectra.exposure import Combination
 from ramand.spectra.types import SpectraFile
 
 _MOST_NAMED = 8
@@ -96,7 +97,7 @@ def _exposed(file: SpectraFile, found: dict[str, tuple[str, Floats]]) -> Spectra
             )
     for name in "accumulations", "averages":
         if name in found and (found[name][1] > 1).any():
-            counts = "averaged" if name == "averages" else None
+            counts: Combination | None = "averaged" if name == "averages" else None
             return combined(file, file.exposure_s, found[name][1], counts)
     return file
 

@@ -13,6 +13,11 @@ from ramand.spectra.types import SpectraFile
 
 
 def find_spectra(table: SpilledNumbers, settings: Settings, options: Options) -> SpectraFile:
+    notes = [f"its last row, {label!r}, is left out" for label in table.drop_summaries()]
+    return _laid_out(table, settings, options).noting(*notes)
+
+
+def _laid_out(table: SpilledNumbers, settings: Settings, options: Options) -> SpectraFile:
     if len(table.sections) > 1:
         return settings.applied_to(in_sections(table, options))
     if options.layout not in ("rows", "columns") and (pixels := period(table)):

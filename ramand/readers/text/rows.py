@@ -8,7 +8,7 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
-from ramand.readers.axes import RESAMPLED, is_near, is_same, onto
+from ramand.readers.axes import RESAMPLED, is_another_range, is_near, is_same, onto
 from ramand.readers.options import Options
 from ramand.readers.settings import Settings
 from ramand.readers.text.columns import is_counts
@@ -53,12 +53,8 @@ def in_rows(table: SpilledNumbers, settings: Settings, options: Options) -> Spec
     if not left and right == len(first.cells) < table.width:  # nothing heads the labels' columns
         left, right, headings = table.width - right, table.width, [""] * table.width
     elif spare := _unheaded_words(table, left, right):
+        headings[left:] = [headings[left - 1]] * spare + headings[left:-spare]
         left, right = left + spare, right + spare
-        headings = [
-            *headings[: left - spare],
-            *[headings[left - spare - 1]] * spare,
-            *headings[left - spare : -spare],
-        ]
     if _has_axis_again(table, slice(left, right), axis):
         stride = 2
     if (count := table.count // 2 if stride == 2 else table.count - 1) == 0:
@@ -92,12 +88,10 @@ def _has_axis_again(table: SpilledNumbers, columns: slice, axis: Floats) -> bool
     if table.count < 4 or len(axis) <= _FEWEST_PIXELS:
         return False
     second, third = table.take(slice(1, 3), columns)
-    if not (could_be_axis(third) and not could_be_axis(second)):
+    if could_be_axis(second) or not (could_be_axis(third) and could_be_axis(axis)):
         return False
-    return is_near(third, axis) or all(
-        could_be_axis(table.take(slice(row, row + 1), columns)[0])
-        for row in range(0, table.count, 2)
-    )
+    later = (table.take(slice(row, row + 1), columns)[0] for row in range(2, table.count, 2))
+    return is_near(third, axis) or all(is_another_range(each, axis) for each in later)
 
 
 def _each_on_its_axis(file: SpectraFile, table: SpilledNumbers, columns: slice) -> SpectraFile:

@@ -12,7 +12,7 @@ from ramand.base.errors import InputError
 from ramand.readers.encoding import whole_lines
 from ramand.readers.settings import is_setting
 from ramand.readers.text.headings import axis_unit, stages_of
-from ramand.readers.text.table import Dialect, Row, rows
+from ramand.readers.text.table import SUMMARY, Dialect, Row, rows
 
 # In place of a number: a spreadsheet's error, a missing value, or a number with a word stuck on.
 DAMAGED = re.compile(r"^#[A-Z/0]+[!?]?$|^(nan|n/?a)$|\d[.,]\d+$", re.IGNORECASE)
@@ -69,6 +69,16 @@ class SpilledNumbers:
             if 0 <= column < len(row.values) and row.values[column] is None:
                 self.texts.setdefault(column, {})[self.count] = row.cells[column]
         self.append(np.array([row.values + [None] * (self.width - len(row.cells))], np.float64))
+
+    def drop_summaries(self) -> list[str]:
+        """The labels of last rows such as a spreadsheet's totals, which sum up two or more."""
+        labels = []
+        while self.count > 3 and SUMMARY.fullmatch(self.texts.get(0, {}).get(self.count - 1, "")):
+            self.count -= 1
+            labels.append(self.texts[0].pop(self.count))
+        if labels and 0 in self.words and self.words[0][1] in labels:
+            del self.words[0]
+        return labels
 
     def note(self, line: str) -> None:
         if len(self.notes) < _MOST_NOTES:

@@ -22,15 +22,8 @@ from ramand.spectra.types import SpectraFile, in_blocks
 _AXES, _KIND, _UNIT, _VALUES = 0x7B697861, 0x6D707974, 0x7C696E75, 0x7D6CD4DB
 _NAME, _SHOWN, _EXACT = 0x6D6D616E, 0x7D6C61DB, 0x8736F70
 _SETTINGS = (
-    "Acq. time (s)",
-    "Accumulations",
-    "Laser (nm)",
-    "Dark correction",
-    "Acquired",
-    "Date",
-    "X (µm)",
-    "Y (µm)",
-    "Z (µm)",
+    *("Acq. time (s)", "Accumulations", "Laser (nm)", "Dark correction"),
+    *("Acquired", "Date", "Z (µm)"),
 )
 # LabSpec makes eV as 1240 / nm.
 _TRUE_EV = 1239.841984 / 1240

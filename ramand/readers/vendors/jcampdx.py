@@ -48,10 +48,9 @@ def open_jcamp(path: Path, options: Options) -> Iterator[SpectraFile]:
     stated = blocks[0].get("XUNITS", "")
     if not (unit := axis_unit(stated)) and stated and options.axis is None:
         raise InputError(f"its axis is in {stated}. If that is wrong, add #axis=cm-1 to the path.")
-    stamps = tuple(map(_stamp, blocks))
     file = replace(
         on_first_axis(axes, counts),
-        stamps=stamps if any(stamps) else None,
+        stamps=tuple(map(_stamp, blocks)),
         names=tuple(block.get("TITLE", "") for block in blocks),
         corrected=is_subtracted,
         axis_unit=unit,

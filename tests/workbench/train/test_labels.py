@@ -92,3 +92,15 @@ def test_a_mistake_is_named(read, text, cause):
     with pytest.raises(InputError, match=cause) as caught:
         read(text)
     assert "known.csv" in str(caught.value)
+
+
+def test_accents_match_however_they_are_stored(tmp_path):
+    (tmp_path / "a.csv").write_text("sample,caf\u00e9ine\nM\u00fcller,1\nZo\u00eb,2\n", "utf-8")
+    labels = read_labels(tmp_path / "a.csv", 2, ["Zoe\u0308", "Mu\u0308ller"])
+    assert labels.concentration.ravel().tolist() == [2, 1]
+    assert labels.places_among(["cafe\u0301ine"]) == [0]
+
+
+def test_dates_are_not_amounts(tmp_path):
+    (tmp_path / "a.csv").write_text("timestamp,drawn,a\n45730.5,14/03/2025,1\n45731.5,15/03/2025,2")
+    assert read_labels(tmp_path / "a.csv", 2).names == ("a",)
