@@ -133,7 +133,7 @@ def _spans_its_dates(seconds: Floats, stamps: tuple[str, ...]) -> bool:
     if not (stamps and (first := any_stamp(stamps[0]))) or first.has_clock:
         return True
     days = len(set(stamps))
-    is_rising = (seconds[1:] >= seconds[:-1]).all()
+    is_rising = np.isfinite(seconds).all() and (seconds[1:] >= seconds[:-1]).all()
     return days == 1 or bool(is_rising and seconds[-1] - seconds[0] > max(days - 2, 0.1) * DAY_S)
 
 

@@ -83,7 +83,8 @@ def in_columns(table: SpilledNumbers, options: Options) -> tuple[SpectraFile, bo
         axis,
         read,
         names=names if all(names) else None,
-        corrected=_is_subtracted(table, body, heading, columns[0]),
+        corrected=stages[columns[0]] == "processed"
+        and _is_subtracted(table, body, heading, columns[0]),
         axis_unit=found.unit or loose,
         remarks=tuple(remarks),
         is_picked=True,
@@ -195,8 +196,8 @@ def _refuse_second_axis(first: Floats, second: Floats) -> None:
 
 
 def _is_subtracted(table: SpilledNumbers, body: slice, heading: list[str], column: int) -> bool:
-    if (stages := stages_of(heading))[column] != "processed":
-        return False
+    """Whether a processed column is without its dark."""
+    stages = stages_of(heading)
     if re.search("subtracted|dark", heading[column].lower()):
         return True
     if "raw" in stages:  # smoothing moves values both ways; only a subtraction lowers them all

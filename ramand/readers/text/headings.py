@@ -30,6 +30,8 @@ _STAGES = {
     "dark": r"dark( data.*| spectrum)?|background data",
     "reference": r"ref(\.|erence)?( data.*| spectrum)?",
 }
+_STAGE = re.compile("|".join(f"(?P<{name}>{each})" for name, each in _STAGES.items()))
+_UNIT_AT_END = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 # Alone, these are as likely to be the names of samples.
 _STAGES_AMONG_OTHERS = {
     **dict.fromkeys(("sample", "s"), "raw"),
@@ -68,14 +70,15 @@ def axis_unit(heading: str) -> str:
     return "pixel" if _UNITS["pixel"].match(heading) else ""
 
 
-def stage(heading: str) -> str:
+def _stage(words: str) -> str:
     """Which step of one measurement a vendor's column holds, if any."""
-    words = _words(heading)
-    return next((name for name, pattern in _STAGES.items() if re.fullmatch(pattern, words)), "")
+    match = _STAGE.fullmatch(words)
+    return (match and match.lastgroup) or ""
 
 
 def stages_of(heading: list[str]) -> list[str]:
-    stages, words = [stage(name) for name in heading], [_words(name) for name in heading]
+    words = [_words(name) for name in heading]
+    stages = [_stage(each) for each in words]
     pairs = zip(stages, words, strict=True)
     wider = [each or _STAGES_AMONG_OTHERS.get(word, "") for each, word in pairs]
     is_one = set(stages) - {"", "reference"} or set(words) >= _JAZ or {"raw", "ratio"} <= set(wider)
@@ -83,7 +86,7 @@ def stages_of(heading: list[str]) -> list[str]:
 
 
 def _words(heading: str) -> str:
-    return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", heading.lower().replace("_", " ").strip()).strip()
+    return _UNIT_AT_END.sub("", heading).lower().replace("_", " ").strip()
 
 
 def assign_columns(heading: list[str], wanted_unit: str | None) -> Columns:
