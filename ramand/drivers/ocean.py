@@ -128,8 +128,10 @@ class _Ocean:
         with vendor_call():
             return np.asarray(self._detector.get_intensities())
 
-    def switch_laser(self, on: bool) -> None:
-        """The laser is a separate box, which seabreeze does not reach."""
+    # The laser is a separate box, which seabreeze does not reach.
+    def require_laser_for(self, exposure_s: float, discarded: int, kept: int) -> None: ...
+    def switch_laser(self, on: bool) -> None: ...
+    def cut_laser(self) -> None: ...
 
     def close(self) -> None:
         with vendor_call():

@@ -44,7 +44,7 @@ class Sender:
     def wait_for_subscriber(self) -> None:
         """What is sent before anyone subscribes is dropped."""
         while not self.has_subscriber():
-            self._socket.poll()
+            self._socket.poll(_STALL_POLL_MS)  # on Windows, no signal ends an endless wait
 
     def send_scan(self, start: Start, blocks: Iterable[Block], rate_hz: float = 0) -> None:
         """Send a whole scan, paced unless the rate is 0. Frames with no time get the clock's."""

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Protocol
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from ramand.base.arrays import Counts, Floats
 from ramand.base.errors import InputError
 from ramand.drivers.interface import Acquisition, Acquisitions
-from ramand.drivers.stopping import heed_signals, never_suspended, signals_held
+from ramand.drivers.stopping import first_on_stopping, heed_signals, never_suspended, signals_held
 from ramand.spectra import Spectra
 from ramand.spectra.axis import is_laser_nm, is_monotonic
 
@@ -49,8 +50,14 @@ class Spectrometer(Protocol):
     def read(self) -> Counts:
         """Raises InputError in place of a frame for which the laser has failed."""
 
+    def require_laser_for(self, exposure_s: float, discarded: int, kept: int) -> None:
+        """Raises InputError if the laser would not last for so many frames."""
+
     def switch_laser(self, on: bool) -> None:
         """Returns once the device confirms it. Raises LaserOnError if it stays on."""
+
+    def cut_laser(self) -> None:
+        """Switches it off for good, from another thread, even during a read."""
 
     def close(self) -> None: ...
 
@@ -95,6 +102,7 @@ def _scans(connect: Callable[[str | None], Spectrometer], run: "_Run", remedy: s
                 with signals_held():
                     device = connect(serial)
                     stack.callback(run.release, device)
+                    stack.enter_context(first_on_stopping(partial(run.cut_laser, device)))
                     run.laser_doubt = None
             except ConnectionError as error:
                 if is_first:
@@ -133,8 +141,12 @@ class _Run:
                 f"{device.serial} was disconnected while its laser was on, so the laser stays off. "
                 "Start again when it is safe; --relight does so without asking."
             )
+        if self.plan.laser_on:
+            kept = 1 if self.plan.frames is None else int(self.remaining)
+            device.require_laser_for(self.plan.exposure_s, _STALE_FRAMES, kept)
 
     def spectra(self, device: Spectrometer) -> Iterator[Spectra]:
+        lost = None
         try:
             exposure_s = np.array([device.set_exposure(self.plan.exposure_s)])
             if self.plan.laser_on:
@@ -147,11 +159,23 @@ class _Run:
                 self.remaining -= 1
                 yield Spectra(counts[None], device.axis, exposure_s=exposure_s)
         except ConnectionError as error:
-            log.warning("Lost %s: %s. Waiting for it to come back.", device.serial, error)
+            lost = error
         finally:
-            # At once, since sending the scan's end may block. `release` tries again and reports.
+            # At once, since a note or the scan's end may block. `release` tries again and reports.
             with signals_held(), suppress(ConnectionError, LaserOnError):
                 device.switch_laser(False)
+        if lost is not None:
+            log.warning("Lost %s: %s. Waiting for it to come back.", device.serial, lost)
+
+    def cut_laser(self, device: Spectrometer) -> None:
+        """It reports for itself, since the process may not last until `release`."""
+        try:
+            device.cut_laser()
+        except LaserOnError as error:
+            log.error("%s", error)
+        except ConnectionError as error:
+            if self._was_lit:
+                log.error("%s", LaserOnError(device.serial, error))
 
     def release(self, device: Spectrometer) -> None:
         with signals_held():

@@ -1,11 +1,10 @@
 """Wasatch Photonics spectrometers, through Wasatch.PY."""
 
+import re
 import time
 from contextlib import ExitStack
 from functools import partial
 from typing import Annotated, Any
-
-import numpy as np
 
 from ramand.base.arrays import Counts
 from ramand.base.errors import InputError
@@ -22,9 +21,11 @@ from ramand.drivers.spectrometer import (
     vendor_call,
 )
 from ramand.drivers.wasatch_laser import Laser, require_link
+from ramand.drivers.wasatch_pixels import Pixels
 
 _VENDOR, _PRODUCTS = 0x24AA, (0x1000, 0x2000, 0x4000)
-_FULL_SCALE = 0xFFFF
+# Before it, `get_spectrum` answers with another type.
+_OLDEST_LIBRARY = 2, 4
 # The sensor of an XS model takes no commands and gives no spectra while it stabilises.
 _STABILISING_S = 30.0
 _POLL_S = 0.05
@@ -44,12 +45,25 @@ def wasatch(
     """A Wasatch Photonics spectrometer on USB."""
     # Not an extra of ours, since it requires a GPL package, which this driver never loads.
     require_installed("Install the vendor's library: pip install wasatch", "wasatch", "usb")
+    _require_version()
     if laser_nm is not None:
         require_laser_nm(laser_nm)
     if not 1 <= laser_percent <= 100:
         raise InputError(f"--laser-percent is {laser_percent}. Give 1 to 100.")
     connect = partial(_connect, laser_nm=laser_nm, percent=laser_percent if laser_on else None)
     return run_spectrometer(connect, Plan(exposure_s, serial, frames, laser_on, relight), _REMEDY)
+
+
+def _require_version() -> None:
+    import wasatch as library
+
+    version = getattr(library, "__version__", "of no stated version")
+    if tuple(map(int, re.findall(r"\d+", version))) < _OLDEST_LIBRARY:
+        oldest = ".".join(map(str, _OLDEST_LIBRARY))
+        raise InputError(
+            f"Wasatch.PY {version} is installed, and this needs {oldest} or later. "
+            "Run: pip install --upgrade wasatch"
+        )
 
 
 def attached() -> list[Any]:
@@ -91,17 +105,19 @@ class _Wasatch:
         self._device, self._percent = device, percent
         settings, eeprom = device.settings, device.settings.eeprom
         self.serial: str = eeprom.serial_number
-        self._laser, self._exposure_s = Laser(device) if eeprom.has_laser else None, 0.0
+        self._laser = Laser(device) if eeprom.has_laser else None
         self.switch_laser(False)
         if percent is not None and not eeprom.has_laser:
             raise InputError(f"{self.serial} has no laser of its own. Leave out --laser-on.")
-        settings.update_wavecal()
-        wavelengths_nm = np.array(settings.wavelengths, np.float64)
+        if not settings.has_detector():
+            raise InputError(f"{self.serial} has no detector. Choose another with --serial.")
+        self._pixels = Pixels(device)
+        wavelengths_nm = self._pixels.wavelengths_nm
         laser_nm = laser_nm or settings.excitation()
         if not laser_nm and wavelengths_nm.min() > 0:
             raise InputError(f"{self.serial} does not know its laser. Give --laser-nm.")
         self.axis = raman_axis(wavelengths_nm, laser_nm)
-        self.saturation = float(_FULL_SCALE)
+        self.saturation = self._pixels.saturation
         shortest_ms, longest_ms = eeprom.min_integration_time_ms, eeprom.max_integration_time_ms
         self.exposure_limits_s = max(shortest_ms, 1) / 1e3, longest_ms / 1e3
 
@@ -111,29 +127,35 @@ class _Wasatch:
             while self._device.set_integration_time_ms(exposure_ms) is None:
                 self._pause(deadline, "its sensor does not stabilise")
         require_link(self._device)
-        self._exposure_s = exposure_ms / 1e3
-        return self._exposure_s
+        return exposure_ms / 1e3
 
     def read(self) -> Counts:
         self._check_laser()
         deadline = time.monotonic() + _STABILISING_S
         with vendor_call():
             while (response := self._device.get_spectrum()).keep_alive:
-                self._pause(deadline, response.error_msg or "it has no detector")
+                self._pause(deadline, response.error_msg or "it gives no spectrum")
         require_link(self._device)
         if response.data is None:
             raise ConnectionError(response.error_msg)
         self._check_laser()
-        # Not integers: Wasatch.PY interpolates over the bad pixels that the device lists.
-        return np.array(response.data, np.float32)
+        return self._pixels.binned(response.data)
+
+    def require_laser_for(self, exposure_s: float, discarded: int, kept: int) -> None:
+        if self._laser is not None:
+            self._laser.require_time_for(exposure_s, discarded, kept)
 
     def switch_laser(self, on: bool) -> None:
         if self._laser is None:
             return
         if on and self._percent is not None:
-            self._laser.switch_on(self._percent, self._exposure_s)
+            self._laser.switch_on(self._percent)
         else:
             self._laser.switch_off()
+
+    def cut_laser(self) -> None:
+        if self._laser is not None:
+            self._laser.cut()
 
     def close(self) -> None:
         # This leaves a firing laser on.

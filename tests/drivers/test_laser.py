@@ -6,8 +6,10 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing, contextmanager, suppress
+from unittest.mock import Mock
 
 import pytest
 
@@ -102,6 +104,40 @@ def test_an_exposure_that_outlasts_the_watchdog_is_refused(bench):
     with pytest.raises(InputError, match="shorter --exposure-s"):
         lit_frames(bench, [], frames=1, exposure_s=1)
     assert bench.changes == []
+
+
+@pytest.mark.parametrize(
+    ("exposure_s", "frames", "delay_s", "warm_up_s", "remedy"),
+    [
+        (2, None, 0, 0, "shorter --exposure-s, below 1.58"),
+        (0.01, 1, 0, 20, "Lengthen the watchdog"),
+        (0.01, 1, 3, 2, "Lengthen the watchdog"),
+        (1, 3, 0, 0, "--frames 2 or fewer"),
+    ],
+)
+def test_a_run_that_outlasts_the_watchdog_is_refused(
+    bench, exposure_s, frames, delay_s, warm_up_s, remedy
+):
+    bench.is_xs, bench.delay_s = True, delay_s
+    bench.eeprom |= {"laser_watchdog_sec": 5, "laser_warmup_sec": warm_up_s}
+    with pytest.raises(InputError, match=remedy):
+        next(wasatch(exposure_s=exposure_s, frames=frames, laser_on=True))
+    assert bench.changes == []
+
+
+def test_an_old_library_is_refused_before_a_device_is_opened(bench, monkeypatch):
+    monkeypatch.setattr("wasatch.__version__", "2.3.24")
+    with pytest.raises(InputError, match=r"2\.3\.24 is installed.*2\.4 or later"):
+        wasatch(exposure_s=0.005, laser_on=True)
+    monkeypatch.setattr("wasatch.__version__", "2.10.0")
+    assert lit_frames(bench, [], frames=1) == [True]
+
+
+def test_a_laser_with_no_detector_is_not_fired(bench, monkeypatch):
+    settings = "wasatch.SpectrometerSettings.SpectrometerSettings"
+    monkeypatch.setattr(f"{settings}.has_detector", lambda _: False)
+    with pytest.raises(InputError, match="no detector"):
+        next(wasatch(exposure_s=0.005, laser_on=True))
 
 
 @pytest.mark.parametrize("is_xs", [True, False])
@@ -199,7 +235,7 @@ def test_after_a_pulled_cable_the_laser_fires_only_if_told_to(bench, caplog, opt
 
 
 @contextmanager
-def signalled_while_lit(folder, number, **bench):
+def acquiring(folder, number, **bench):
     write_mock_devices(folder)
     endpoint = free_endpoint()
     with (
@@ -215,18 +251,118 @@ def signalled_while_lit(folder, number, **bench):
             preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
         ) as process,
     ):
-        listener = Listener(context, endpoint)
+        yield process, Listener(context, endpoint)
+
+
+@contextmanager
+def signalled_while_lit(folder, number, **bench):
+    with acquiring(folder, number, **bench) as (process, listener):
         listener.until("frame")
         process.send_signal(number)
         changes, said = process.communicate(timeout=PATIENCE_S)
         yield process.returncode, changes.split(), said, listener
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGTSTP"])
+@pytest.mark.parametrize(
+    "name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGTSTP", "SIGABRT", "SIGRTMIN"]
+)
 def test_a_signal_switches_the_laser_off_and_ends_the_scan(tmp_path, name):
     with signalled_while_lit(tmp_path, getattr(signal, name)) as (status, changes, _, listener):
         assert (status, changes) == (0, ["on", "off"])
         assert listener.until("end")["scan"].startswith(WITH_LASER)
+
+
+def test_every_signal_that_would_end_or_suspend_the_process_is_taken(bench):
+    spared = "KILL STOP SEGV BUS ILL FPE CHLD CONT URG WINCH"
+    others = signal.valid_signals() - {getattr(signal, f"SIG{name}") for name in spared.split()}
+    with interrupted_once(), closing(wasatch(exposure_s=0.005, laser_on=True)) as scans:
+        next(next(scans).spectra)
+        assert [each for each in others if signal.getsignal(each) == signal.SIG_DFL] == []
+
+
+def test_a_signal_does_not_wait_for_the_read_in_progress(tmp_path):
+    with acquiring(tmp_path, signal.SIGTERM, hangs=True) as (process, _listener):
+        assert [process.stdout.readline() for _ in range(2)] == ["on\n", "reading\n"]
+        process.terminate()
+        assert any("off" in line for line in process.stdout)
+
+
+def test_a_closed_pipe_for_the_notes_leaves_the_laser_in_hand(tmp_path):
+    with acquiring(tmp_path, signal.SIGTERM) as (process, listener):
+        assert "Waiting for a subscriber" in next(each for each in process.stderr if "Wait" in each)
+        process.stderr.close()
+        listener.until("frame")
+        process.terminate()
+        assert process.stdout.read().split() == ["on", "off"]
+
+
+def beside_the_third_read(bench, call):
+    """Returns a list, which gets whether the laser was on when `call` ended on its thread."""
+    after = []
+
+    def in_mid_frame():
+        if len(bench.lit) == 2:
+            with signals_held():  # as a read in C holds them
+                (thread := threading.Thread(target=call)).start()
+                thread.join()
+                after.append(bench.laser)
+
+    bench.in_mid_frame = in_mid_frame
+    return after
+
+
+def test_an_exception_in_another_thread_switches_the_laser_off(bench):
+    after = beside_the_third_read(bench, lambda: 1 / 0)
+    with pytest.raises(RuntimeError, match="a thread failed"), interrupted_once():
+        lit_frames(bench, [], frames=5)
+    assert after == [False]
+
+
+@pytest.fixture
+def windows(monkeypatch):
+    """In place of kernel32 and user32. It keeps the callbacks that Windows would call."""
+    system = Mock()
+    system.GetMessageW.return_value = system.DefWindowProcW.return_value = 0
+    system.CreateWindowExW.return_value = 1
+    system.console = lambda event: system.SetConsoleCtrlHandler.call_args.args[0](event)
+    system.window = lambda *message: system.SetWindowLongPtrW.call_args.args[2](1, *message, 0)
+    monkeypatch.setattr("ctypes.WinDLL", lambda _: system, raising=False)
+    monkeypatch.setattr("ramand.drivers.stopping.IS_WINDOWS", True)
+    monkeypatch.setattr("ramand.drivers.stopping._CLEANING_UP_S", 0)
+    return system
+
+
+@pytest.mark.parametrize(
+    ("way", "event"),
+    [
+        pytest.param("console", [2], id="CTRL_CLOSE_EVENT"),
+        pytest.param("console", [5], id="CTRL_LOGOFF_EVENT"),
+        pytest.param("console", [6], id="CTRL_SHUTDOWN_EVENT"),
+        pytest.param("window", [0x16, True], id="WM_ENDSESSION"),
+        pytest.param("window", [0x10, 0], id="WM_CLOSE"),
+    ],
+)
+def test_the_laser_is_off_before_windows_ends_the_process(bench, windows, way, event):
+    after, lit = beside_the_third_read(bench, lambda: getattr(windows, way)(*event)), []
+    with pytest.raises(KeyboardInterrupt), interrupted_once():
+        lit_frames(bench, lit, frames=5)
+    assert (after, lit, bench.changes) == ([False], [], ["on", "off"])
+
+
+def test_a_log_off_that_is_called_off_changes_nothing(bench, windows):
+    beside_the_third_read(bench, lambda: windows.window(0x16, False))
+    with interrupted_once():
+        assert lit_frames(bench, [], frames=2) == [True, True]
+
+
+def test_a_laser_does_not_fire_once_the_console_has_closed(bench, windows):
+    with interrupted_once(), closing(wasatch(exposure_s=0.005, laser_on=True)) as scans:
+        spectra = next(scans).spectra
+        with suppress(KeyboardInterrupt), signals_held():
+            windows.console(2)
+        with pytest.raises(KeyboardInterrupt):
+            next(spectra)
+    assert bench.changes == []
 
 
 def test_a_signal_is_no_success_if_the_laser_stays_on(tmp_path):

@@ -133,7 +133,7 @@ def test_a_missing_extra_gives_its_command(monkeypatch, driver, extra):
 
 def test_wasatch_acquires_and_leaves_the_laser_off(bench):
     start, frames, _ = published(wasatch(exposure_s=0.0052, frames=2))
-    assert start["saturation"] == 65535
+    assert start["saturation"] == 0xFFFE
     assert "axis" not in start
     assert [frame["exposure_s"] for frame in frames] == [0.005] * 2
     assert counts_of(frames).shape == (2, 1024)
@@ -153,6 +153,48 @@ def test_wasatch_takes_its_axis_from_the_eeprom(bench, monkeypatch):
     for given_nm, used_nm in [(None, 785), (784.5, 784.5)]:
         start, _, _ = published(wasatch(exposure_s=0.005, frames=1, laser_nm=given_nm))
         assert start["axis"] == pytest.approx(1e7 / used_nm - 1e7 / wavelengths_nm)
+
+
+@pytest.fixture
+def peak(bench, monkeypatch):
+    """The counts that the device sends, for the test to put a peak in."""
+    counts = (1000 + np.arange(1024) % 7).astype("<u2")
+    monkeypatch.setattr(
+        "wasatch.MockUSBDevice.MockUSBDevice.read", lambda *_, **__: counts.tobytes()
+    )
+    settings = "wasatch.SpectrometerSettings.SpectrometerSettings"
+    monkeypatch.setattr(f"{settings}.get_wavecal_coeffs", lambda _: [800, 0.1, 0, 0, 0])
+    bench.eeprom |= {"bad_pixels": [], "invert_x_axis": False}
+    return counts
+
+
+@pytest.mark.parametrize("mode", [None, 0, 1, 2, 3, 4, 5, 0xFF])
+@pytest.mark.parametrize("height", [0xFFFF, 0xFFFE, 65000])
+def test_wasatch_shows_a_clipped_pixel_however_it_bins(bench, peak, monkeypatch, mode, height):
+    from wasatch.EEPROM import MultiWavelengthCalibration as Table
+
+    peak[501], get = height, Table.get
+    bench.eeprom["horiz_binning_enabled"] = mode is not None
+    monkeypatch.setattr(
+        Table,
+        "get",
+        lambda it, key, **k: mode if key == "horiz_binning_mode" else get(it, key, **k),
+    )
+    start, frames, _ = published(wasatch(exposure_s=0.005, frames=1, laser_nm=785))
+    (counts,), axis = counts_of(frames), np.array(start["axis"])
+    assert len(counts) == len(axis) == (510 if mode == 3 else 1024)
+    assert axis[counts.argmax()] == pytest.approx(1e7 / 785 - 1e7 / 850.1, abs=6)
+    assert (counts.max() >= start["saturation"]) == (height >= 0xFFFE)
+    assert (counts >= start["saturation"]).sum() < 8
+
+
+def test_wasatch_does_not_scale_a_clipped_ingaas_pixel_down(bench, peak, monkeypatch):
+    monkeypatch.setattr("wasatch.SpectrometerSettings.SpectrometerSettings.is_ingaas", lambda _: 1)
+    bench.eeprom |= {"hardware_even_odd": False, "detector_gain": 2.0, "detector_gain_odd": 1.0}
+    peak[501] = 0xFFFF
+    start, frames, _ = published(wasatch(exposure_s=0.005, frames=1, laser_nm=785))
+    assert counts_of(frames)[0, 499] < 600
+    assert counts_of(frames)[0, 501] >= start["saturation"]
 
 
 def test_wasatch_lists_only_its_spectrometers(monkeypatch):

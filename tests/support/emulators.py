@@ -2,15 +2,17 @@
 
 `python -m tests.support.emulators ARGUMENTS` is `ramand ARGUMENTS` on Wasatch.PY's mock device in
 the working directory. It prints each change of the laser. `BENCH` in the environment is JSON, of
-attributes to give the bench.
+attributes to give the bench. With `hangs`, the second read never ends.
 """
 
 import json
 import os
 import struct
 import sys
+import threading
 import time
 from array import array
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -197,4 +199,14 @@ if __name__ == "__main__":
 
     bench = WasatchBench(pytest.MonkeyPatch(), lambda change: print(change, flush=True))
     vars(bench).update(json.loads(os.environ.get("BENCH", "{}")))
+
+    def hang():
+        """As in a C library, which no exception leaves."""
+        while bench.lit:
+            with suppress(KeyboardInterrupt):
+                print("reading", flush=True)
+                threading.Event().wait()
+
+    if vars(bench).get("hangs"):
+        bench.in_mid_frame = hang
     main()

@@ -16,6 +16,8 @@ from tests.support.datasets import ROOT
 HOME = ROOT / ".venv-wine"
 # Later ones use parts of the C library that Wine 8 lacks. pip omits what only Windows needs.
 _FOR_WINE = ["numpy==2.0.2", "pydantic==2.7.0", "colorama", "matplotlib"]
+# For tests/support/emulators.py. The last two need nothing more for the mock device.
+_FOR_THE_LASER = ["pytest"], ["--no-deps", "wasatch", "pyusb"]
 
 
 def _pip(*arguments):
@@ -31,6 +33,8 @@ def _install(python):
     needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     target = "--platform", "win_amd64", "--python-version", "3.11", "--only-binary", ":all:"
     _pip("install", "--no-compile", *target, "--target", unpacked / "site", *needs, *_FOR_WINE)
+    for more in _FOR_THE_LASER:
+        _pip("install", "--no-compile", *target, "--target", unpacked / "site", *more)
     (unpacked / "python311._pth").write_text("Lib\nDLLs\n.\nsite\n..\\..\n")
     unpacked.rename(python.parent)
 
@@ -45,4 +49,7 @@ def windows():
     os.environ.update(WINEPREFIX=str(HOME / "prefix"), WINEDEBUG="-all")
     os.environ["WINEDLLOVERRIDES"] = "mscoree=;mshtml="  # or it would offer to download them
     subprocess.run(["wineboot", "--init"], check=True, capture_output=True)
+    # Windows without a display, for a window to be made in.
+    drivers = r"HKCU\Software\Wine\Drivers", "/v", "Graphics", "/d", "null", "/f"
+    subprocess.run(["wine", "reg", "add", *drivers], check=True, capture_output=True)
     return ["env", f"NUMBA_CACHE_DIR={HOME / 'cache'}", "wine", str(python), "-m", "ramand"]
