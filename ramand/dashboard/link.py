@@ -14,6 +14,7 @@ from ramand.protocol.events import Block, Scan
 from ramand.protocol.feed import Start
 from ramand.protocol.published import block_from
 from ramand.protocol.wire import Body
+from ramand.spectra.linearity import linearity_in
 from ramand.transport.client import Client
 
 # Results often come a frame at a time, and no screen could show them so.
@@ -46,7 +47,8 @@ class Link:
     def frames(self, run: int, first: int) -> Iterator[Block]:
         scan = None
         while bodies := self._ask("frames", run=run, first=first)["blocks"]:
-            scan = scan or Scan(Start("", saturation=bodies[0]["saturation"]), run)
+            start = Start("", saturation=bodies[0]["saturation"], linearity=linearity_in(bodies[0]))
+            scan = scan or Scan(start, run)
             yield from (block_from(body, scan) for body in bodies)
             first = bodies[-1]["seq"][-1] + 1
 

@@ -12,9 +12,11 @@ from ramand.base.errors import InputError
 from ramand.base.flags import Flag
 from ramand.detector.kernels.correct import correct
 from ramand.detector.kernels.noise import Noise
+from ramand.detector.linearising import Linearising, dark_pixels_of
 from ramand.spectra.axis import descends
 from ramand.spectra.exposure import Readouts
-from ramand.spectra.types import Spectra, as_readings
+from ramand.spectra.linearity import Linearity
+from ramand.spectra.types import Spectra, as_readings, linearity_of
 
 # Exposures are reported with jitter; this much changes no dark.
 _SAME_EXPOSURE = 0.01
@@ -95,6 +97,8 @@ class Detector:
     saturation: float | None = None
     bad_pixels: tuple[int, ...] = ()
     axis: TrueAxis | None = None
+    linearity: Linearity = field(default_factory=Linearity)
+    """The config's, which wins over what comes with the counts."""
 
     def true_axis(self, carried: Floats) -> Floats:
         """The axis of this detector's spectra, given the one that they came with."""
@@ -104,6 +108,18 @@ class Detector:
         """What is left to correct in spectra whose dark, and so bias, has been subtracted."""
         return replace(self, bias=PixelMap(), glows=())
 
+    def without_light(self, axis: Floats) -> tuple[Floats, Floats, Floats]:
+        """What a masked pixel should read: its bias, its steady glow, and its glow a second."""
+        bias, (steady, per_s) = self.bias.along(axis).copy(), np.zeros((2, len(axis)))
+        bias[list(self.bad_pixels)] = np.nan
+        # A background that is given as a number does not reach it.
+        for glow in (g for g in self.glows if g.counts.axis is not None or not g.is_light):
+            if glow.scalable:
+                per_s += np.nan_to_num(glow.counts.along(axis)) / glow.exposure_s
+            else:
+                steady += np.nan_to_num(glow.counts.along(axis))
+        return bias, steady, per_s
+
     def usable(self, axis: Floats) -> Mask:
         """The pixels that are neither listed as bad nor missing from a calibration."""
         if any(pixel >= len(axis) for pixel in self.bad_pixels):
@@ -111,6 +127,7 @@ class Detector:
                 f"bad_pixels lists pixel {max(self.bad_pixels)}, but the spectra have "
                 f"{len(axis)} pixels. Count them from 0."
             )
+        dark_pixels_of(self.linearity, len(axis))
         maps = [self.bias, self.flat, *(glow.counts for glow in self.glows)]
         usable: Mask = np.isfinite(sum(each.along(axis) for each in maps))
         usable[list(self.bad_pixels)] = False
@@ -131,7 +148,15 @@ class Frames:
 class Correction:
     """A detector laid out for one axis. Its window spans the pixels in `wanted`."""
 
-    def __init__(self, detector: Detector, axis: Floats, wanted: Mask | None = None) -> None:
+    def __init__(
+        self,
+        detector: Detector,
+        axis: Floats,
+        wanted: Mask | None = None,
+        keeps_level: bool = False,
+    ) -> None:
+        """`keeps_level` is for darks, which must also serve counts with no dark pixels stated: the
+        dark pixels stay, and bring the frames to their mean level instead of to zero."""
         usable = detector.usable(axis)
         if wanted is None:
             self.window = slice(0, len(axis))
@@ -148,7 +173,10 @@ class Correction:
         self._inverse_flat = inverse_flat
         self._offset = (detector.bias.along(axis) + steady)[self.window]
         self._offset_per_s = per_s[self.window]
-        self._saturation = detector.saturation
+        self._saturation, self._linearity = detector.saturation, detector.linearity
+        self._linearising = Linearising(
+            *detector.without_light(axis), self.window, inverse_flat, keeps_level
+        )
         self._only_at_s = [glow.exposure_s for glow in detector.glows if not glow.scalable]
 
         # Shot noise is of the electrons that were there before anything was subtracted or divided.
@@ -164,7 +192,9 @@ class Correction:
         singles[:] = np.array(terms) / gain
         self.noise = Noise(detector.gain_e_per_count is not None, shot, floor, floor_per_s)
 
-    def apply(self, counts: Counts, exposure_s: Floats, summed: int = 1) -> Frames:
+    def apply(
+        self, counts: Counts, exposure_s: Floats, summed: int = 1, stated: Linearity | None = None
+    ) -> Frames:
         """Correct raw `counts` (n, pixels), each the sum of so many readouts in `exposure_s`."""
         saturation = float(np.iinfo(counts.dtype).max) if counts.dtype.kind in "ui" else np.inf
         if self._saturation is not None:
@@ -178,40 +208,51 @@ class Correction:
         raw.flags.writeable = False
         signal = passing_rows(len(raw), len(self._offset))
         flags = np.empty(len(raw), np.uint32)
+        linearity = self._linearity.over(stated)
         correct(
             raw,
             self.window.start,
             exposure_s,
             offset,
             self._offset_per_s,
-            self._inverse_flat,
+            self._linearising.inverse_flat(linearity),
             saturation,
             summed,
             signal,
             flags,
         )
+        if linearity.nonlinearity or linearity.dark_pixels:
+            self._linearising.apply(linearity, raw, exposure_s, summed, signal, flags)
         for only_at_s in self._only_at_s:
             is_other = abs(exposure_s / (summed * only_at_s) - 1) > _SAME_EXPOSURE
             flags[is_other] |= int(Flag.DARK_MISMATCH)
         return Frames(signal, exposure_s, flags, noise)
 
-    def runs(self, counts: Counts, exposure_s: Floats, readouts: Readouts | None) -> list[Frames]:
+    def runs(
+        self,
+        counts: Counts,
+        exposure_s: Floats,
+        readouts: Readouts | None,
+        stated: Linearity | None = None,
+    ) -> list[Frames]:
         """Corrected as sums, in runs that have one number of readouts."""
         if readouts is None:
-            return [self.apply(counts, exposure_s)]
+            return [self.apply(counts, exposure_s, 1, stated)]
         if (readouts.scale != 1).any():
             counts = as_readings(counts) / readouts.scale[:, None]
             exposure_s = exposure_s / readouts.scale
-        return [self.apply(counts[rows], exposure_s[rows], n) for rows, n in readouts.runs()]
+        return [
+            self.apply(counts[rows], exposure_s[rows], n, stated) for rows, n in readouts.runs()
+        ]
 
     def signal_of(self, spectra: Spectra, exposure_s: Floats) -> tuple[Floats, Flags]:
         """Corrected, and still summed, averaged or a second as the counts were."""
-        runs = self.runs(spectra.counts, exposure_s, spectra.readouts)
+        runs = self.runs(spectra.counts, exposure_s, spectra.readouts, linearity_of(spectra))
         signal = np.concatenate([each.signal for each in runs])
         if spectra.readouts is not None:
             signal *= spectra.readouts.scale[:, None]
         return signal, np.concatenate([each.flags for each in runs])
 
     def restore(self, signal: Floats, exposure_s: float) -> Floats:
-        """The raw counts of the window that `apply` would turn into `signal`."""
+        """The counts of the window, linear already, that `apply` would turn into `signal`."""
         return signal / self._inverse_flat + self._offset + exposure_s * self._offset_per_s

@@ -7,7 +7,7 @@ from ramand.base.errors import InputError
 from ramand.detector.agreement import agreeing
 from ramand.detector.correction import Correction, Detector, PixelMap
 from ramand.detector.repeats import average
-from ramand.spectra import Spectra
+from ramand.spectra.types import Spectra, linearity_of
 
 # A flat whose values are this small is a relative response already, not a frame of counts.
 _LARGEST_RESPONSE = 10.0
@@ -22,10 +22,16 @@ def require_raw(frames: Spectra) -> None:
         )
 
 
-def master_frame(frames: Spectra, known: Detector, exposure_s: float, source: str) -> PixelMap:
+def master_frame(
+    frames: Spectra, known: Detector, exposure_s: float, source: str, keeps_level: bool = True
+) -> PixelMap:
     """The mean of the raw frames that agree, without what `known` accounts for."""
-    correction = Correction(known.after_dark() if frames.corrected else known, frames.axis)
-    signal = correction.apply(frames.counts, np.full(len(frames), exposure_s)).signal
+    known, seconds = (
+        known.after_dark() if frames.corrected else known,
+        np.full(len(frames), exposure_s),
+    )
+    correction = Correction(known, frames.axis, keeps_level=keeps_level)
+    signal = correction.apply(frames.counts, seconds, 1, linearity_of(frames)).signal
     master = average(agreeing(signal, source))
     if np.isnan(master).all():
         raise InputError("every pixel is saturated or missing. Take these frames again.")
@@ -49,7 +55,9 @@ def master_flat(frames: Spectra, known: Detector, exposure_s: float, source: str
     response: Floats = average(frames.counts.astype(np.float64))
     is_raw = np.isfinite(response).any() and np.nanmedian(response) > _LARGEST_RESPONSE
     if is_raw:
-        response = np.asarray(master_frame(frames, known, exposure_s, source).values)
+        response = np.asarray(
+            master_frame(frames, known, exposure_s, source, keeps_level=False).values
+        )
     elif len(frames) > 1:
         response = average(agreeing(frames.counts.astype(np.float64), source))
     typical = np.nanmedian(response) if np.isfinite(response).any() else 0.0

@@ -16,6 +16,8 @@ from ramand.readers.options import settle
 from ramand.readers.paths import is_collection, plain_name, split_options, with_options
 from ramand.spectra import Spectra, SpectraFile
 from ramand.spectra.geometry import geometry_of
+from ramand.spectra.linearity import keys_of
+from ramand.spectra.types import linearity_of
 
 _POLL_S = 0.2
 
@@ -75,7 +77,8 @@ def _as_scan(stack: ExitStack, path: Path, exposure_s: float | None) -> Acquisit
         file = stack.enter_context(open_spectra(path))
         geometry = geometry_of(file)
         spectra = _read(file, path, exposure_s)
-        return Acquisition(plain_name(path).stem, spectra, frames=file.count, geometry=geometry)
+        name, stated = plain_name(path).stem, keys_of(linearity_of(file))
+        return Acquisition(name, spectra, frames=file.count, geometry=geometry, **stated)
     return None
 
 
@@ -87,6 +90,12 @@ def _read(file: SpectraFile, path: Path, exposure_s: float | None) -> Iterator[S
 def _joined(paths: Iterator[Path], exposure_s: float | None) -> Iterator[Spectra]:
     for path in paths:
         with _or_reported(path), open_spectra(path) as file:
+            if file.linearity is not None:
+                log.warning(
+                    "%s states %s, which --scan drops. Give [detector] the same.",
+                    path,
+                    file.linearity,
+                )
             yield from file.blocks(exposure_s=exposure_s)
 
 

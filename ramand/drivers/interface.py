@@ -1,6 +1,6 @@
 """What a driver is: a generator function that yields an `Acquisition` for each scan."""
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -24,6 +24,9 @@ class Acquisition:
     geometry: dict[str, Any] | None = None
     saturation: float | None = None
     """In raw counts."""
+    nonlinearity: Sequence[float] = ()
+    """This and `dark_pixels` are as in `[detector]`. The counts are sent without the correction."""
+    dark_pixels: Sequence[int] = ()
 
 
 Acquisitions = Generator[Acquisition, None, None]

@@ -1,5 +1,6 @@
 """Ocean Optics spectrometers, through python-seabreeze."""
 
+import logging
 from contextlib import ExitStack
 from functools import partial
 from typing import Annotated, Any
@@ -7,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ramand.base.arrays import Counts
+from ramand.base.errors import InputError
 from ramand.base.extras import require_extra
 from ramand.drivers.interface import Acquisitions
 from ramand.drivers.spectrometer import (
@@ -19,6 +21,7 @@ from ramand.drivers.spectrometer import (
     run_spectrometer,
     vendor_call,
 )
+from ramand.spectra.linearity import Linearity, as_coefficients, linearity_in
 
 _REMEDY = "Plug it in and close other programs that use it; run seabreeze_os_setup once."
 # seabreeze's default backend lacks these, and every model under Ocean's newer vendor number.
@@ -27,6 +30,8 @@ _PYTHON_ONLY, _NEWER_VENDOR = ("HDX", "USB650", "ADC1000-USB"), 0x0999
 _STEP_US = {"ST": 10} | dict.fromkeys(
     ("USB2000", "HR2000", "USB650", "QE65000", "NIRQUEST256", "NIRQUEST512", "ADC1000-USB"), 1000
 )
+
+log = logging.getLogger(__name__)
 
 
 def seabreeze(
@@ -89,6 +94,24 @@ def _why_not_free(usb_device: Any) -> str | None:
     return None
 
 
+def _linearity(device: Any, pixels: int) -> Linearity | None:
+    # Flattened, since the Python backend wraps some models' list in another.
+    dark = np.ravel(device.f.spectrometer.get_electric_dark_pixel_indices())
+    keys: dict[str, Any] = {"dark_pixels": dark[dark < pixels]}
+    if (feature := getattr(device.f, "nonlinearity_coefficients", None)) is not None:
+        try:
+            with vendor_call():
+                coefficients = as_coefficients(feature.get_nonlinearity_coefficients())
+        except (ConnectionError, InputError):  # a Spark fails, and some were never calibrated
+            log.warning(
+                "%s holds no usable nonlinearity. If you know it, give [detector] nonlinearity.",
+                device.serial_number,
+            )
+        else:
+            keys["nonlinearity"] = coefficients
+    return linearity_in(keys)
+
+
 class _Ocean:
     def __init__(self, serial: str | None, laser_nm: float) -> None:
         try:
@@ -105,6 +128,7 @@ class _Ocean:
             self.serial = device.serial_number
             self.axis = raman_axis(self._detector.get_wavelengths(), laser_nm)
             self.saturation = float(self._detector.get_maximum_intensity())
+            self.linearity = _linearity(device, len(self.axis))
             shortest_us, longest_us = self._detector.get_integration_time_micros_limits()
             self.exposure_limits_s = shortest_us / 1e6, longest_us / 1e6
             self._step_us, self._longest_us = (
@@ -124,7 +148,7 @@ class _Ocean:
         return exposure_us / 1e6
 
     def read(self) -> Counts:
-        # Without seabreeze's corrections: the noise model needs raw counts.
+        # Without seabreeze's corrections: saturation and noise are judged on raw counts.
         with vendor_call():
             return np.asarray(self._detector.get_intensities())
 

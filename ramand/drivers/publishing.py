@@ -17,6 +17,7 @@ from ramand.protocol.events import Block, Scan
 from ramand.protocol.feed import MAX_NAME_CHARACTERS, Start
 from ramand.spectra import Spectra
 from ramand.spectra.axis import as_axis
+from ramand.spectra.linearity import linearity_in
 
 Item = TypeVar("Item")
 
@@ -59,6 +60,7 @@ def _send(
         geometry=acquisition.geometry,
         frames=None if frames is None else int(frames),
         saturation=None if saturation is None else float(saturation),
+        linearity=linearity_in(vars(acquisition)),
     )
     blocks = _blocks(start, parts)
     # The axis comes with the first spectra.

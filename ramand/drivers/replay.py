@@ -8,6 +8,7 @@ from ramand.drivers.interface import Acquisition, Acquisitions
 from ramand.protocol.events import Block, as_spectra
 from ramand.protocol.feed import Start
 from ramand.spectra import Spectra
+from ramand.spectra.linearity import keys_of
 
 
 def replayed(start: Start, blocks: Iterable[Block]) -> Acquisitions:
@@ -18,6 +19,7 @@ def replayed(start: Start, blocks: Iterable[Block]) -> Acquisitions:
         frames=start.frames,
         geometry=start.geometry,
         saturation=start.saturation,
+        **keys_of(start.linearity),
     )
 
 

@@ -18,6 +18,7 @@ from ramand.drivers.interface import Acquisition, Acquisitions
 from ramand.drivers.stopping import first_on_stopping, heed_signals, never_suspended, signals_held
 from ramand.spectra import Spectra
 from ramand.spectra.axis import is_laser_nm, is_monotonic
+from ramand.spectra.linearity import Linearity, keys_of
 
 ExposureOption = Annotated[float, "Exposure of each frame."]
 SerialOption = Annotated[str | None, "Which spectrometer.  [default: the first found]"]
@@ -42,6 +43,7 @@ class Spectrometer(Protocol):
     serial: str
     axis: Floats
     saturation: float
+    linearity: Linearity | None
     exposure_limits_s: tuple[float, float]
 
     def set_exposure(self, exposure_s: float) -> float:
@@ -114,7 +116,11 @@ def _scans(connect: Callable[[str | None], Spectrometer], run: "_Run", remedy: s
                 serial, is_first = device.serial, False
                 run.require_fit(device)
                 name = f"{serial}-{time.strftime('%Y%m%d-%H%M%S')}"
-                yield Acquisition(name, run.spectra(device), saturation=device.saturation)
+                if stated := keys_of(device.linearity):
+                    log.info(
+                        "%s states %s, which the analysis corrects for.", serial, device.linearity
+                    )
+                yield Acquisition(name, run.spectra(device), saturation=device.saturation, **stated)
         if run.remaining:
             time.sleep(_RETRY_S)
 

@@ -22,6 +22,7 @@ from ramand.drivers.spectrometer import (
 )
 from ramand.drivers.wasatch_laser import Laser, require_link
 from ramand.drivers.wasatch_pixels import Pixels
+from ramand.spectra.linearity import Linearity
 
 _VENDOR, _PRODUCTS = 0x24AA, (0x1000, 0x2000, 0x4000)
 # Before it, `get_spectrum` answers with another type.
@@ -100,6 +101,9 @@ def _connect(serial: str | None, laser_nm: float | None, percent: int | None) ->
 
 
 class _Wasatch:
+    # The EEPROM lists no dark pixels, and its linearity_coeffs were of a photodiode.
+    linearity: Linearity | None = None
+
     def __init__(self, device: Any, laser_nm: float | None, percent: int | None) -> None:
         """`percent` is the laser's power, or None if it is not to fire."""
         self._device, self._percent = device, percent

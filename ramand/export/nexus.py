@@ -18,6 +18,7 @@ from ramand.export.maps import Maps
 from ramand.export.results import ScanResults
 from ramand.pipeline.result import COMPONENTS, STATISTICS
 from ramand.recording.reader import Recording
+from ramand.spectra.linearity import keys_of
 
 if TYPE_CHECKING:
     from h5py import Dataset, Group
@@ -111,6 +112,9 @@ def _write_frames(instrument: "Group", recording: Recording, units: dict[str, st
         key: _detector(instrument, f"detector_{n}" if n > 1 else "detector", stack, units)
         for n, (key, stack) in enumerate(stacks_of(recording).items(), 1)
     }
+    for fields in detectors.values():
+        for name, stated in keys_of(recording.start.linearity).items():
+            _field(fields["counts"].parent, name, None, data=stated)
     written: Counter[Hashable] = Counter()
     for block in recording.frames():
         key = stack_key(block)

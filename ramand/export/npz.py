@@ -16,6 +16,7 @@ from ramand.base.atomic import replacing
 from ramand.base.errors import InputError
 from ramand.export.frames import Stack, column, stacks_of
 from ramand.recording.reader import Recording
+from ramand.spectra.linearity import keys_of
 
 
 def write_npz(path: Path, recording: Recording) -> None:
@@ -36,6 +37,9 @@ def write_npz(path: Path, recording: Recording) -> None:
                     spool.write(column(block, key).astype(dtypes[key]).tobytes())
         with _array(archive, "wavenumber", stack.axis.dtype, stack.pixels) as stream:
             stream.write(stack.axis.tobytes())
+        for key, values in keys_of(recording.start.linearity).items():
+            with _array(archive, key, (array := np.array(values)).dtype, len(array)) as stream:
+                stream.write(array.tobytes())
         for key, spool in spools.items():
             spool.seek(0)
             with _array(archive, key, dtypes[key], stack.count) as stream:

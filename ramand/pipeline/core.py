@@ -160,10 +160,11 @@ class Pipeline:
         at_once: int | None = None,
     ) -> tuple[Layout, int, Iterator[Frames]]:
         """There is a part even for no spectra."""
-        readouts = None
+        readouts = linearity = None
         if isinstance(counts, Spectra | Raw):
             if isinstance(counts, Spectra) and counts.corrected:
                 self._setup.refuse_second_subtraction()
+            linearity = (Raw.of(counts) if isinstance(counts, Spectra) else counts).linearity
             exposure_s = counts.exposure_s if exposure_s is None else exposure_s
             axis, readouts = counts.axis if axis is None else axis, counts.readouts
             counts = counts.counts
@@ -184,7 +185,7 @@ class Pipeline:
                 frames
                 for rows in parts
                 for frames in layout.correction.runs(
-                    raw[rows], exposures[rows], readouts and readouts[rows]
+                    raw[rows], exposures[rows], readouts and readouts[rows], linearity
                 )
             ),
         )

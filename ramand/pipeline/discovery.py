@@ -107,7 +107,8 @@ def corrected(setup: Setup, raw: Raw) -> Spectra:
     if exposure_s is None:
         exposure_s = np.full(len(counts), setup.exposure_s or 1.0)
     correction = Correction(setup.detector, axis, setup.fitted(axis))
-    signal, flags = correction.signal_of(Spectra(counts, axis, readouts=raw.readouts), exposure_s)
+    spectra = Spectra(counts, axis, readouts=raw.readouts, linearity=raw.linearity)
+    signal, flags = correction.signal_of(spectra, exposure_s)
     usual_s, rows = float(np.median(exposure_s)), flags & Flag.NO_DATA == 0
     if not rows.any():
         raise InputError("every spectrum is blank or saturated.")

@@ -189,6 +189,7 @@ class Block:
             None if self.exposure_s[0] is None else np.array(self.exposure_s),
             self.axis,
             None if summed == 1 else Readouts.summing(summed, len(self)),
+            self.scan.start.linearity,
         )
 
     def continues(self, other: "Block") -> bool:
@@ -272,6 +273,7 @@ def as_spectra(blocks: Sequence[Block], axis: Floats) -> Spectra:
         readouts=Readouts.joined(
             (Readouts.summing(block.accumulations, len(block)), len(block)) for block in blocks
         ),
+        linearity=blocks[0].scan.start.linearity,
     )
 
 

@@ -13,6 +13,7 @@ from ramand.base.errors import InputError
 from ramand.protocol.wire import Body, MalformedError, Parts, describe, pack, unpack
 from ramand.spectra.axis import as_axis
 from ramand.spectra.exposure import MAX_ACCUMULATIONS
+from ramand.spectra.linearity import Linearity, keys_of, linearity_in
 
 DTYPES = {
     name: np.dtype(name).newbyteorder("<")
@@ -36,6 +37,7 @@ class Start(NamedTuple):
     geometry: Body | None = None
     frames: int | None = None
     saturation: float | None = None
+    linearity: Linearity | None = None
 
 
 class Frame(NamedTuple):
@@ -141,6 +143,7 @@ def encode(message: Start | Frame | End) -> Parts:
     body = {key: value for key, value in message._asdict().items() if value is not None}
     if isinstance(message, Start) and message.axis is not None:
         body["axis"] = message.axis.tolist()
+    body |= keys_of(body.pop("linearity", None))
     if isinstance(message, Frame):
         body["exposure_s"] = message.exposure_s
         if message.accumulations == 1:
@@ -195,7 +198,11 @@ def start_of(body: Body) -> Start:
         )
     frames = None if body.get("frames") is None else _count(body, "frames")
     saturation = None if body.get("saturation") is None else _number(body, "saturation")
-    return Start(_scan(body), axis, geometry, frames, saturation)
+    try:
+        linearity = linearity_in(body)
+    except InputError as error:
+        raise MalformedError(str(error)) from None
+    return Start(_scan(body), axis, geometry, frames, saturation, linearity)
 
 
 def _is_plain(geometry: Body) -> bool:

@@ -13,6 +13,7 @@ from ramand.protocol.events import Block, Gap, Scan
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body, Parts, pack
 from ramand.spectra import Spectra
+from ramand.spectra.linearity import keys_of
 
 _LONG = 100
 _OF_A_BLOCK = ("seq", "time", "exposure_s", "x", "y", "z", "accumulations")
@@ -88,6 +89,7 @@ def block_body(block: Block) -> Body:
     counts, axis = block.counts, None if block.axis is None else block.axis.tolist()
     array = {"dtype": counts.dtype.name, "shape": counts.shape, "data": counts.tobytes()}
     about = {"axis": axis, "saturation": block.scan.start.saturation}
+    about |= keys_of(block.scan.start.linearity)
     return {key: getattr(block, key) for key in _OF_A_BLOCK} | array | about
 
 
@@ -111,6 +113,7 @@ def scan_body(scan: Scan) -> Body:
         "stored": scan.stored,
         "retaken": scan.retaken,
         "unjudged": scan.unjudged,
+        **keys_of(scan.start.linearity),
     }
 
 

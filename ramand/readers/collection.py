@@ -92,6 +92,10 @@ def _require_alike(first_path: Path, first: SpectraFile, path: Path, file: Spect
         raise InputError(
             f"of {first_path.name} and {path.name}, only one has its dark subtracted. {remedy}"
         )
+    if file.linearity != first.linearity:
+        raise InputError(
+            f"{first_path.name} and {path.name} differ in nonlinearity or dark pixels. {remedy}"
+        )
     if (file.exposure_s is None) != (first.exposure_s is None):
         raise InputError(
             f"of {first_path.name} and {path.name}, only one states its exposure. {remedy}"

@@ -14,6 +14,7 @@ from ramand.readers.options import Options, choose
 from ramand.readers.vendors.damage import reporting_damage
 from ramand.spectra.axis import require_length
 from ramand.spectra.exposure import exposures, summed_as_stated
+from ramand.spectra.linearity import KEYS, linearity_in
 from ramand.spectra.types import SpectraFile, in_blocks
 
 
@@ -68,4 +69,5 @@ def _describe(instrument: Any, options: Options) -> SpectraFile:
         time=time,
         readouts=summed_as_stated(accumulations),
         is_picked=len(names) > 1,
+        linearity=linearity_in({key: detector[key] for key in KEYS if key in detector}),
     )

@@ -17,6 +17,7 @@ from ramand.base.atomic import replacing
 from ramand.base.errors import InputError
 from ramand.base.system import cache_folder
 from ramand.spectra.exposure import Readouts
+from ramand.spectra.linearity import keys_of, linearity_in
 from ramand.spectra.types import Spectra
 
 
@@ -72,13 +73,14 @@ def _packed(entry: Entry) -> tuple[Any, ...]:
     ]
     exposure_s = None if spectra.exposure_s is None else spectra.exposure_s.tolist()
     counts = spectra.counts.dtype.str, spectra.counts.tobytes()
-    return entry.notes, (*counts, spectra.axis.tobytes(), exposure_s, readouts, spectra.corrected)
+    stated = readouts, spectra.corrected, keys_of(spectra.linearity)
+    return entry.notes, (*counts, spectra.axis.tobytes(), exposure_s, *stated)
 
 
 def _unpacked(notes: list[str], packed: list[Any] | None, axes: dict[bytes, Counts]) -> Entry:
     if packed is None:
         return Entry(None, tuple(notes))
-    dtype, counts, shifts, exposure_s, readouts, corrected = packed
+    dtype, counts, shifts, exposure_s, readouts, corrected, linearity = packed
     axis = axes.setdefault(shifts, np.frombuffer(shifts))
     spectra = Spectra(
         np.frombuffer(counts, dtype).reshape(-1, len(axis)),
@@ -86,5 +88,6 @@ def _unpacked(notes: list[str], packed: list[Any] | None, axes: dict[bytes, Coun
         exposure_s=exposure_s and np.array(exposure_s),
         corrected=corrected,
         readouts=readouts and Readouts(*np.array(readouts)),
+        linearity=linearity_in(linearity),
     )
     return Entry(spectra, tuple(notes))

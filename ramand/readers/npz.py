@@ -22,6 +22,7 @@ from ramand.readers.limits import require_modest_expansion
 from ramand.readers.options import Options
 from ramand.spectra.axis import as_axis, require_length
 from ramand.spectra.exposure import summed_as_stated
+from ramand.spectra.linearity import KEYS, linearity_in
 from ramand.spectra.stitching import could_be_axis
 from ramand.spectra.types import SpectraFile, in_blocks
 
@@ -100,6 +101,7 @@ def _describe(archive: zipfile.ZipFile, options: Options) -> SpectraFile:
         laser_nm=float(laser_nm[0]) if laser_nm is not None and is_one_laser else None,
         corrected="corrected" in keys and _load(archive, "corrected").ravel().tolist() == [True],
         format="NumPy archive",
+        linearity=linearity_in({key: _load(archive, key) for key in KEYS if key in keys}),
     )
     return binned(file, height, options) if height else file
 

@@ -20,6 +20,7 @@ from ramand.recording.rows import block_of, labels_from, results_of
 from ramand.recording.summary import Summary
 from ramand.recording.tables import Tables
 from ramand.spectra.geometry import describe_positions, grid_of, why_no_map
+from ramand.spectra.linearity import linearity_in
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +64,8 @@ class Recording:
     def start(self) -> Start:
         first, about = next(self.usable("frames"), None), self.description
         axis = None if first is None else self._axes[first[2]]
-        return Start(about["scan"], axis, about["geometry"], about["frames"], about["saturation"])
+        stated = about["geometry"], about["frames"], about["saturation"], linearity_in(about)
+        return Start(about["scan"], axis, *stated)
 
     def map_geometry(self) -> Body | None:
         """The stated one, else the raster that the raw frames lie on: shedding leaves no holes."""

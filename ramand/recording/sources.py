@@ -16,6 +16,8 @@ from ramand.readers.notes import noted_together, say
 from ramand.readers.paths import plain_name
 from ramand.recording.opening import fail_if_partial, is_recording, open_recording
 from ramand.spectra.geometry import geometry_of, why_no_map
+from ramand.spectra.linearity import KEYS
+from ramand.spectra.types import linearity_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +46,10 @@ def open_source(
     A recording that is not whole is an error once the block has used what there is, unless only a
     sample of it was wanted.
     """
+    detector = detector or DetectorTable()
     if is_recording(path):
         with open_recording(path) as recording:
+            _say_stated(path, recording.start, detector)
             blocks = recording.frames()
             if exposure_s is not None:
                 blocks = (replace(each, exposure_s=[exposure_s] * len(each)) for each in blocks)
@@ -54,19 +58,29 @@ def open_source(
         if not is_sample:
             fail_if_partial(path, recording)
         return
-    detector = detector or DetectorTable()
     with open_spectra(path, **reading_options(detector)) as file:
         if file.corrected:
             with concerning(path):
                 refuse_second_subtraction(detector)
         if (geometry := geometry_of(file)) is None and (note := why_no_map(file.x, file.y)):
             say(path, [note])
-        start = Start(plain_name(path).stem, file.axis, geometry, file.count)
+        start = Start(
+            plain_name(path).stem, file.axis, geometry, file.count, None, linearity_of(file)
+        )
+        _say_stated(path, start, detector)
         blocks = blocks_of(start, file.blocks(exposure_s=exposure_s))
         is_stated = exposure_s is not None or file.exposure_s is not None
         yield Source(
             path, start, file.count, blocks, is_stated, lambda: geometry, file.corrected, file.names
         )
+
+
+def _say_stated(path: Path, start: Start, detector: DetectorTable) -> None:
+    if (stated := start.linearity) is None:
+        return
+    used = replace(stated, **{key: None for key in KEYS if getattr(detector, key) is not None})
+    if str(used):
+        say(path, [f"the detector states {used}, which the analysis corrects for"])
 
 
 def blocks_again(

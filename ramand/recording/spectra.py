@@ -66,5 +66,6 @@ def open_any(path: Path) -> Iterator[SpectraFile]:
 
         about = as_spectra([replace(b, counts=b.counts[:, :0].copy()) for b in blocks()], axis[:0])
         stated = {key: getattr(about, key) for key in ("x", "y", "z", "time", "exposure_s")}
+        stated["linearity"] = about.linearity
         unit = "pixel" if is_bare else "cm-1"
         yield SpectraFile(len(about), axis, read, axis_unit=unit, format="recording", **stated)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ramand.base.arrays import Counts, Floats, Indices, Mask
 from ramand.spectra.exposure import Combination, Readouts, account
+from ramand.spectra.linearity import CORRECTED, Linearity
 
 _VALUES_AT_ONCE = 1 << 19
 
@@ -35,6 +36,8 @@ class Spectra:
     """(n,) seconds: since 1970 if the file tells the date, else since the series began."""
     readouts: Readouts | None = None
     """How several readouts were combined in each spectrum. None is one readout, as it was read."""
+    linearity: Linearity | None = None
+    """The nonlinearity and the dark pixels that the detector states. The counts are raw."""
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -47,10 +50,12 @@ class Raw(NamedTuple):
     exposure_s: Floats | None
     axis: Floats | None
     readouts: Readouts | None = None
+    linearity: Linearity | None = None
 
     @classmethod
     def of(cls, spectra: Spectra) -> "Raw":
-        return cls(spectra.counts, spectra.exposure_s, spectra.axis, spectra.readouts)
+        linearity = linearity_of(spectra)
+        return cls(spectra.counts, spectra.exposure_s, spectra.axis, spectra.readouts, linearity)
 
     @classmethod
     def joined(cls, parts: Sequence["Raw"]) -> "Raw":
@@ -60,6 +65,7 @@ class Raw(NamedTuple):
             joined_if_stated([part.exposure_s for part in parts]),
             parts[0].axis,
             Readouts.joined((part.readouts, len(part.counts)) for part in parts),
+            parts[0].linearity,
         )
 
     def row(self, row: int) -> "Raw":
@@ -68,7 +74,8 @@ class Raw(NamedTuple):
     def rows(self, rows: Indices) -> "Raw":
         """A copy."""
         exposure_s = None if self.exposure_s is None else self.exposure_s[rows]
-        return Raw(self.counts[rows], exposure_s, self.axis, self.readouts and self.readouts[rows])
+        readouts = self.readouts and self.readouts[rows]
+        return Raw(self.counts[rows], exposure_s, self.axis, readouts, self.linearity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +105,7 @@ class SpectraFile:
     readouts: Readouts | None = None
     is_picked: bool = False
     """Whether its reader has used the option `column`."""
+    linearity: Linearity | None = None
 
     def exposed(
         self,
@@ -134,7 +142,13 @@ class SpectraFile:
                 z,
                 time,
                 self.readouts and self.readouts[rows],
+                self.linearity,
             )
+
+
+def linearity_of(spectra: Spectra | SpectraFile) -> Linearity | None:
+    """Whatever took their dark off is taken to have made them linear."""
+    return CORRECTED if spectra.corrected else spectra.linearity
 
 
 def picked(spectra: Spectra, rows: slice | Indices | Mask) -> Spectra:

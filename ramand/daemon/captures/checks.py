@@ -14,6 +14,7 @@ from ramand.detector.repeats import average, without_rays
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline
 from ramand.pipeline.insight import decompose
+from ramand.spectra.linearity import CORRECTED
 from ramand.spectra.types import Raw, Spectra, per_readout, picked
 
 # Tissue differs from place to place, and only a flash or a lifted probe is an accident.
@@ -44,7 +45,7 @@ def vetted(kind: Kind, frames: Spectra, setup: Setup, force: bool) -> tuple[Spec
     exposure_s = np.asarray(single.exposure_s)
     if kind != "learn" and not np.allclose(exposure_s, exposure_s[0], rtol=1e-2, atol=0):
         raise InputError("the exposure changed during the capture. Take it again at one.")
-    signal = Correction(setup.detector, frames.axis).apply(single.counts, exposure_s).signal
+    signal = Correction(setup.detector, frames.axis).signal_of(single, exposure_s)[0]
     unlike = find_unlike(
         signal / exposure_s[:, None], _PATIENCE_WITH_SAMPLES if kind == "learn" else 1.0
     )
@@ -62,8 +63,8 @@ def _fault(kind: Kind, frames: Spectra, exposure_s: Floats, unlike: Unlike, setu
     detector = setup.detector
     if kind != "background":
         detector = replace(detector, glows=tuple(g for g in detector.glows if not g.is_light))
-    kept, correction = ~unlike.frames, Correction(detector, frames.axis)
-    signal = correction.apply(frames.counts[kept], exposure_s[kept]).signal
+    kept, correction = ~unlike.frames, Correction(detector, frames.axis, keeps_level=True)
+    signal = correction.signal_of(picked(frames, kept), exposure_s[kept])[0]
     mean, seconds = average(without_rays(signal)), float(exposure_s[kept].mean())
     if np.isnan(signal[:, detector.usable(frames.axis)]).mean() > _MOST_SATURATED:
         return "light saturates the frames"
@@ -101,7 +102,7 @@ def _sample_in(raw: Floats, seconds: float, axis: Floats, setup: Setup) -> str:
     changes["closure"] = False
     setup = setup.fit_alone()
     pipeline = Pipeline(replace(setup, analysis=setup.analysis.model_copy(update=changes)))
-    spectrum = Raw(raw[None], np.array([seconds]), axis)
+    spectrum = Raw(raw[None], np.array([seconds]), axis, linearity=CORRECTED)
     result = pipeline.process(spectrum)
     if setup.regression is not None:
         is_strange = result.flags[0] & (Flag.UNLIKE_TRAINING | Flag.NO_DATA)

@@ -69,7 +69,13 @@ class FrameCollector:
             ended.cancel()
         raw = Raw.joined([block.raw for block in self._blocks])
         axis = axis_for(raw.counts.shape[1], raw.axis)
-        frames = Spectra(raw.counts, axis, exposure_s=raw.exposure_s, readouts=raw.readouts)
+        frames = Spectra(
+            raw.counts,
+            axis,
+            exposure_s=raw.exposure_s,
+            readouts=raw.readouts,
+            linearity=raw.linearity,
+        )
         return picked(frames, slice(self._count))
 
     def _fail(self, cause: str) -> None:

@@ -16,7 +16,8 @@ from ramand.pipeline.config import Config
 from ramand.pipeline.config.detector import DetectorTable
 from ramand.pipeline.config.schema import ComponentTable
 from ramand.readers.paths import files_named, is_collection, plain_name, split_options, with_options
-from ramand.spectra.types import Spectra, as_sums
+from ramand.spectra.linearity import keys_of
+from ramand.spectra.types import Spectra, as_sums, linearity_of
 
 
 def fingerprint(config: Config, kind: Kind, component: str) -> str:
@@ -39,7 +40,9 @@ def save_frames(path: Path, frames: Spectra) -> None:
     frames = as_sums(frames)
     keys: dict[str, Any] = {"exposure_s": frames.exposure_s, "name": frames.names}
     keys |= {"corrected": frames.corrected or None}
-    keys |= {"accumulations": frames.readouts and frames.readouts.count}
+    keys |= {"accumulations": frames.readouts and frames.readouts.count} | keys_of(
+        linearity_of(frames)
+    )
     stated = {key: value for key, value in keys.items() if value is not None}
     np.savez(path, counts=frames.counts, wavenumber=frames.axis, **stated)
 

@@ -15,6 +15,7 @@ from ramand.pipeline.config.detector import DetectorTable
 from ramand.readers import read_spectra
 from ramand.spectra import Spectra
 from ramand.spectra.binning import rows_in
+from ramand.spectra.linearity import CORRECTED
 from ramand.spectra.types import per_readout
 
 
@@ -44,6 +45,7 @@ def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
         saturation=table.saturation,
         bad_pixels=tuple(table.bad_pixels),
         axis=_true_axis(table),
+        linearity=table.linearity,
     )
     # A dark current was measured above a bias, and is of no use without one.
     bias = table.dark if table.bias is None and is_stored(table.dark) else table.bias
@@ -114,7 +116,8 @@ def _bias(source: float | Path, usual_s: float, table: DetectorTable, known: Det
         return _stored_map(source, "dark", "bias_counts", known)
     frames = _frames(source, table, known)
     require_raw(frames)
-    return master_frame(frames, known, usual_s, str(source))
+    # They hold no signal to make linear.
+    return master_frame(replace(frames, linearity=CORRECTED), known, usual_s, str(source))
 
 
 def _flat(source: float | Path, usual_s: float, table: DetectorTable, known: Detector) -> PixelMap:

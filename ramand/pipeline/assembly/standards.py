@@ -14,6 +14,7 @@ from ramand.pipeline.config.labels import Labels, read_labels
 from ramand.pipeline.config.schema import StandardsTable
 from ramand.readers import read_spectra
 from ramand.spectra import Spectra
+from ramand.spectra.types import linearity_of
 from ramand.unmix.regression import Predictor, Regression
 
 if TYPE_CHECKING:
@@ -80,7 +81,8 @@ def _judging_by(
     exposures = spectra.exposure_s
     if exposures is None:
         exposures = np.full(len(spectra), setup.exposure_s)
-    parts = map(predictor.features, correction.runs(spectra.counts, exposures, spectra.readouts))
+    runs = correction.runs(spectra.counts, exposures, spectra.readouts, linearity_of(spectra))
+    parts = map(predictor.features, runs)
     has_data, features, unlike = map(np.concatenate, zip(*parts, strict=True))
     groups = labels.of(np.flatnonzero(has_data)).groups
     if len(np.unique(groups)) < FEWEST_SAMPLES or unlike.mean() <= _FOREIGN:

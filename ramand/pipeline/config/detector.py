@@ -10,6 +10,7 @@ from pydantic import (
 )
 
 from ramand.base.tables import File, NumberOrFile, Positive, Table
+from ramand.spectra.linearity import Linearity, as_coefficients, as_dark_pixels
 
 
 def _rows(value: object) -> object:
@@ -44,6 +45,15 @@ class DetectorTable(Table):
     saturation: Positive | None = None
     bad_pixels: list[Annotated[int, Field(ge=0)]] = []
     rows: Rows | None = None
+    nonlinearity: list[float] | None = None
+    dark_pixels: list[int] | None = None
+
+    @property
+    def linearity(self) -> Linearity:
+        return Linearity(
+            None if self.nonlinearity is None else as_coefficients(self.nonlinearity),
+            None if self.dark_pixels is None else as_dark_pixels(self.dark_pixels),
+        )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -54,4 +64,6 @@ class DetectorTable(Table):
                 raise ValueError(f"{key} must be above 0")
         if isinstance(self.read_noise, float) and self.read_noise < 0:
             raise ValueError("read_noise must be 0 or more")
+        as_coefficients(self.nonlinearity or [])
+        as_dark_pixels(self.dark_pixels or [])
         return self

@@ -1,7 +1,7 @@
 """Each pixel's bias and dark current, from darks at several exposures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ramand.detector.correction import Detector
 from ramand.detector.masters import require_raw
 from ramand.detector.repeats import robust_rms, without_rays
 from ramand.detector.stored import Figure, StoredCalibration
+from ramand.spectra.linearity import CORRECTED, Linearity
 from ramand.spectra.types import Spectra, per_readout
 from ramand.workbench.calibrate.frames import shared_axis, signal_of
 
@@ -30,10 +31,16 @@ class DarkFit:
     """Of each frame."""
 
 
-def calibrate_dark(files: Sequence[Spectra], saturation: float | None = None) -> DarkFit:
+def calibrate_dark(
+    files: Sequence[Spectra], saturation: float | None = None, linearity: Linearity | None = None
+) -> DarkFit:
     files = [per_readout(each) for each in files]
     axis, exposure_s = shared_axis(files), _exposures(files)
-    counts = np.concatenate([signal_of(each, Detector(saturation=saturation)) for each in files])
+    known = Detector(saturation=saturation, linearity=linearity or Linearity())
+    # Only dark pixels could tell the counts above the bias, which the nonlinearity is of.
+    if not all(known.linearity.over(each.linearity).dark_pixels for each in files):
+        files = [replace(each, linearity=CORRECTED) for each in files]
+    counts = np.concatenate([signal_of(each, known, keeps_level=True) for each in files])
     # Exposures are reported with jitter, so repeats are those that agree to a few percent.
     order, kept = np.argsort(exposure_s, kind="stable"), np.ones(len(counts), np.bool_)
     for rows in np.split(

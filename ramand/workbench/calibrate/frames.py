@@ -28,7 +28,7 @@ def shared_axis(files: Sequence[Spectra]) -> Floats:
     return axis
 
 
-def signal_of(frames: Spectra, known: Detector) -> Floats:
+def signal_of(frames: Spectra, known: Detector, keeps_level: bool = False) -> Floats:
     """(n, pixels) less what `known` accounts for; NaN where saturated."""
     known = known.after_dark() if frames.corrected else known
     exposure_s = frames.exposure_s
@@ -36,7 +36,7 @@ def signal_of(frames: Spectra, known: Detector) -> Floats:
         if any(glow.scalable for glow in known.glows):
             raise InputError("the file states no exposure to scale the dark to. Give --exposure-s.")
         exposure_s = np.ones(len(frames))
-    correction = Correction(known, known.true_axis(frames.axis))
+    correction = Correction(known, known.true_axis(frames.axis), keeps_level=keeps_level)
     signal = correction.signal_of(frames, exposure_s)[0]
     if np.isfinite(signal).any(axis=0).sum() < _FEWEST_PIXELS:
         raise InputError("nearly every pixel is saturated or missing. Take these frames again.")

@@ -16,14 +16,14 @@ from ramand.workbench.calibrate.job import Job, source_curve
 def dark(job: Job, darks: Sequence[Path]) -> str:
     files = job.read(darks)
     with concerning(_listed(darks)):
-        fit = calibrate_dark(files, job.table.saturation)
+        fit = calibrate_dark(files, job.table.saturation, job.table.linearity)
     return job.finish(fit)
 
 
 def gain(job: Job, repeats: Sequence[Path], bias: float | None) -> str:
     files, table = job.read(repeats), job.table
     if bias is not None:
-        known = Detector(PixelMap(bias), saturation=table.saturation)
+        known = Detector(PixelMap(bias), saturation=table.saturation, linearity=table.linearity)
     elif table.bias is not None or all(each.corrected for each in files):
         known = job.known(files[0], "bias")
     elif is_stored(table.dark):

@@ -9,6 +9,7 @@ from ramand.base.errors import InputError
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.core import Pipeline
 from ramand.pipeline.result import Result
+from ramand.spectra.linearity import CORRECTED
 from ramand.spectra.types import Raw, Spectra
 from ramand.unmix.baseline import above_baseline
 from ramand.unmix.interface import make_basis
@@ -66,7 +67,8 @@ def trial(setup: Setup, pipeline: Pipeline, sample: Spectra | None) -> Trial | N
             return None
         counts, seconds, axis = series.blanks()
         kind = "held-out backgrounds" if series.is_measured else "simulated blanks"
-        kind, spectra = f"{kind} of {seconds:g} s", Raw(counts, np.full(len(counts), seconds), axis)
+        kind = f"{kind} of {seconds:g} s"
+        spectra = Raw(counts, np.full(len(counts), seconds), axis, linearity=CORRECTED)
         setup, pipeline = series.setup, Pipeline(series.setup)
     result = pipeline.process(spectra)
     tally.add(result.flags, spectra)

@@ -22,7 +22,7 @@ from ramand.protocol.feed import Start
 from ramand.protocol.rows import Rows
 from ramand.scan.engine import Engine
 from ramand.spectra import Spectra
-from ramand.spectra.types import as_sums
+from ramand.spectra.types import as_sums, linearity_of
 from ramand.workbench.flagged.tally import Tally
 
 log = logging.getLogger(__name__)
@@ -68,7 +68,7 @@ def audit(model: Model, spectra: Spectra, labels: Labels, source: Path) -> Audit
         )
     _warn_of_own_standards(model.setup, spectra)
     engine, tally, parts = Engine(), Tally(), []
-    blocks = blocks_of(Start(source.stem, spectra.axis), [spectra])
+    blocks = blocks_of(Start(source.stem, spectra.axis, linearity=linearity_of(spectra)), [spectra])
     for block, rows, _ in engine.run(model, blocks, source, with_alerts=False):
         tally.add(rows.result.flags, block.raw)
         parts.append(rows)

@@ -11,6 +11,7 @@ from ramand.base.errors import InputError
 from ramand.detector.correction import Correction
 from ramand.pipeline.assembly import Setup
 from ramand.spectra.axis import resample
+from ramand.spectra.linearity import CORRECTED
 from ramand.spectra.types import Raw
 from ramand.unmix.references import Reference
 from ramand.workbench.compare.contenders import Contender
@@ -107,7 +108,7 @@ class DilutionSeries:
                     )
                 counts = self._correction.restore(self._blanks + added, self._exposure_s)
                 exposures = np.full(len(counts), self._exposure_s)
-                result = contender.process(Raw(counts, exposures, self._axis))
+                result = contender.process(Raw(counts, exposures, self._axis, None, CORRECTED))
                 estimates.append(result.concentration[:, k])
                 detected.append(result.detected[:, k].mean())
             errors = np.nanmean(abs(np.array(estimates[:-1]) / levels[:, None] - 1), axis=1)

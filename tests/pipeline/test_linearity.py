@@ -1,0 +1,189 @@
+"""A detector's nonlinearity and dark pixels, from the device to the last result."""
+
+import csv
+from contextlib import closing
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ramand import Flag, InputError, Pipeline, read_spectra
+from ramand.dashboard.link import Link
+from ramand.drivers.ocean import seabreeze
+from tests.support.configs import AXIS, banded_spectra, write_config
+from tests.support.emulators import OceanBench
+from tests.support.feeds import Listener, counts_of, published
+from tests.support.processes import ANY_PORT, background, frame, free_endpoint, message, rig, run, zmq_context
+
+COEFFICIENTS, DARK = [1.0, -5e-7, -1e-11], list(range(2, 14))
+STATED = {"nonlinearity": COEFFICIENTS, "dark_pixels": DARK}
+SHAPE = 2500 * banded_spectra(1)[0] / banded_spectra(1).max() + 200
+ONLY_BANDS = {"baseline": "none"}
+
+
+def measured(amount, count=8, level=1500.0, seed=0, dark=0.0):
+    """Made by inverting the vendor's formula, with a level that wanders from frame to frame."""
+    rng, above = np.random.default_rng(seed), np.linspace(-200, 70_000, 20_000)
+    light = np.tile(amount * SHAPE, (count, 1))
+    light[:, DARK] = 0
+    true = rng.poisson(light + dark) + rng.normal(0, 3, light.shape)
+    read = np.interp(true, above / np.polyval(COEFFICIENTS[::-1], above), above)
+    return (read + level + rng.normal(0, 20, (count, 1))).round().clip(0, 65535)
+
+
+def saved(path, counts, **keys):
+    np.savez(path, **{"counts": counts, "wavenumber": AXIS, "exposure_s": 1.0} | keys)
+    return path
+
+
+def pipeline(folder, analysis=ONLY_BANDS, **detector):
+    config = write_config(folder, {"a": SHAPE}, detector=detector, analysis=analysis)
+    return Pipeline.from_config(config)
+
+
+def reads(pipeline, spectra, **keys):
+    result = pipeline.process(spectra, **keys)
+    assert np.median(result.flags) == 0
+    return result.concentration[:, 0].mean()
+
+
+def test_uncorrected_15_is_read_low(tmp_path):
+    result = pipeline(tmp_path, bias=1500, bad_pixels=DARK).process(measured(15))
+    assert result.concentration.mean() < 14.8
+
+
+@pytest.mark.parametrize("method", ["nnls", "cls", "glrt"])
+@pytest.mark.parametrize("known", [{}, {"bias": 1400}, {"bias": 1400, "dark": 30}])
+def test_the_config_or_the_file_corrects_it_and_nothing_is_subtracted_twice(
+    tmp_path, known, method
+):
+    analysis, file = (
+        ONLY_BANDS | {"method": method},
+        saved(tmp_path / "s.npz", measured(15), **STATED),
+    )
+    by_config = reads(pipeline(tmp_path, analysis, **known, **STATED), measured(15))
+    assert by_config == pytest.approx(15, abs=0.02)
+    assert reads(pipeline(tmp_path, analysis, **known), read_spectra(file)) == pytest.approx(
+        by_config
+    )
+
+
+def test_the_config_wins_key_by_key(tmp_path):
+    spectra = read_spectra(
+        saved(tmp_path / "s.npz", measured(15), **STATED | {"nonlinearity": [0.9]})
+    )
+    assert reads(pipeline(tmp_path, nonlinearity=COEFFICIENTS), spectra) == pytest.approx(
+        15, abs=0.02
+    )
+    assert 14.5 < pipeline(tmp_path, nonlinearity=[]).process(spectra).concentration.mean() < 14.9
+
+
+def test_without_dark_pixels_the_polynomial_is_of_counts_above_the_bias(tmp_path):
+    known = pipeline(tmp_path, bias=9000, nonlinearity=COEFFICIENTS, bad_pixels=DARK)
+    assert reads(known, measured(15, 40, level=9000)) == pytest.approx(15, abs=0.03)
+
+
+def test_sums_are_corrected_as_their_readouts(tmp_path):
+    sums = measured(15, 20).reshape(4, 5, -1).sum(axis=1)
+    found = reads(pipeline(tmp_path, **STATED), sums, exposure_s=5, accumulations=5)
+    assert found == pytest.approx(15, abs=0.02)
+
+
+def test_saturation_is_judged_on_raw_counts(tmp_path):
+    counts = measured(15, 1)
+    for margin, flag in [(1, 0), (0, Flag.SATURATED)]:
+        known = pipeline(tmp_path, saturation=counts.max() + margin, **STATED)
+        assert known.process(counts).flags[0] & Flag.SATURATED == flag
+
+
+def test_counts_beyond_the_polynomials_reach_are_flagged(tmp_path):
+    known = pipeline(tmp_path, nonlinearity=[1, 0, -1e-9], dark_pixels=DARK)
+    assert known.process(measured(15, 1)).flags[0] & Flag.SATURATED
+
+
+def test_a_ray_on_a_dark_pixel_and_the_batching_change_nothing(tmp_path):
+    known, counts = pipeline(tmp_path, **STATED), measured(1)
+    counts[:, DARK[3]] += 30_000
+    assert reads(known, counts) == pytest.approx(1, abs=0.01)
+    alone = [known.process(row).concentration[0] for row in counts]
+    np.testing.assert_array_equal(alone, known.process(counts).concentration)
+
+
+@pytest.mark.parametrize("dark_states", [STATED, {}])
+def test_references_and_darks_of_the_same_device(tmp_path, dark_states):
+    pattern = np.random.default_rng(1).uniform(20, 120, len(AXIS))
+    saved(tmp_path / "dark.npz", measured(0, 30, level=1400, dark=pattern), **dark_states)
+    config = write_config(
+        tmp_path,
+        {"a": SHAPE},
+        component={"corrected": False, "concentration": 20},
+        detector={"dark": "dark.npz"},
+    )
+    saved(tmp_path / "reference0.npz", measured(20, seed=2, level=1600, dark=pattern), **STATED)
+    sample = saved(tmp_path / "s.npz", measured(2, 30, seed=3, dark=pattern), **STATED)
+    assert reads(Pipeline.from_config(config), read_spectra(sample)) == pytest.approx(2, abs=0.01)
+
+
+def test_counts_that_are_corrected_already_are_left_alone(tmp_path):
+    linear = np.random.default_rng(0).poisson(15 * SHAPE, (8, len(AXIS)))
+    spectra = read_spectra(saved(tmp_path / "s.npz", linear, corrected=True))
+    assert reads(pipeline(tmp_path, **STATED), spectra) == pytest.approx(15, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "mistake", [{"nonlinearity": [0.0, 1.0]}, {"dark_pixels": [-1]}, {"dark_pixels": [9999]}]
+)
+def test_mistakes_name_their_key(tmp_path, mistake):
+    with pytest.raises(InputError, match=next(iter(mistake))):
+        pipeline(tmp_path, **mistake).process(measured(1))
+
+
+@pytest.mark.parametrize("coefficients", [COEFFICIENTS, [0.0] * 8, [np.nan]])
+def test_an_ocean_device_states_them_and_its_frames_stay_raw(monkeypatch, caplog, coefficients):
+    caplog.set_level("INFO", "ramand")
+    features = OceanBench(monkeypatch).device.f
+    features.nonlinearity_coefficients = SimpleNamespace(
+        get_nonlinearity_coefficients=lambda: coefficients
+    )
+    features.spectrometer.get_electric_dark_pixel_indices = lambda: [tuple(DARK)]
+    start, frames, _ = published(seabreeze(exposure_s=0.003, laser_nm=488, frames=1))
+    is_usable = coefficients is COEFFICIENTS
+    assert (start.get("nonlinearity"), start["dark_pixels"]) == (
+        coefficients if is_usable else None,
+        DARK,
+    )
+    assert ("states its nonlinearity and 12 dark pixels" in caplog.text) == is_usable
+    assert ("no usable nonlinearity" in caplog.text) != is_usable
+    assert counts_of(frames).min() >= 100
+
+
+def test_from_the_feed_to_the_recording_and_back(tmp_path):
+    counts, tables = measured(15).astype(np.uint16), {"record": {"directory": "scans"}, "control": ANY_PORT}
+    with rig(tmp_path, {"a": SHAPE}, analysis=ONLY_BANDS, **tables) as live:
+        live.feed.send(message("start", scan="s", axis=AXIS.tolist(), **STATED))
+        live.feed.send(*(frame(seq, row) for seq, row in enumerate(counts)))
+        live.feed.send(message("end", scan="s", frames=len(counts)))
+        ended = live.subscriber.until("scan", state="ended")
+        answers = live.subscriber.column("concentration", "a")
+        np.testing.assert_allclose(answers, 15, atol=0.05)
+        link = Link(live.daemon.ready["publish"], live.daemon.ready["control"], None, None)
+        with closing(link):
+            explored = Pipeline.from_config(live.config).process(next(link.frames(ended["run"], 0)).raw)
+        assert explored.concentration[0, 0] == pytest.approx(answers[0])
+    config, (recording,) = tmp_path / "ramand.toml", (tmp_path / "scans").glob("*.ramand")
+    np.testing.assert_array_equal(read_spectra(recording).counts, counts)
+    for name in "raw.npz", "raw.h5":
+        assert run("export", recording, "-o", tmp_path / name).returncode == 0
+        again = Pipeline.from_config(config).process(read_spectra(tmp_path / name))
+        np.testing.assert_allclose(again.concentration[:, 0], answers)
+    done = run("analyze", config, recording, "-o", tmp_path / "out.csv")
+    assert "states its nonlinearity and 12 dark pixels" in done.stderr
+    with (tmp_path / "out.csv").open(encoding="utf-8-sig") as table:
+        np.testing.assert_allclose(
+            [float(row["a"]) for row in csv.DictReader(table)], answers, 1e-5
+        )
+    endpoint = free_endpoint()
+    with zmq_context() as context, background("replay", recording, "--bind", endpoint):
+        start, frames, _ = Listener(context, endpoint).scan()
+    assert {key: start[key] for key in STATED} == STATED
+    np.testing.assert_array_equal(counts_of(frames), counts)
