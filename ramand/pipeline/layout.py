@@ -8,11 +8,13 @@ import numpy as np
 
 from ramand.base.arrays import Floats
 from ramand.detector.correction import Correction, Frames
+from ramand.detector.screening import Screened, Screening
 from ramand.pipeline.assembly import Setup
 from ramand.pipeline.result import COMPONENTS, OTHERS
+from ramand.spectra.axis import resample
 from ramand.unmix.drift import Drift
 from ramand.unmix.held_out import FalseAlarms
-from ramand.unmix.interface import Fit, Method
+from ramand.unmix.interface import Covarying, Fit, Method
 from ramand.unmix.learning.learner import Learner, prepare_to_learn
 from ramand.unmix.methods import held_out_alarms, make_method
 from ramand.unmix.mixing import Mixing
@@ -32,14 +34,13 @@ class Layout:
     def __init__(self, setup: Setup, axis: Floats) -> None:
         settings, self._pairs = setup.analysis, setup.pairs
         self.key, self._settings = axis.tobytes(), settings
-        fitted, sound = setup.fitted(axis), setup.detector.usable(axis)
-        # A band may lie outside the fit, and its noise is estimated from its surroundings.
-        wanted = sound if setup.measurements else fitted
+        fitted = setup.fitted(axis)
+        wanted = fitted | setup.read(axis) if setup.measurements else fitted
         self.correction = Correction(setup.detector, axis, wanted)
         window = self.correction.window
         self.axis, self._usable = axis[window], fitted[window]
         self._measures = [
-            each.on_axis(self.axis, sound[window], settings) for each in setup.measurements
+            each.on_axis(self.axis, wanted[window], settings) for each in setup.measurements
         ]
         self._components = len(setup.names)
         beside = sum(len(each.outputs) for each in setup.measurements)
@@ -52,6 +53,8 @@ class Layout:
         if setup.standards is None:  # which would correct for it
             warn_of_binning(setup.own_axes, axis)
         self.method = self._method(setup, float(np.ptp(axis[setup.wanted(axis)])))
+        if self._measures:
+            self._screening = Screening(self._shapes(), self._usable, settings.reject_spikes)
         self.drift = None
         if isinstance(self.method, Reweighting):
             self.drift = Drift(self.method, self.axis, self._usable)
@@ -71,6 +74,11 @@ class Layout:
         if setup.regression is not None:
             return Predictor(setup.regression, self.axis, self._usable, self._settings)
         return None
+
+    def _shapes(self) -> Floats:
+        """What the fit's amounts are of, if it has one fixed set of references."""
+        has_means = isinstance(self.method, Reweighting)
+        return self._library.means if has_means else np.empty((0, len(self.axis)))
 
     def learning(self) -> Self:
         """A twin whose method learns from what it fits."""
@@ -101,6 +109,17 @@ class Layout:
             return frames
         return replace(frames, signal=np.where(self._usable, frames.signal, np.nan))
 
+    def by_epoch(self, frames: Frames) -> list[Frames]:
+        """In runs, within which the method does not change."""
+        return [frames] if self._learner is None else self._learner.by_epoch(frames)
+
+    def resampled(self, frames: Frames, axis: Floats) -> Frames:
+        """Spectra that were corrected on an `axis` of their own, on this layout's."""
+        if np.array_equal(axis, self.axis):
+            return frames
+        signal = np.where(self._usable, resample(frames.signal, axis, self.axis), np.nan)
+        return replace(frames, signal=np.ascontiguousarray(signal), noise=self.correction.noise)
+
     def reweighting_for(self, frame: Frames) -> "Reweighting | Search | None":
         """What would fit one spectrum, if the method has references."""
         if self.search is not None:
@@ -113,11 +132,13 @@ class Layout:
         """The arrays of a `Result`."""
         method = self.drift if self.drift and self._settings.correct_drift else self.method
         if method is None:
-            fit = _no_fit(frames)
+            fit = unmixed = _no_fit(frames)
         else:
-            fit = self._mixing.apply((self._learner or method).fit(self.to_fit(frames)))
+            unmixed = (self._learner or method).fit(self.to_fit(frames))
+            fit = self._mixing.apply(unmixed)
         if self._measures:
-            fit = self._with_measurements(fit, frames)
+            found = unmixed.concentration, unmixed.stderr, unmixed.flags
+            fit = self._with_measurements(fit, self._screening.apply(frames, *found))
         if self._learner is not None:
             self.method, self.drift = self._learner.method, self._learner.drift or self.drift
         if standards is not None:
@@ -132,7 +153,7 @@ class Layout:
                 arrays |= {other: rest} if other else {}
         return arrays
 
-    def _with_measurements(self, fit: Fit, frames: Frames) -> Fit:
+    def _with_measurements(self, fit: Fit, frames: Screened) -> Fit:
         """As further components, so that standards and ratios take them alike."""
         readings, flags = zip(*(measure(frames) for measure in self._measures), strict=True)
         columns: dict[str, Any] = {
@@ -141,6 +162,13 @@ class Layout:
         }
         covariance = np.zeros((len(fit.flags), len(self._pairs)))
         covariance[:, self._is_of_fit] = 0 if fit.covariance is None else fit.covariance
+        first = fit.concentration.shape[1]
+        for measure, own in zip(self._measures, readings, strict=True):
+            places, count = self._pairs - first, own.value.shape[1]
+            for k in np.flatnonzero(((places >= 0) & (places < count)).all(axis=1)):
+                if isinstance(measure, Covarying):
+                    covariance[:, k] = measure.covariance(frames, *places[k])
+            first += count
         columns["flags"] = np.bitwise_or.reduce([fit.flags, *flags])
         return replace(fit, covariance=covariance, **columns)
 
