@@ -1,6 +1,8 @@
 """A detector's nonlinearity and dark pixels, from the device to the last result."""
 
 import csv
+import itertools
+import signal
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -9,16 +11,25 @@ import pytest
 
 from ramand import Flag, InputError, Pipeline, read_spectra
 from ramand.dashboard.link import Link
+from ramand.detector.stored import load_calibration
 from ramand.drivers.ocean import seabreeze
 from tests.support.configs import AXIS, banded_spectra, write_config
 from tests.support.emulators import OceanBench
 from tests.support.feeds import Listener, counts_of, published
-from tests.support.processes import ANY_PORT, background, frame, free_endpoint, message, rig, run, zmq_context
+from tests.support.processes import (
+    ANY_PORT,
+    background,
+    frame,
+    free_endpoint,
+    message,
+    rig,
+    run,
+    zmq_context,
+)
 
-COEFFICIENTS, DARK = [1.0, -5e-7, -1e-11], list(range(2, 14))
+COEFFICIENTS, DARK = [1.0, -2e-6, -1e-11], list(range(2, 14))
 STATED = {"nonlinearity": COEFFICIENTS, "dark_pixels": DARK}
 SHAPE = 2500 * banded_spectra(1)[0] / banded_spectra(1).max() + 200
-ONLY_BANDS = {"baseline": "none"}
 
 
 def measured(amount, count=8, level=1500.0, seed=0, dark=0.0):
@@ -36,8 +47,8 @@ def saved(path, counts, **keys):
     return path
 
 
-def pipeline(folder, analysis=ONLY_BANDS, **detector):
-    config = write_config(folder, {"a": SHAPE}, detector=detector, analysis=analysis)
+def pipeline(folder, analysis=None, **detector):
+    config = write_config(folder, {"a": SHAPE}, detector=detector, analysis=analysis or {})
     return Pipeline.from_config(config)
 
 
@@ -58,7 +69,7 @@ def test_the_config_or_the_file_corrects_it_and_nothing_is_subtracted_twice(
     tmp_path, known, method
 ):
     analysis, file = (
-        ONLY_BANDS | {"method": method},
+        {"method": method},
         saved(tmp_path / "s.npz", measured(15), **STATED),
     )
     by_config = reads(pipeline(tmp_path, analysis, **known, **STATED), measured(15))
@@ -75,7 +86,7 @@ def test_the_config_wins_key_by_key(tmp_path):
     assert reads(pipeline(tmp_path, nonlinearity=COEFFICIENTS), spectra) == pytest.approx(
         15, abs=0.02
     )
-    assert 14.5 < pipeline(tmp_path, nonlinearity=[]).process(spectra).concentration.mean() < 14.9
+    assert 14 < pipeline(tmp_path, nonlinearity=[]).process(spectra).concentration.mean() < 14.9
 
 
 def test_without_dark_pixels_the_polynomial_is_of_counts_above_the_bias(tmp_path):
@@ -158,8 +169,11 @@ def test_an_ocean_device_states_them_and_its_frames_stay_raw(monkeypatch, caplog
 
 
 def test_from_the_feed_to_the_recording_and_back(tmp_path):
-    counts, tables = measured(15).astype(np.uint16), {"record": {"directory": "scans"}, "control": ANY_PORT}
-    with rig(tmp_path, {"a": SHAPE}, analysis=ONLY_BANDS, **tables) as live:
+    counts, tables = (
+        measured(15).astype(np.uint16),
+        {"record": {"directory": "scans"}, "control": ANY_PORT},
+    )
+    with rig(tmp_path, {"a": SHAPE}, **tables) as live:
         live.feed.send(message("start", scan="s", axis=AXIS.tolist(), **STATED))
         live.feed.send(*(frame(seq, row) for seq, row in enumerate(counts)))
         live.feed.send(message("end", scan="s", frames=len(counts)))
@@ -168,9 +182,12 @@ def test_from_the_feed_to_the_recording_and_back(tmp_path):
         np.testing.assert_allclose(answers, 15, atol=0.05)
         link = Link(live.daemon.ready["publish"], live.daemon.ready["control"], None, None)
         with closing(link):
-            explored = Pipeline.from_config(live.config).process(next(link.frames(ended["run"], 0)).raw)
+            explored = Pipeline.from_config(live.config).process(
+                next(link.frames(ended["run"], 0)).raw
+            )
         assert explored.concentration[0, 0] == pytest.approx(answers[0])
-    config, (recording,) = tmp_path / "ramand.toml", (tmp_path / "scans").glob("*.ramand")
+        assert live.daemon.stop(signal.SIGINT) == 0
+    config, (recording,) = tmp_path / "ramand.toml", (tmp_path / "scans").iterdir()
     np.testing.assert_array_equal(read_spectra(recording).counts, counts)
     for name in "raw.npz", "raw.h5":
         assert run("export", recording, "-o", tmp_path / name).returncode == 0
@@ -187,3 +204,34 @@ def test_from_the_feed_to_the_recording_and_back(tmp_path):
         start, frames, _ = Listener(context, endpoint).scan()
     assert {key: start[key] for key in STATED} == STATED
     np.testing.assert_array_equal(counts_of(frames), counts)
+
+
+def test_a_captured_dark_and_background_are_linear_too(tmp_path):
+    pattern = np.random.default_rng(1).uniform(20, 120, len(AXIS))
+    glass = 8000 * banded_spectra(2)[1] / banded_spectra(2)[1].max()
+    glass[DARK], seq = 0, itertools.count()
+    with rig(tmp_path, {"a": SHAPE}, control=ANY_PORT) as live:
+        live.feed.send(message("start", scan="s", axis=AXIS.tolist(), **STATED))
+        for kind, light in ("dark", pattern), ("background", pattern + glass):
+            reply = live.start_asking(kind, frames=30)
+            live.daemon.logged("capturing")
+            live.feed.send(*(frame(next(seq), row) for row in measured(0, 30, 1400, dark=light)))
+            assert (answer := reply())[0] == "ok", answer
+        live.feed.send(frame(last := next(seq), measured(15, 1, seed=5, dark=pattern + glass)[0]))
+        results = live.subscriber.until("results", lambda body: body["seq"][-1] == last)
+    assert results["concentration"]["a"][-1] == pytest.approx(15, abs=0.04)
+    assert results["flags"][-1] == 0
+
+
+def test_a_calibrated_dark_is_linear_and_keeps_its_bias(tmp_path):
+    rate = np.full(len(AXIS), 3000.0)
+    rate[DARK] = 0
+    files = [
+        saved(tmp_path / f"{s}.npz", measured(0, 40, seed=s, dark=s * rate), exposure_s=s, **STATED)
+        for s in (1, 5, 10)
+    ]
+    done = run("calibrate", "dark", *files, "-o", tmp_path / "dark.cal")
+    assert done.returncode == 0, done.stderr
+    arrays = load_calibration(tmp_path / "dark.cal", "dark").arrays
+    assert np.median(arrays["dark_counts_per_s"]) == pytest.approx(3000, abs=3)
+    assert np.median(arrays["bias_counts"]) == pytest.approx(1500, abs=10)
