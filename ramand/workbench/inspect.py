@@ -78,6 +78,8 @@ class Survey:
         counts = _range(np.array(self.limits))
         yield "Counts", counts + f"; {self.missing} missing" * bool(self.missing)
         yield "Dark", "already subtracted" if file.corrected else "not said to be subtracted"
+        if file.linearity is not None:
+            yield "Detector", f"states {file.linearity}"
         yield "Exposure", _range(file.exposure_s, "s")
         if file.readouts is not None:
             combination = file.readouts.combination.replace("_", " ")
