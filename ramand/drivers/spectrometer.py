@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Protocol
 
 import numpy as np
@@ -14,9 +15,10 @@ import numpy as np
 from ramand.base.arrays import Counts, Floats
 from ramand.base.errors import InputError
 from ramand.drivers.interface import Acquisition, Acquisitions
-from ramand.drivers.stopping import heed_signals, never_suspended, signals_held
+from ramand.drivers.stopping import first_on_stopping, heed_signals, never_suspended, signals_held
 from ramand.spectra import Spectra
 from ramand.spectra.axis import is_laser_nm, is_monotonic
+from ramand.spectra.linearity import Linearity, keys_of
 
 ExposureOption = Annotated[float, "Exposure of each frame."]
 SerialOption = Annotated[str | None, "Which spectrometer.  [default: the first found]"]
@@ -41,6 +43,7 @@ class Spectrometer(Protocol):
     serial: str
     axis: Floats
     saturation: float
+    linearity: Linearity | None
     exposure_limits_s: tuple[float, float]
 
     def set_exposure(self, exposure_s: float) -> float:
@@ -49,8 +52,14 @@ class Spectrometer(Protocol):
     def read(self) -> Counts:
         """Raises InputError in place of a frame for which the laser has failed."""
 
+    def require_laser_for(self, exposure_s: float, discarded: int, kept: int) -> None:
+        """Raises InputError if the laser would not last for so many frames."""
+
     def switch_laser(self, on: bool) -> None:
         """Returns once the device confirms it. Raises LaserOnError if it stays on."""
+
+    def cut_laser(self) -> None:
+        """Switches it off for good, from another thread, even during a read."""
 
     def close(self) -> None: ...
 
@@ -95,6 +104,7 @@ def _scans(connect: Callable[[str | None], Spectrometer], run: "_Run", remedy: s
                 with signals_held():
                     device = connect(serial)
                     stack.callback(run.release, device)
+                    stack.enter_context(first_on_stopping(partial(run.cut_laser, device)))
                     run.laser_doubt = None
             except ConnectionError as error:
                 if is_first:
@@ -106,7 +116,11 @@ def _scans(connect: Callable[[str | None], Spectrometer], run: "_Run", remedy: s
                 serial, is_first = device.serial, False
                 run.require_fit(device)
                 name = f"{serial}-{time.strftime('%Y%m%d-%H%M%S')}"
-                yield Acquisition(name, run.spectra(device), saturation=device.saturation)
+                if stated := keys_of(device.linearity):
+                    log.info(
+                        "%s states %s, which the analysis corrects for.", serial, device.linearity
+                    )
+                yield Acquisition(name, run.spectra(device), saturation=device.saturation, **stated)
         if run.remaining:
             time.sleep(_RETRY_S)
 
@@ -133,8 +147,12 @@ class _Run:
                 f"{device.serial} was disconnected while its laser was on, so the laser stays off. "
                 "Start again when it is safe; --relight does so without asking."
             )
+        if self.plan.laser_on:
+            kept = 1 if self.plan.frames is None else int(self.remaining)
+            device.require_laser_for(self.plan.exposure_s, _STALE_FRAMES, kept)
 
     def spectra(self, device: Spectrometer) -> Iterator[Spectra]:
+        lost = None
         try:
             exposure_s = np.array([device.set_exposure(self.plan.exposure_s)])
             if self.plan.laser_on:
@@ -147,11 +165,23 @@ class _Run:
                 self.remaining -= 1
                 yield Spectra(counts[None], device.axis, exposure_s=exposure_s)
         except ConnectionError as error:
-            log.warning("Lost %s: %s. Waiting for it to come back.", device.serial, error)
+            lost = error
         finally:
-            # At once, since sending the scan's end may block. `release` tries again and reports.
+            # At once, since a note or the scan's end may block. `release` tries again and reports.
             with signals_held(), suppress(ConnectionError, LaserOnError):
                 device.switch_laser(False)
+        if lost is not None:
+            log.warning("Lost %s: %s. Waiting for it to come back.", device.serial, lost)
+
+    def cut_laser(self, device: Spectrometer) -> None:
+        """It reports for itself, since the process may not last until `release`."""
+        try:
+            device.cut_laser()
+        except LaserOnError as error:
+            log.error("%s", error)
+        except ConnectionError as error:
+            if self._was_lit:
+                log.error("%s", LaserOnError(device.serial, error))
 
     def release(self, device: Spectrometer) -> None:
         with signals_held():
