@@ -16,7 +16,15 @@ class _Note(logging.Formatter):
 
 def log_as_notes() -> None:
     """For commands that end: a plain line for each thing worth knowing."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        is_said = (note := record.getMessage()) in said
+        said.add(note)
+        return not is_said
+
     _install(_Note())
+    logging.getLogger().handlers[0].addFilter(is_new)
 
 
 def log_as_service() -> None:

@@ -16,7 +16,7 @@ from ramand.dashboard.board import Board, ScanView
 from ramand.dashboard.health import health_of
 from ramand.dashboard.readout import readout_of
 from ramand.protocol.wire import Body, as_json
-from ramand.scan.verdicts import unjudged_in_words
+from ramand.scan.verdicts import NOTABLE_SHARE, unjudged_in_words
 from ramand.spectra.geometry.picture import Picture
 
 _UPDATE_FRAMES, _FINDINGS_LISTED = 32_768, 200
@@ -178,7 +178,7 @@ def _progress(board: Board, scan: ScanView, now_s: float) -> Body:
     recent = {name for name, at_s in scan.last_raised_s.items() if now_s - at_s < _ALERT_HOLD_S}
     caps = scan.caps.values() if board.is_live or scan.redone is None else ()
     judged = scan.published if board.is_live else scan.shown
-    blind_spots = unjudged_in_words(judged.unjudged, scan.account.get("analysed", 0))
+    blind_spots = unjudged_in_words(judged.unjudged, scan.account.get("analysed", 0), NOTABLE_SHARE)
     return {
         "account": scan.account,
         "frames": scan.frames,

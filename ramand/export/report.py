@@ -113,6 +113,8 @@ class _Summary:
         results = self._results
         for k, (output, found) in enumerate(zip(results.outputs, results.detections, strict=True)):
             figures = f"{self.means[k]:.4g}", f"{self.highest[k]:.4g}"
+            if np.isnan(self.means[k]):
+                figures = "no value", ""
             if k in self._levels:
                 shares = (f"{w}: {_share(n, results.count)}" for w, n in self._levels[k].items())
                 figures = ", ".join(shares), ""

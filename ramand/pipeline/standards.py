@@ -108,12 +108,10 @@ def _odd(setup: Setup, labels: Labels, result: Result, usual_chi2: float) -> Mas
 
 
 def _note_gross_factor(setup: Setup, k: int, table_unit: str, curve: Curve) -> None:
-    """A band, or a reference of no stated concentration, is on a scale that the table sets."""
+    """A band is on a scale that the table sets."""
     if setup.regression is not None and k < len(setup.regression.names):
         unit = setup.regression.units[k]
-    elif k < len(setup.references) and (
-        setup.references[k].unit or setup.references[k].concentration != 1
-    ):
+    elif k < len(setup.references):
         unit = setup.references[k].unit
     else:
         return

@@ -110,6 +110,10 @@ def _describe(archive: zipfile.ZipFile, options: Options) -> SpectraFile:
             f"not used: {', '.join(unused)}. The arrays that are read are x, y, z, time, "
             "exposure_s and accumulations, with one number or one a spectrum"
         )
+    if "name" in keys and file.names is None:
+        file = file.noting(
+            "not used: name. Save one text a spectrum, and from pandas with .to_numpy(str)"
+        )
     return binned(file, height, options) if height else file
 
 

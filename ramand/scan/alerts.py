@@ -19,7 +19,7 @@ from ramand.scan.watch import Announcement, Watch
 from ramand.spectra.geometry import Grid
 
 if TYPE_CHECKING:
-    from ramand.pipeline.config.schema import AlertTable, RatioTable
+    from ramand.pipeline.config.schema import AlertTable, Config
 
 REVISABLE_FRAMES = 1024
 
@@ -36,10 +36,8 @@ class _Stretch(NamedTuple):
     """(rules, 4, n) the fields of each rule's `Verdicts`."""
 
     @classmethod
-    def of(
-        cls, rows: Rows, rules: Sequence["AlertTable"], ratios: Sequence["RatioTable"]
-    ) -> "_Stretch":
-        series = np.array([verdicts(rows.result, rule, ratios) for rule in rules], np.float64)
+    def of(cls, rows: Rows, rules: Sequence["AlertTable"], config: "Config") -> "_Stretch":
+        series = np.array([verdicts(rows.result, rule, config) for rule in rules], np.float64)
         series = series.reshape(len(rules), 4, len(rows))
         return cls(rows.seq, rows.time, rows.x, rows.y, rules, series)
 
@@ -91,10 +89,9 @@ class Alerts:
             counts[watch.rule.name] += watch.unjudged
         return dict(+counts)
 
-    def follow(
-        self, rows: Rows, rules: Sequence["AlertTable"], ratios: Sequence["RatioTable"] = ()
-    ) -> list[Announcement]:
-        """A rule that is no longer among `rules` is cleared."""
+    def follow(self, rows: Rows, config: "Config") -> list[Announcement]:
+        """A rule that is no longer in the config is cleared."""
+        rules: Sequence[AlertTable] = config.alert
         if rows.seq[-1] <= self._newest:
             rules = self._rules_then(rows, rules)
         elif not self._eras or self._eras[-1][1] != rules:
@@ -102,7 +99,7 @@ class Alerts:
         if not (rules or self._watches or self._recent):
             self._newest = max(self._newest, rows.seq[-1])
             return []
-        stretch = _Stretch.of(rows, rules, ratios)
+        stretch = _Stretch.of(rows, rules, config)
         if self._recent and (rows.seq[0] <= self._newest or self._doubted is not None):
             return self._revise(range(rows.seq[0], rows.seq[-1] + 1), [stretch])
         self._doubted = None

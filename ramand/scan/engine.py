@@ -106,7 +106,7 @@ class Engine:
         return Reviser(learning.model, learning.revise)
 
     def judge(self, model: Model, rows: Rows) -> list[Announcement]:
-        return self._alerts.follow(rows, model.config.alert, model.config.ratio)
+        return self._alerts.follow(rows, model.config)
 
     def withdraw(self, seq: int) -> list[Announcement]:
         """Take back what a frame has raised and taught, since it is being measured again."""

@@ -32,7 +32,7 @@ class Watch:
         """The message that said that it begins no more findings."""
         self.blind: Body | None = None
         """The message that said that it cannot judge the frames, until it can."""
-        self.unjudged = self._blindness = 0
+        self._unjudged = self._blindness = 0
         self._streak: tuple[Hit, ...] = ()
         """The frames so far that speak for the other state."""
         self._last: Hit | None = None
@@ -45,9 +45,14 @@ class Watch:
     def is_at_rest(self) -> bool:
         return not (self.raised or self._streak or self._blindness)
 
+    @property
+    def unjudged(self) -> int:
+        """With the hits that were too few in a row to raise it."""
+        return self._unjudged + (0 if self.raised else len(self._streak))
+
     def step(self, hit: Hit, is_sure: bool, is_unjudged: bool) -> Iterator[Announcement]:
         self._last = hit
-        self.unjudged += is_unjudged
+        self._unjudged += is_unjudged + (0 if self.raised or is_sure else len(self._streak))
         if self._is_live and (is_unjudged or self._blindness):
             yield from self._follow_blindness(hit, is_unjudged)
         if is_sure and self.raised:

@@ -21,6 +21,7 @@ from ramand.protocol.rows import Rows
 from ramand.recording.sources import Source, blocks_again, open_source
 from ramand.scan.engine import Engine
 from ramand.scan.verdicts import unjudged_in_words
+from ramand.workbench.flagged.drift import note_drift
 from ramand.workbench.flagged.false_alarms import note_false_alarms
 from ramand.workbench.flagged.tally import Tally
 from ramand.workbench.outputs import refuse_to_overwrite
@@ -77,14 +78,17 @@ def note_assumed_exposure() -> None:
 def _analysed(
     engine: Engine, model: Model, source: Source, unknowns: UnknownFolder | None, tally: Tally
 ) -> Iterator[Rows]:
+    raw = None
     for block, rows, _ in engine.run(model, source.blocks, source.path):
         raw = block.raw
         if not tally.count:
-            note_false_alarms(model.setup, model.pipeline, raw.counts.shape[-1], raw.axis)
+            note_false_alarms(model, raw)
         tally.add(rows.result.flags, raw)
         if unknowns is not None and (row := rows.worst_unknown()) is not None:
             unknown = engine.pipeline_now(model).extract_unknown(raw.row(row))
             unknowns.save(unknown.axis, unknown.counts[0], block.seq[row])
         yield rows
+    if raw is not None:
+        note_drift(model.setup, model.pipeline, raw)
     for caution in unjudged_in_words(engine.unjudged, tally.count):
         log.warning("%s", caution)

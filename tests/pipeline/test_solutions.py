@@ -133,7 +133,8 @@ def test_a_band_leaves_the_fit_alone_and_must_be_on_the_axis():
         ("g/L", "a", 1000, True),
         ("g/L", "a", 2, False),
         ("g/L", "a (mg/L)", 1000, False),
-        ("", "a", 1000, False),
+        ("", "a", 1000, True),
+        ("", "a (g/L)", 1000, False),
     ],
 )
 def test_a_gross_correction_is_noted(tmp_path, caplog, unit, column, factor, is_noted):

@@ -159,7 +159,7 @@ def test_the_ratio_finds_simulated_lesions_that_pooling_and_distance_hide(tmp_pa
     counts = np.concatenate([block.counts for block in instrument.scan()])
     result = Pipeline.from_config(config).for_scan().process(counts, scene.exposure_s)
     found, false = lesions.score(
-        scene.lesions, lesions.findings_of(instrument, result, load_config(config).alert)
+        scene.lesions, lesions.findings_of(instrument, result, load_config(config))
     )
     plain = [
         hit

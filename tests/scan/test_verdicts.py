@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from ramand.pipeline.config.schema import AlertTable, RatioTable
+from ramand import Pipeline
+from ramand.pipeline.config import load_config
+from ramand.pipeline.config.schema import AlertTable, Config
 from ramand.scan.alerts import Alerts
 from ramand.scan.verdicts import verdicts
 from tests.support import lesions
@@ -35,7 +37,7 @@ def spectra(rng, *stretches):
 
 def judged(counts, **alert):
     result = make_pipeline(SHAPES, analysis={"method": "cls"}, **TABLES).process(counts)
-    return result, verdicts(result, AlertTable(**ALERT | alert), [RatioTable(**RATIO)])
+    return result, verdicts(result, AlertTable(**ALERT | alert), Config(ratio=[RATIO]))
 
 
 @pytest.mark.parametrize("control", [0.01, 0.5])
@@ -84,3 +86,31 @@ def test_analyze_finds_a_lesion_that_lacks_its_control_and_counts_the_unjudged(t
     assert "r is over " in said.stdout + said.stderr
     for text in said.stderr, (tmp_path / "report.html").read_text():
         assert "could not judge 7 of 97 frames" in text
+
+
+def test_hits_too_few_in_a_row_and_frames_likely_to_be_high_are_unjudged():
+    alerts = Alerts(None, is_live=False)
+    lesions.judged(alerts, np.array([0, 5, 0, 5, 5, 0, 0, 1.15, 1.05, 0, 5]), 0, 0.1, above=1)
+    assert (len(alerts.findings), list(alerts.unjudged.values())) == (1, [3])
+
+
+@pytest.mark.parametrize(("light", "is_blind"), [(1e-3, True), (1, False)])
+def test_an_alert_on_any_amount_is_blind_if_it_could_miss_the_reference(
+    tmp_path, rng, light, is_blind
+):
+    alert = [{"name": "any", "watch": "target", "above": 0}]
+    path = write_config(tmp_path, {"target": light * BASE[0]}, detector=UNIT_GAIN, alert=alert)
+    result = Pipeline.from_config(path).process(shot_and_read_noise(np.zeros((50, 512)), rng))
+    found = verdicts(result, (config := load_config(path)).alert[0], config)
+    assert found.is_unjudged.mean() == is_blind
+
+
+def test_an_error_that_grows_with_the_amount_does_not_hide_a_strong_one(tmp_path, rng):
+    varying = shot_and_read_noise(np.outer(rng.lognormal(0, 0.6, 40), BASE[0]), rng)
+    alert = [{"name": "high", "watch": "tag", "above": 0.05}]
+    path = write_config(tmp_path, {"tag": varying}, analysis={"method": "hlp"}, alert=alert)
+    counts = shot_and_read_noise(np.outer([0.04, 0.06, 1], BASE[0]), rng)
+    result = Pipeline.from_config(path).process(counts)
+    assert result.stderr[2, 0] > 0.4 * result.concentration[2, 0]
+    found = verdicts(result, (config := load_config(path)).alert[0], config)
+    assert found.is_hit.tolist() == [False, False, True]

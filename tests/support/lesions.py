@@ -4,7 +4,7 @@ import numpy as np
 
 from ramand import Result
 from ramand.drivers.simulator.colonoscopy import distance_mm
-from ramand.pipeline.config.schema import AlertTable
+from ramand.pipeline.config.schema import Config
 from ramand.protocol.rows import Rows
 from ramand.scan.alerts import Alerts
 from ramand.spectra.geometry import grid_of
@@ -17,17 +17,16 @@ def judged(alerts, values, first=0, stderr=0.0, **keys):
     """What is announced of one component's values, by an alert above 5."""
     values, seq = np.array(values, float).reshape(-1, 1), range(first, first + len(values))
     nothing, nowhere = values[:, :0], [None] * len(seq)
-    result = Result(
-        ("a",), ("",), values, 0 * values + stderr, *[nothing] * 5, (), nothing, nothing
-    )
-    rules = [AlertTable(name="high", watch="a", above=5, **keys)]
-    return alerts.follow(Rows(seq, seq, nowhere, nowhere, result), rules)
+    fields = nothing, nothing, values > 0, np.nan * values, (), nothing, nothing
+    result = Result(("a",), ("",), values, 0 * values + stderr, np.zeros(len(seq)), *fields)
+    config = Config(alert=[{"name": "high", "watch": "a", "above": 5} | keys])
+    return alerts.follow(Rows(seq, seq, nowhere, nowhere, result), config)
 
 
-def findings_of(instrument, result, rules):
+def findings_of(instrument, result, config):
     truth, alerts = instrument.truth(), Alerts(grid_of(instrument.scene.geometry), is_live=False)
     seq = range(len(truth.x))
-    alerts.follow(Rows(seq, seq, truth.x, truth.y, result), rules)
+    alerts.follow(Rows(seq, seq, truth.x, truth.y, result), config)
     return alerts.findings
 
 

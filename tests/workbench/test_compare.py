@@ -69,6 +69,15 @@ def weak_samples(folder, rng, a, b, stem):
     return write_known(folder, counts, AXIS, {"A": truth[:, 0], "b": truth[:, 1]}, stem)
 
 
+def test_a_config_with_closure_is_compared_with_models_that_have_none(tmp_path, rng):
+    shares = rng.dirichlet([2, 2], 8)
+    np.savez(tmp_path / "m.npz", counts=shot_and_read_noise(shares @ SHAPES, rng), wavenumber=AXIS)
+    np.savetxt(tmp_path / "t.csv", shares, delimiter=",", header="a,b", comments="")
+    config = write_config(tmp_path, {"a": SHAPES[0], "b": SHAPES[1]}, analysis={"closure": True})
+    done = run("compare", config, "--mixtures", tmp_path / "m.npz", tmp_path / "t.csv")
+    assert {"nnls", "pls"} <= set(rows_of(done, "b "))
+
+
 def test_the_config_as_it_stands_is_held_to_known_samples(tmp_path, rng):
     a, b = np.tile([0, 0.3, 0.7, 1.4], 5), rng.uniform(0.9, 1.1, 20)
     samples = weak_samples(tmp_path, rng, a, b, "samples")

@@ -67,3 +67,13 @@ def test_check_points_to_the_ingredient_that_has_changed_its_form(tmp_path):
     said = run("check", *formulation_config(tmp_path, baseline="flexible")).stdout
     assert int(re.search(r"POOR_FIT: .*\((\d+)%", said)[1]) > 75
     assert re.findall(r"Doubt the reference '(.*?)'", said) == ["butamben"]
+
+
+@pytest.mark.parametrize(("pixels", "is_noted"), [(0, False), (1, True)])
+def test_analyze_notes_a_drift_too_small_for_a_poor_fit(tmp_path, rng, pixels, is_noted):
+    shapes = 1000 * banded_spectra(2)
+    counts = shot_and_read_noise(np.roll(np.tile(shapes[0], (20, 1)), pixels, axis=1), rng)
+    np.savez(scan := tmp_path / "scan.npz", counts=counts, wavenumber=AXIS)
+    said = run("analyze", write_config(tmp_path, named(shapes)), scan, "-o", tmp_path / "out.csv")
+    assert "POOR_FIT" not in said.stderr
+    assert ("lie +2.7 cm-1 from the references" in said.stderr) == is_noted

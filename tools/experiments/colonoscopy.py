@@ -1,12 +1,15 @@
 """Finding lesions in the simulated colonoscopy."""
 
+import tempfile
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
 from ramand.drivers.simulator.colonoscopy import CONTRASTS, DIAMETERS_MM, TARGETS
-from ramand.drivers.simulator.files import ALERT_ABOVE
+from ramand.drivers.simulator.files import ALERT_ABOVE, write_setup
 from ramand.drivers.simulator.instrument import SimulatedInstrument
+from ramand.pipeline.config import Config, load_config
 from ramand.pipeline.config.schema import AlertTable
 from ramand.workbench.progress import steps
 from tests.support import lesions
@@ -36,6 +39,8 @@ def colonoscopy():
             np.concatenate([block.counts for block in instrument.scan()]),
             instrument.scene,
         )
+        with tempfile.TemporaryDirectory() as folder:
+            ratios = load_config(write_setup(instrument, Path(folder))).ratio
         results = {
             name: simulated_pipeline(instrument, analysis)
             .for_scan()
@@ -45,8 +50,9 @@ def colonoscopy():
         for readout in _READOUTS:
             result = results[readout[0]]
             rules = [_rule(result, target, *readout[1:]) for target in TARGETS]
+            config = Config(alert=rules, ratio=ratios)
             found, strays = lesions.score(
-                scene.lesions, lesions.findings_of(instrument, result, rules)
+                scene.lesions, lesions.findings_of(instrument, result, config)
             )
             outcomes[readout] += zip(scene.lesions, found, strict=True)
             false[readout].append(len(strays))

@@ -9,7 +9,7 @@ widths and steps are measured in the grain of the noise nearby.
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.base.compiled import kernel, routine
+from ramand.base.compiled import kernel, long_routine, routine
 from ramand.base.flags import Flag
 from ramand.base.loops import across
 from ramand.detector.kernels.noise import estimate_variance, grain_of, scatter
@@ -45,7 +45,7 @@ _BELL = 0.21
 _SKIRT = 3.2
 
 
-@routine
+@long_routine
 def reject_outliers(
     fitted: Floats, residual: Floats, weights: Floats, widest: int, is_wary: bool
 ) -> int:

@@ -67,11 +67,12 @@ def pair(
         for column in declared:
             if (rows := _by_what_differs(names, column)) is not None:
                 return rows, column
-        if declared and count > 1:
+        coded = [each for each in columns if _are_codes(each.cells) and not _only_count(names)]
+        if count > 1 and (declared or coded):
             log.warning(
                 "the table's names (%s) are not the spectra's (%s), so its rows are taken in the "
                 "spectra's order",
-                *(_listed(each, 2) for each in (declared[0].cells, names)),
+                *(_listed(each, 2) for each in ((declared or coded)[0].cells, names)),
             )
     replicates, spare = divmod(count, len(contents))
     if spare or not replicates:
@@ -80,6 +81,11 @@ def pair(
             "their order, or for each sample if all have the same number of spectra."
         )
     return np.arange(len(contents)).repeat(replicates), None
+
+
+def _are_codes(cells: Sequence[str]) -> bool:
+    """Such as O-1 and O-2, which name their rows whatever the heading."""
+    return len(set(cells)) == len(cells) and all(re.search(r"\d", cell) for cell in cells)
 
 
 def _only_count(names: Sequence[str]) -> bool:

@@ -60,10 +60,9 @@ def trained_scores(
     regression, validation = train_regression(mixtures, recipe)
     method = f"{recipe.method}{' --normalise' * bool(recipe.normalise)}"
     note_odd_samples(mixtures, validation, f"with {method}, ")
-    contender = Contender(
-        replace(setup.fit_alone(), references=(), regression=regression),
-        "calibration",
-    )
+    analysis = setup.analysis.model_copy(update={"closure": False, "keep_learning": False})
+    trained = replace(setup.fit_alone(), references=(), regression=regression, analysis=analysis)
+    contender = Contender(trained, "calibration")
     result = contender.process(Raw.of(spectra))
     for k, name in enumerate(labels.names):
         yield Score(

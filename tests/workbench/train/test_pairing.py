@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ramand import InputError
+from ramand import InputError, read_spectra
 from ramand.pipeline.config.labels import read_labels
 from tests.support.configs import AXIS, UNIT_GAIN, banded_spectra, make_pipeline, write_config
 from tests.support.processes import refusal, run
@@ -144,3 +144,10 @@ def test_replicates_that_are_only_suspected_are_warned_of(read, caplog, rng):
     assert "each 3 rows" in caplog.text
     read(rows("id,a", [f"P{n // 3}_{n % 3}" for n in range(12)], rng.uniform(0, 1, 12)))
     assert "'P0_0' and 'P0_1' may be replicates" in caplog.text
+
+
+def test_names_that_cannot_be_read_are_said_to_be_unused(tmp_path, caplog):
+    names = np.array(["a", "b"], object)
+    np.savez(tmp_path / "s.npz", counts=np.ones((2, 9)), wavenumber=np.arange(400, 409), name=names)
+    assert read_spectra(tmp_path / "s.npz").names is None
+    assert "not used: name" in caplog.text
