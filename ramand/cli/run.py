@@ -22,7 +22,7 @@ def run(config: Path, dashboard: bool, port: int) -> None:
     """
     for number in RELOAD_SIGNALS:
         signal.signal(number, signal.SIG_IGN)  # until there is something to reload
-    for number in set(STOP_SIGNALS) - {signal.SIGINT}:
+    for number in STOP_SIGNALS:
         signal.signal(number, _stop_before_serving)
     from ramand.cli.logs import log_as_service
     from ramand.workbench.run import run_daemon
@@ -31,7 +31,7 @@ def run(config: Path, dashboard: bool, port: int) -> None:
     run_daemon(config, dashboard, port)
 
 
-def _stop_before_serving(*_: object) -> None:
+def _stop_before_serving(number: int, _: object) -> None:
     """There is nothing to save yet, and the compiler would swallow an exception."""
     kill_children()
-    os._exit(0)
+    os._exit(130 if number == signal.SIGINT else 0)

@@ -20,7 +20,7 @@ import numba
 import numpy as np
 
 from ramand.base.arrays import Flags, Floats, Indices, Mask
-from ramand.base.children import child_process, python_running
+from ramand.base.children import child_process, kill_children, python_running
 from ramand.base.compiled import announce_compilation, log
 from ramand.base.kernel_cache import CachedKernel
 from ramand.base.system import stop_with_parent
@@ -105,7 +105,11 @@ def _compile(names: tuple[str, ...]) -> None:
                 log.info("compiled %d of %d", next(done), len(missing))
 
     with ThreadPoolExecutor(len(shares)) as threads:
-        list(threads.map(run, filter(None, shares)))
+        try:
+            list(threads.map(run, filter(None, shares)))
+        except KeyboardInterrupt:
+            kill_children()
+            raise
 
 
 def kernel_named(name: str) -> Any:

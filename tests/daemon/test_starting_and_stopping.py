@@ -29,7 +29,9 @@ def config(tmp_path):
     return write_config(tmp_path, named(SHAPES), record={"directory": "scans"}, **wiring)
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 0), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("number", "status"), [(signal.SIGTERM, 0), (signal.SIGINT, 130), (signal.SIGKILL, -9)]
+)
 def test_a_stop_during_the_first_compile_leaves_no_children(tmp_path, config, number, status):
     empty = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     with background("run", config, stderr=subprocess.PIPE, env=empty) as process:
