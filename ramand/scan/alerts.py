@@ -12,7 +12,7 @@ from ramand.base.arrays import Floats
 from ramand.protocol.rows import Rows
 from ramand.protocol.wire import Body
 from ramand.scan.announced import Announced
-from ramand.scan.findings import Finding, Findings, Hit
+from ramand.scan.findings import Findings, Hit, note_finding
 from ramand.scan.journal import Changes, Journal, undo
 from ramand.scan.verdicts import verdicts
 from ramand.scan.watch import Announcement, Watch
@@ -66,6 +66,8 @@ class Alerts:
         self._retired: tuple[Watch, ...] = ()
         self._recent: deque[_Judged] = deque()
         self._announced = defaultdict[tuple[str, str], Announced](Announced)
+        self._heard: dict[int, Body] = {}
+        """The findings as a listener has them, which may be behind."""
         self._eras: list[tuple[int, Sequence[AlertTable]]] = []
         """The rules in force, from each of some frames on."""
         self._newest = -1
@@ -126,11 +128,17 @@ class Alerts:
         return rules if all(rule.watch in names for rule in rules) else now
 
     def _announce(self, told: Iterable[Announcement]) -> list[Announcement]:
-        return [
+        return self._noted(
             (topic, each)
             for topic, body in told
             for each in (self._announced[_key(body)].tell(body) if topic == "alert" else [body])
-        ]
+        )
+
+    def _noted(self, announcements: Iterable[Announcement]) -> list[Announcement]:
+        for topic, body in (listed := list(announcements)):
+            if topic == "finding":
+                note_finding(self._heard, body)
+        return listed
 
     def _clear(self, watch: Watch) -> Iterator[Announcement]:
         self._journal.keep(watch)
@@ -180,7 +188,7 @@ class Alerts:
 
     def _revise(self, gone: range, stretches: list[_Stretch]) -> list[Announcement]:
         """Go back to before some frames, judge on without them, and tell what has changed."""
-        findings, before = self._findings.standing(), self._newest
+        before = self._newest
         since = gone.start if self._doubted is None else min(gone.start, self._doubted)
         self._doubted = None
         while self._recent and self._recent[-1].stretch.seq[-1] >= since:
@@ -190,7 +198,7 @@ class Alerts:
         self._journal.changes = self._recent[-1].changes if self._recent else None
         for stretch in sorted(stretches, key=lambda each: each.seq[0]):
             self._judge(stretch)
-        return [*self._alerts_changed(since, before), *self._findings_changed(findings)]
+        return self._noted([*self._alerts_changed(since, before), *self._findings_changed()])
 
     def _alerts_changed(self, since: int, before: int) -> Iterator[Announcement]:
         told = [body for each in self._recent for topic, body in each.told if topic == "alert"]
@@ -200,13 +208,12 @@ class Alerts:
             news = self._announced[key].revise(own, since, before, self._newest)
             yield from (("alert", body) for body in news)
 
-    def _findings_changed(self, before: dict[int, Finding]) -> Iterator[Announcement]:
-        now, describe = self._findings.standing(), self._findings.describe
-        absorbed = {number for each in now.values() for number in each.absorbed}
-        for number in sorted(before.keys() - now.keys() - absorbed):
-            withdrawn = {"frames": 0, "absorbed": [number], "withdrawn": True}
-            yield "finding", describe(before[number]) | withdrawn
-        yield from (("finding", describe(now[n])) for n in now if now[n] != before.get(n))
+    def _findings_changed(self) -> Iterator[Announcement]:
+        now, heard = {each["id"]: each for each in self.findings}, self._heard
+        absorbed = {number for each in now.values() for number in each["absorbed"]}
+        for number in sorted(heard.keys() - now.keys() - absorbed):
+            yield "finding", heard[number] | {"frames": 0, "absorbed": [number], "withdrawn": True}
+        yield from (("finding", body) for n, body in now.items() if body != heard.get(n))
 
 
 def _key(alert: Body) -> tuple[str, str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ramand import InputError
@@ -81,6 +81,7 @@ def live(model, sent, pause=1):
     pause=st.sampled_from([1, 5, 1000]),
     analysis=st.sampled_from([{}, {}, {"keep_learning": False}, {"correct_drift": True}]),
 )
+@example(seed=267, kind="helical", most=1, pause=1, analysis={})
 def test_retakes_and_late_frames_leave_no_trace(seed, kind, most, pause, analysis):
     frames = 100 if "correct_drift" in analysis else 330
     sent, shape = takes.takes(seed, frames), takes.geometry(frames, kind)
