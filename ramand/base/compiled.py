@@ -81,13 +81,6 @@ def routine(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
-def long_routine(function: Function) -> Function:
-    """One that is called about once a spectrum. To inline it would only slow the compiler."""
-    if _TAKES_SHORTCUTS:
-        return routine(function)
-    return cast(Function, register_jitable(**_OPTIONS)(function))
-
-
 def by_reference(named_tuple: type[Tuple]) -> type[Tuple]:
     """Mark a named tuple that kernels are given. The short cuts pass it as one pointer.
 

@@ -1,13 +1,15 @@
 """Whether a config's error bars have met any known sample, which no spectrum can show."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from ramand.pipeline.assembly import Setup
+if TYPE_CHECKING:  # it needs Numba, which a dashboard that merely watches does not
+    from ramand.pipeline.assembly import Setup
 
 _MOST_NAMED = 6
 
 
-def basis_of_errors(setup: Setup) -> Iterator[str]:
+def basis_of_errors(setup: "Setup") -> Iterator[str]:
     """A line for each kind of output that it has."""
     backgrounds = {each.name for each in setup.references if each.is_background or each.is_solvent}
     names = [each.name for each in setup.measured if each.has_error]

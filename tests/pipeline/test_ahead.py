@@ -23,4 +23,4 @@ def test_it_foresees_every_signature(method):
 
 def test_it_foresees_the_screening_of_bands():
     make_pipeline(named(banded_spectra(2)), band=[{"name": "all"}])
-    assert kernel_named("screen").signatures == signatures("screen")
+    assert kernel_named("screen").dispatcher.signatures == signatures("screen")

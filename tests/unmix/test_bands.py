@@ -5,9 +5,9 @@ import pytest
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import savgol_filter
 
-from ramand import Flag
+from ramand import Flag, read_spectra
 from tests.support.configs import UNIT_GAIN, band, make_pipeline, shot_and_read_noise
-from tests.support.datasets import SUGARS_DETECTOR, Sugars
+from tests.support.datasets import SUGARS_DETECTOR, Sugars, data_path
 
 AXIS = np.linspace(400, 1800, 512)
 PEAK, OTHER, GLOW = 2000 * band(200, 9), 1500 * band(400, 12), 300
@@ -150,3 +150,9 @@ def test_the_errors_of_the_sugars_bands_are_their_scatter(detector):
     variance = np.mean([result.concentration[data.well == w].var(0, ddof=1) for w in wells], 0)
     shares = np.sqrt(np.mean(result.stderr[data.mixed] ** 2, axis=0) / variance)
     assert ((shares > 0.8) & (shares < 1.25)).all()
+
+
+def test_the_narrow_lopsided_bands_of_a_measured_map_are_not_taken_for_rays():
+    spectra = read_spectra(data_path("map-emulsion/emulsion.npz"))
+    result = make_pipeline({}, band=[{"name": "all"}]).process(spectra)
+    assert result.concentration[:, 0] == pytest.approx(spectra.counts.mean(axis=1), rel=0.02)

@@ -9,7 +9,7 @@ widths and steps are measured in the grain of the noise nearby.
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.base.compiled import kernel, long_routine, routine
+from ramand.base.compiled import kernel, routine
 from ramand.base.flags import Flag
 from ramand.base.loops import across
 from ramand.detector.kernels.noise import estimate_variance, grain_of, scatter
@@ -43,9 +43,11 @@ _FOOT_SIGMAS = 4.0
 _BELL = 0.21
 # One that is narrow enough to be sheer is below this share of its top, over the distance squared.
 _SKIRT = 3.2
+# However lopsided a measured band is, a second pixel has this share of its height.
+_ROUNDED = 0.7
 
 
-@long_routine
+@routine
 def reject_outliers(
     fitted: Floats, residual: Floats, weights: Floats, widest: int, is_wary: bool
 ) -> int:
@@ -148,6 +150,9 @@ def _examine(
         return 0
     if is_wary and _could_be_band(residual, first, last, ground, sigma):
         return 0
+    if is_wary and _is_rounded(residual, first - 2, last + 2, sigma):
+        weights[first : last + 1] = 4 / ((last + 1 - first) * height**2)
+        return 0
     # A strong ray's fringe is a small share of it, yet far above the noise.
     start, stop = _run(residual, peak, ground, noise)
     if is_wary or stop - start >= widest:
@@ -181,12 +186,14 @@ def _between_walls(
         is_high = way * height > _SIGMAS * sigma
         if not (is_high and _is_ray(residual, before, after, sigma, is_wary)):
             continue
-        if not _is_flat(residual, before, after, sigma):
+        if is_wary and _is_rounded(residual, before, after, sigma):
+            height /= _SHEER
+        elif not _is_flat(residual, before, after, sigma):
             # A strong ray's fringe is a small share of it, yet far above the noise.
             fringe = _SHOULDER * height > _SIGMAS * sigma
             weights[before + 1 - fringe : after + fringe] = 0.0
             return _SPIKE
-        if is_wary:  # hot pixels or a wide slit's band: two errors of its sum allow for either
+        if is_wary:  # it may be a band after all: two errors of its sum allow for either
             weights[before + 1 : after] = 4 / (width * height**2)
         return 0
     return 0
@@ -236,6 +243,23 @@ def _is_flat(residual: Floats, before: int, after: int, sigma: float) -> bool:
         above = residual[i] - residual[before] - slope * (i - before)
         lowest, highest = min(lowest, above), max(highest, above)
     return bool(after - before > 3 and lowest > _FLAT_TOP * highest - _NOISE_SIGMAS * sigma)
+
+
+@routine
+def _is_rounded(residual: Floats, before: int, after: int, sigma: float) -> bool:
+    """Whether the pixels between two feet rise to a blunt top and fall, with one side not sheer."""
+    if after - before < 4 or before < 0 or after >= len(residual):
+        return False
+    highest, second, rise, fall = -np.inf, -np.inf, 0.0, 0.0
+    for i in range(before, after):
+        step = residual[i + 1] - residual[i]
+        if step != step or min(step, fall) > _NOISE_SIGMAS * sigma:
+            return False
+        highest, second = max(highest, residual[i]), max(second, min(highest, residual[i]))
+        rise, fall = max(rise, step), max(fall, -step)
+    ground = min(residual[before], residual[after])
+    is_blunt = second - ground > _ROUNDED * (highest - ground)
+    return bool(is_blunt and min(rise, fall) < _SHEER * (highest - ground) + sigma)
 
 
 @routine

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.base.compiled import by_reference, long_routine, routine
+from ramand.base.compiled import by_reference, routine
 from ramand.base.loops import across
 from ramand.detector.kernels.noise import estimate_variance
 
@@ -46,7 +46,7 @@ class Spare(NamedTuple):
     sums: Floats
 
 
-@long_routine
+@routine
 def measure_noise(light: Floats, values: Floats, spare: Spare, variance: Floats) -> float:
     """Fill `variance` for `values`, whose gaps are closed. Returns neighbours' correlation."""
     count = len(values)
@@ -146,7 +146,7 @@ def _size_and_correlation(values: Floats, variance: Floats, spare: Spare) -> tup
     return scale, correlation
 
 
-@long_routine
+@routine
 def _bell(fine: float, coarse: float, lag: int) -> tuple[float, float]:
     """The variance and correlation of the noise that has these powers at a lag and at twice it."""
     low, high = 0.0, _TOO_SMOOTH + 0.01
@@ -216,7 +216,7 @@ def _weigh_calm(values: Floats, variance: Floats, sums: Floats, calm: Floats) ->
     return total**2 / squares
 
 
-@long_routine
+@routine
 def _power(values: Floats, variance: Floats, calm: Floats, lag: int) -> float:
     """The weighted mean square of fourth differences, as a share of `variance`."""
     if len(values) < 8 * lag:
@@ -231,7 +231,7 @@ def _power(values: Floats, variance: Floats, calm: Floats, lag: int) -> float:
     return total / (70 * weight)
 
 
-@long_routine
+@routine
 def _running_mean(values: Floats, reach: int, sums: Floats) -> None:
     """In place. The window moves inwards at either end."""
     count, total = len(values), 0.0
