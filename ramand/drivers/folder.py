@@ -5,8 +5,11 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
+
+import numpy as np
 
 from ramand.base.errors import InputError, concerning
 from ramand.drivers.arrivals import Arrivals
@@ -58,6 +61,43 @@ def folder(
                 yield acquisition
 
 
+class _Clock:
+    """The one clock of a scan: its files' own if the first has one, else the computer's."""
+
+    def __init__(self) -> None:
+        self._is_own: bool | None = None
+        self._last = self._last_at = -math.inf
+        self._said: set[str] = set()
+
+    def timed(self, file: SpectraFile, path: Path) -> SpectraFile:
+        """The sender gives the computer's time to frames that have none."""
+        # One date alone has no series to settle its order, and may lack its seconds or its zone.
+        own = None if file.is_dated_alone else file.time
+        if own is not None and not np.isfinite(own).all():
+            self._say(path, "some of its spectra have no time, so none of its times is used")
+            own = None
+        if self._is_own is None:
+            self._is_own = own is not None
+        if not self._is_own:
+            if own is not None:
+                self._say(path, "its times are not used, since the scan has the computer's clock")
+            return replace(file, time=None)
+        if own is None:
+            self._say(path, "its time is counted on from the file before, by the computer's clock")
+            return replace(
+                file, time=np.full(file.count, self._last + time.monotonic() - self._last_at)
+            )
+        if own[0] < self._last:
+            self._say(path, "its times begin before those of the file before end")
+        self._last, self._last_at = own[-1], time.monotonic()
+        return file
+
+    def _say(self, path: Path, note: str) -> None:
+        if note not in self._said:
+            self._said.add(note)
+            log.warning("%s: %s. This is said once a scan.", path, note)
+
+
 def _follow(arrivals: Arrivals, where: Path) -> Iterator[Path]:
     was_there = True
     while True:
@@ -76,7 +116,7 @@ def _as_scan(stack: ExitStack, path: Path, exposure_s: float | None) -> Acquisit
     with _or_reported(path):
         file = stack.enter_context(open_spectra(path))
         geometry = geometry_of(file)
-        spectra = _read(file, path, exposure_s)
+        spectra = _read(_Clock().timed(file, path), path, exposure_s)
         name, stated = plain_name(path).stem, keys_of(linearity_of(file))
         return Acquisition(name, spectra, frames=file.count, geometry=geometry, **stated)
     return None
@@ -88,6 +128,7 @@ def _read(file: SpectraFile, path: Path, exposure_s: float | None) -> Iterator[S
 
 
 def _joined(paths: Iterator[Path], exposure_s: float | None) -> Iterator[Spectra]:
+    clock = _Clock()
     for path in paths:
         with _or_reported(path), open_spectra(path) as file:
             if file.linearity is not None:
@@ -96,7 +137,7 @@ def _joined(paths: Iterator[Path], exposure_s: float | None) -> Iterator[Spectra
                     path,
                     file.linearity,
                 )
-            yield from file.blocks(exposure_s=exposure_s)
+            yield from clock.timed(file, path).blocks(exposure_s=exposure_s)
 
 
 @contextmanager

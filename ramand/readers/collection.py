@@ -14,7 +14,7 @@ from ramand.base.errors import InputError
 from ramand.readers.axes import MOST_PIXELS_APART, is_same, onto
 from ramand.readers.options import Options
 from ramand.readers.paths import plain_name
-from ramand.readers.times import timed
+from ramand.readers.times import noting_clocks_alone, timed
 from ramand.spectra.axis import span
 from ramand.spectra.exposure import Readouts
 from ramand.spectra.types import SpectraFile, joined_if_stated
@@ -64,6 +64,7 @@ def open_collection(
         stamps = tuple(each for file in files for each in file.stamps or [""] * file.count)
         if any(file.time is not None for file in files):
             files, stamps = [timed(file, options) for file in files], ()
+        notes |= dict.fromkeys(noting_clocks_alone(stamps))
         for key, what in ("time", "time"), ("x", "position"), ("z", "depth"):
             if len({getattr(file, key) is None for file in files}) > 1:
                 notes[f"only some of its files state their {what}, so it is not used"] = None

@@ -1,6 +1,7 @@
 """One date or clock, however it is written.
 
-dateutil reads it, once what that library would misread or guess has been rewritten.
+dateutil reads it, once what that library would misread or guess has been rewritten. Each
+word and number must be accounted for, since one that is passed over may be the day, or PM.
 """
 
 import re
@@ -34,6 +35,24 @@ _MONTHS = {
     for length in (3, 4, None)
     if name[:length] != "jui"
 }
+_WEEKDAY_NAMES = (
+    "monday tuesday wednesday thursday thurs friday saturday sunday",
+    "montag dienstag mittwoch donnerstag freitag samstag sonnabend sonntag",
+    "lundi mardi mercredi jeudi vendredi samedi dimanche",
+    "lunes martes miercoles jueves viernes sabado domingo",
+    "lunedi martedi mercoledi giovedi venerdi sabato domenica",
+    "segunda terca quarta quinta sexta",
+    "maandag dinsdag woensdag donderdag vrijdag zaterdag zondag",
+)
+_WEEKDAYS = {
+    name[:length]
+    for names in _WEEKDAY_NAMES
+    for name in names.split()
+    for length in (2, 3, 4, None)
+}
+_FILLER = re.compile(
+    r"t|at|on|of|the|st|nd|rd|th|h|hrs|um|den|uhr|le|er|a|de|del|las?|alle|ore|as|feira|om|klo?"
+)
 # Hours east of UTC. CST and IST, which are several zones each, are left out.
 _ZONES = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2},
@@ -43,16 +62,22 @@ _ZONES = {
 }
 _NUMERIC = re.compile(r"(?<![\d:])(\d{4}|\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?![\d:])")
 _CLOCK = re.compile(
-    r"(?<![\d:])(?P<hours>\d\d?):(?P<rest>\d\d(?::\d\d)?)(?P<fraction>[.,:]\d+)?(?![\d:])"
-    r"\s*(?P<half>[ap]\.? ?m\b\.?)?"
-    r"\s*\(?(?:(?:gmt|utc)? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)(?![-/.\d]))?"
+    r"(?<![\d:])(?P<hours>\d\d?):(?P<rest>\d\d(?::\d\d)?)(?P<fraction>[.,]\d+|:\d{3,})?(?![\d:])"
+    r"\s*(?:(?P<half>[ap])(?:\.? ?m\b|(?<=\d[ap])\b|$)\.?)?"
+    r"\s*\(?(?:(?:gmt|utc)? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)(?![-/.\d])(?: \(\D+\))?)?"
 )
+# Europe/Berlin, or Central European Time.
+_ZONE_NAME = re.compile(r"[a-z]{4,}(/[a-z_]+)+|([a-z.]+ ){1,4}time\b")
+_MONTH_BETWEEN = re.compile(r"(?<![\d:])\d\d?[-/. ]*([^\W\d_]{3,})[-/., ]*\d\d(?![\d:])")
 _DURATION = re.compile(r"(?:(\d+) ?(?:days?|d),? |(\d+)\.)?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 _REWRITTEN = (
     (r"(\d+) ?[年년] ?(\d+) ?[月월] ?(\d+) ?[日일]", r"\1-\2-\3 "),
+    (r"\bvorm\b\.?", "am"),
+    (r"\bnachm\b\.?", "pm"),
     (r"(?:上午|午前|오전) ?([\d:.]+)", r"\1 am"),
     (r"(?:下午|午後|오후) ?([\d:.]+)", r"\1 pm"),
     (r"(?<!\d)(\d{4})(\d\d)(\d\d)[ t_-]?(\d\d)(\d\d)(\d\d)(?!\d)", r"\1-\2-\3 \4:\5:\6"),
+    (r"(?<!\d)((?:19|20)\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?!\d)", r"\1-\2-\3 \4:\5"),
     (r"(?<![\d.,:])((?:19|20)\d\d)(\d\d)(\d\d)(?!\d)", r"\1-\2-\3"),
     (r"(?<=\d)h ?(\d\d)(?:m(?:in)? ?(\d\d)s?)", r":\1:\2"),
     (r"(?<=\d)h ?(\d\d)\b", r":\1"),
@@ -70,15 +95,41 @@ class Stamp(NamedTuple):
     """`known`, an abbreviation that was not understood, or empty."""
 
 
-def is_order_open(text: str) -> bool:
-    """Whether it has a date of three numbers that does not begin with a whole year."""
-    return (match := _NUMERIC.search(text)) is not None and len(match[1]) < 4
+def open_orders(text: str) -> tuple[str, ...]:
+    """Those that its date could be in, unless a whole year settles it."""
+    if match := _NUMERIC.search(text):
+        return ORDERS * (len(match[1]) < 4)
+    match = _MONTH_BETWEEN.search(_plain(text))
+    return ("dmy", "ymd") if match and match[1] in _MONTHS else ()
+
+
+def as_headed(heading: str, texts: list[str]) -> list[str]:
+    """With the year first, if the heading gives an order that fits them, as `date (MM.DD.YY)`."""
+    if match := re.search(r"\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", heading.lower()):
+        order = "".join(match.groups())
+        with suppress(ValueError, KeyError):
+            return [_NUMERIC.sub(lambda date: _iso(date, order), text) for text in texts]
+    return texts
+
+
+def is_zone(text: str) -> bool:
+    return text.lower() in _ZONES or bool(re.fullmatch(r"(?i)(utc|gmt) ?[-+][\d:]+", text))
+
+
+def is_like_a_day(text: str) -> bool:
+    """Such as `Fri`, `Mar 14`, `14/03` and `day 2`."""
+    text = _plain(text)
+    if re.fullmatch(r"\d+([-/.]\d+){1,2}\.?|(day|tag|jour|dia|giorno|dag)[ _]?\d+", text):
+        return True
+    words = re.findall(r"[^\W\d_]+", text)
+    named = [word for word in words if not _FILLER.fullmatch(word)]
+    return bool(named) and all(word in _WEEKDAYS or word in _MONTHS for word in named)
 
 
 def read_stamp(text: str, order: str = "dmy") -> Stamp | None:
     """None if it is no whole date, no clock, or impossible in that `order`."""
     with suppress(ValueError, OverflowError):
-        if re.match(r"\d{4}-\d\d-\d\d($|[ T]\d\d:)", text):
+        if re.match(r"\d{4}-(\d\d-|W\d\d-)\d\d?($|[ T]\d\d:)", text):
             with suppress(ValueError):
                 return _dated(datetime.fromisoformat(text), len(text) > 10)
         if match := _DURATION.fullmatch(text):
@@ -94,29 +145,42 @@ def _dated(moment: datetime, has_clock: bool, zone: str = "") -> Stamp:
     return Stamp(seconds, True, has_clock, "known" if moment.tzinfo else zone)
 
 
-def _read(text: str, order: str) -> Stamp | None:
-    text = text.lower()
+def _plain(text: str) -> str:
+    """In lower case and without accents."""
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower()))
+
+
+def _read(written: str, order: str) -> Stamp | None:
+    text = written.lower()
     for pattern, plain in _REWRITTEN:
         text = re.sub(pattern, plain, text)
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-    date = ""
+    text, date, zone = _plain(text), "", ""
     if match := _NUMERIC.search(text):
         date = _iso(match, order)
         after = _AFTER_A_DATE.sub(lambda m: f" {m[1]}:{m[2]}:{m[3] or '00'}", text[match.end() :])
         text = f"{text[: match.start()]} {after}"
     if clock := _CLOCK.search(text):
         text = f"{text[: clock.start()]} {text[clock.end() :]}"
+    if match := _ZONE_NAME.search(text):
+        text, zone = text.replace(match[0], " "), match[0]
     words, numbers = re.findall(r"[^\W\d_]+", text), re.findall(r"\d+", text)
     # Tuesday is `mar` in three languages, and stands before the month.
-    months = [_MONTHS[word] for word in words if word in _MONTHS]
+    months = [word for word in words if word in _MONTHS]
     if not date and months and len(numbers) == 2:
-        day, year = numbers[::-1] if len(numbers[0]) == 4 or order == "ymd" else numbers
-        date, numbers = f"{day} {months[-1]} {_year(year)}", []
-    if numbers or not (date or clock):
+        is_year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) < 4)
+        day, year = numbers[::-1] if is_year_first else numbers
+        date, numbers = f"{day} {_MONTHS[months[-1]]} {_year(year)}", []
+        words.remove(months[-1])
+    # Without a date, a weekday is all that tells the day, and a dash is a sign.
+    if numbers or not (date or (clock and "-" not in text)):
         return None
-    moment = _parse(date or "1970-01-01", clock, words)
-    zone = next((word for word in words if re.fullmatch("[a-z]{1,3}[sd]t", word)), "")
-    stamp = _dated(moment, clock is not None, "" if zone in _MONTHS else zone)
+    for word in words:
+        if word in _ZONES or _FILLER.fullmatch(word) or (date and word in _WEEKDAYS):
+            continue
+        if not (date and re.fullmatch("[a-z]{1,4}t", word) and word.upper() in written):
+            return None
+        zone = word
+    stamp = _dated(_parse(date or "1970-01-01", clock, words), clock is not None, zone)
     return stamp._replace(has_date=bool(date))
 
 
@@ -140,7 +204,7 @@ def _parse(date: str, clock: re.Match[str] | None, words: list[str]) -> datetime
         return moment
     is_days_end = clock["hours"] == "24"
     fraction = f".{clock['fraction'][1:]}" if clock["fraction"] else ""
-    half = re.sub(r"\W", "", clock["half"] or "")
+    half = f"{clock['half']}m" if clock["half"] else ""
     # It reads GMT+1 as an hour west, and abbreviations by the computer's own zone.
     zone = clock["offset"] or next((f"{_ZONES[w]:+03}00" for w in words if w in _ZONES), "")
     hours = "0" if is_days_end else clock["hours"]

@@ -32,12 +32,15 @@ _NAMES = {
     "z": r"(?:stage |pos(?:ition)? ?)?z(?: ?pos(?:ition)?| coord\w*)?|depth|focus",
     "time": r"t|time ?stamp|(?:elapsed|relative|rel\.|unix|epoch|start|clock)(?: ?time)?"
     r"|time(?: elapsed| of day)?|(?:uhr)?zeit|temps|heure|tiempo|tempo|hora|ora",
-    "date": r"(?:start |acquisition )?date(?:\W*(?:and )?time)?|datum|fecha|acquired",
+    "date": r"(?:start |acquisition |measurement )?date(?:\W*(?:and )?time)?|datum|fecha|acquired",
     "exposure_s": EXPOSURE,
     "accumulations": ACCUMULATIONS,
     "averages": AVERAGES,
 }
 _PATTERN = re.compile("|".join(f"(?P<{name}>{each})" for name, each in _NAMES.items()))
+_DAY = re.compile(
+    r"\b((week)?days?|doy|date|week|month|year|(wochen)?tag|datum|jour|d[ií]a|fecha|giorno|dag)\b"
+)
 
 
 def seconds_in(unit: str) -> float | None:
@@ -54,6 +57,11 @@ def quantity(heading: str) -> str:
     """A key of `_NAMES`, as `#X (µm)` is x; else empty."""
     match = _PATTERN.fullmatch(_split(heading)[0].lower())
     return (match and match.lastgroup) or ""
+
+
+def tells_day(heading: str) -> bool:
+    """Whether it has a word such as `day` or `date`, and not as the unit of something else."""
+    return bool(_DAY.search(_split(heading)[0].lower())) and quantity(heading) in ("", "date")
 
 
 def unit_in(heading: str) -> str:

@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ramand.base.arrays import Floats
+from ramand.readers.dates import as_headed
+from ramand.readers.exposures import NUMBER, NoUnitError, read_exposures
 from ramand.readers.quantities import (
     ACCUMULATIONS,
     AVERAGES,
@@ -17,6 +19,7 @@ from ramand.readers.quantities import (
     micrometres_in,
     quantity,
     seconds_in,
+    tells_day,
     unit_in,
 )
 from ramand.readers.text.headings import axis_unit
@@ -67,7 +70,8 @@ _SUBTRACTION = re.compile(
     r"|(dark|background)[ _](subtracted|corrected)"
 )
 _OFF = re.compile(r"$|(off|false|no|none|nein|non|0)\b")
-_NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?")
+# Such as 1 000, 1/10 and 3 x 10.
+_IN_PARTS = re.compile(r"\d+([ ,]0\d\d\b|,\d{3}\b| ?[/:x*] ?\d)")
 
 
 def is_setting(line: str) -> bool:
@@ -75,7 +79,7 @@ def is_setting(line: str) -> bool:
     if re.match(r"[^;,\t]*(=|:\s*(\t|\d))", line):
         return True
     return any(
-        (_LASER.fullmatch(key) or _EXPOSURE.match(key)) and _NUMBER.match(value)
+        (_LASER.fullmatch(key) or _EXPOSURE.match(key)) and NUMBER.match(value)
         for key, value in _pairs([line])
     )
 
@@ -88,14 +92,22 @@ class Settings:
     delimiter: str
     """Between the values of several spectra."""
     titles: list[str]
+    decimal: str
+    """The mark that the file's table has."""
+    parted: frozenset[str]
+    """Keys as in `key: 1,5` above a table with commas, whose value may be one number or two."""
 
     @classmethod
-    def of(cls, lines: list[str], delimiter: str = " ", program: str = "") -> "Settings":
+    def of(
+        cls, lines: list[str], delimiter: str = " ", program: str = "", decimal: str = "."
+    ) -> "Settings":
         text = "\n".join(lines).lower()
         program = program or next((name for mark, name in _PROGRAMS.items() if mark in text), "")
         titled = (line for line in lines if re.match(r"Title =|##NAMES=", line))
         titles = [line.partition("=")[2].strip() for line in titled]
-        return cls(program, list(_pairs(lines)), delimiter, titles)
+        doubtful = (line for line in lines if re.fullmatch(r"[^,]*[:=]\s*\d+,\d+\D*", line))
+        parted = frozenset(key for key, _ in _pairs(list(doubtful)) if delimiter == ",")
+        return cls(program, list(_pairs(lines)), delimiter, titles, decimal, parted)
 
     def value(self, key: str | re.Pattern[str]) -> str:
         return next(filter(None, self._values(key)), "")
@@ -144,16 +156,21 @@ class Settings:
     def _stamps(self, count: int) -> tuple[str, ...] | None:
         """One date above several spectra says nothing of how they follow each other."""
 
-        def cells(value: str) -> list[str]:
+        def cells(value: str, mark: str = r"\d[-/.: ]\w") -> list[str]:
             parts = [value] if count == 1 else value.split(self.delimiter)
-            return [part.strip(' "') for part in parts if re.search(r"\d[-/.: ]\w", part)]
+            return [part.strip(' "') for part in parts if re.search(mark, part)]
 
         dates = [value for name in _DATES for key, value in self.pairs if _plain(key) == name]
-        dates += [value for key, value in self.pairs if quantity(key) == "date"]
+        dates += [
+            as_headed(key, [value])[0] for key, value in self.pairs if quantity(key) == "date"
+        ]
         days, clocks = (
             next((each for each in map(cells, values) if len(each) == count), [])
             for values in (dates, (each for each in self._values(_CLOCKS) if ":" in each))
         )
+        if clocks and not days:  # read with whatever tells their day, or not at all
+            told = (cells(value, r"\w") for key, value in self.pairs if _is_the_day(key))
+            days = next((each for each in told if len(each) == count), [])
         if days and clocks and ":" not in days[0]:
             return tuple(map(joined_stamp, days, clocks))
         return tuple(days or clocks) or None
@@ -196,9 +213,10 @@ class Settings:
             seconds = each(self._seconds(unused), "exposures")
         if file.readouts is not None:
             return file.noting(*unused).exposed(seconds, file.readouts.count, "averaged")
-        times = each(self._counted(_ACCUMULATIONS), "numbers of accumulations")
-        averages = each(self._counted(_AVERAGES), "numbers of averages")
-        file, multiple = file.noting(*unused), self._counted("time_multiply")
+        times = each(self._counted(_ACCUMULATIONS, unused), "numbers of accumulations")
+        averages = each(self._counted(_AVERAGES, unused), "numbers of averages")
+        multiple = self._counted("time_multiply", unused)
+        file = file.noting(*unused)
         if file.exposure_s is not None:
             # It is of the counts as they are, whatever rule the program has.
             number = averages if times is None or (times == 1).all() else times
@@ -221,25 +239,42 @@ class Settings:
             return "averaged" if "aver" in stated or "mean" in stated else "summed"
         return _COMBINES.get(self.program)
 
-    def _counted(self, key: str | re.Pattern[str]) -> list[float]:
+    def _counted(self, key: str | re.Pattern[str], unused: list[str]) -> list[float]:
+        value = self.value(key)
+        if _IN_PARTS.match(value if self.delimiter == " " else value.split(self.delimiter)[0]):
+            unused.append(
+                f"its number of readouts, {value!r}, is not used; #accumulations gives it"
+            )
+            return []
         return [n for n in self.numbers(key) if 1 <= n <= MAX_ACCUMULATIONS and n.is_integer()]
 
     def _seconds(self, unused: list[str]) -> list[float]:
-        """A time with no unit is left to `unused`: a wrong guess would be out by a thousand."""
+        """Of the first exposure that can be read. If none can, `unused` names one."""
         usual = self.value(_EXPOSURE_UNIT) or "ms" * (self.program in _IN_MILLISECONDS)
         doubts = []
         for key, value in self.pairs:
-            is_clock = re.match(r"\d+(:|[-/.]\d+[-/.])\d", value)
-            if (match := _EXPOSURE.fullmatch(key)) and not is_clock:
-                unit = match[1] or _word_after_number(value) or usual
+            match = _EXPOSURE.fullmatch(key)
+            # The time of acquisition may be when it was, and not how long.
+            is_when = key.startswith("acq") and re.match(r"\d+(:|[-/.]\d+[-/.])\d", value)
+            if not match or not re.search(r"\d", value) or (is_when and not seconds_in(match[1])):
+                continue
+            try:
+                if key in self.parted:
+                    raise ValueError
+                return read_exposures(value, match[1], usual, self.delimiter, self.decimal)
+            except NoUnitError:
                 times = self._numbers(value)
-                if times and (scale := seconds_in(unit)):
-                    return [scale * each for each in times]
-                if any(times) and quantity(key) == "exposure_s":
-                    doubts.append(
-                        f"its {key} of {times[0]:g} has no unit of time, so it is not used. Write "
-                        f"one after it, as in {times[0]:g} ms"
-                    )
+                doubt = any(times) and (
+                    f"its {key} of {times[0]:g} has no unit of time, so it is not used. Write "
+                    f"one after it, as in {times[0]:g} ms"
+                )
+            except ValueError:
+                doubt = (
+                    f"its {key} of {value[:40]!r} is not one plain time, so it is not used. Write "
+                    "it as in 1500 ms"
+                )
+            if doubt and quantity(key) == "exposure_s":
+                doubts.append(doubt)
         unused += doubts[:1]
         return []
 
@@ -249,7 +284,7 @@ class Settings:
 
     def _numbers(self, value: str) -> list[float]:
         cells = value.split(self.delimiter) if self.delimiter != " " else [value]
-        matches = (_NUMBER.match(cell.strip(' "')) for cell in cells)
+        matches = (NUMBER.match(cell.strip(' "')) for cell in cells)
         return [float(match[0].replace(",", ".")) for match in matches if match]
 
 
@@ -265,12 +300,17 @@ def combined(
     return file.exposed(each_s, times, counts or "averaged")
 
 
+def _is_the_day(key: str) -> bool:
+    """Unlike `calibration date`."""
+    return quantity(key) == "date" or (tells_day(key) and " " not in key)
+
+
 def _plain(key: str) -> str:
     return key.replace("_", " ")
 
 
 def _word_after_number(value: str) -> str:
-    match = re.match(rf"{_NUMBER.pattern}[ \t,;]*[(\[]?([^\W\d]+)\b", value)
+    match = re.match(rf"{NUMBER.pattern}[ \t,;]*[(\[]?([^\W\d]+)\b", value)
     return match[1] if match else ""
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ramand.base.arrays import Floats
-from ramand.readers.dates import DAY_S, ORDERS, Stamp, is_order_open, read_stamp
+from ramand.readers.dates import DAY_S, ORDERS, Stamp, open_orders, read_stamp
 from ramand.readers.options import Options
 from ramand.spectra.types import SpectraFile
 
@@ -43,8 +43,15 @@ def timed(file: SpectraFile, options: Options) -> SpectraFile:
     except _UnusableError as error:
         time, notes = None, [str(error)]
     if file.count == 1:  # whose time is part of no trend
-        return replace(file, time=time, remarks=(*file.remarks, *notes))
+        return replace(file, time=time, remarks=(*file.remarks, *notes), is_dated_alone=True)
     return replace(file, time=time).noting(*notes)
+
+
+def noting_clocks_alone(stamps: tuple[str, ...]) -> list[str]:
+    """For those of several files, which may lie days apart."""
+    if len(stamps) > 1 and (first := any_stamp(stamps[0])) and not first.has_date:
+        return [f"{stamps[0]!r} has no date, so its files are taken to be less than a day apart"]
+    return []
 
 
 def noting_backward(file: SpectraFile) -> SpectraFile:
@@ -67,7 +74,8 @@ def _seconds(texts: Sequence[str], order: str | None) -> tuple[Floats, list[str]
     first, *others = (_forward(each, given, notes) for each in readings.values())
     if others and not all(np.array_equal(first, each) for each in others):
         example = next(text for text in given if len({read_stamp(text, o) for o in readings}) > 1)
-        doubt = f"the day and month of {example!r} could be either way round"
+        other = "month" if "mdy" in readings else "year"
+        doubt = f"the day and {other} of {example!r} could be either way round"
         remedy = " or ".join(f"#dates={each}" for each in readings) + " settles it"
         if not all(np.allclose(each - each[0], first - first[0], 0, 1e-3) for each in others):
             raise _UnusableError(f"{doubt}, so the times are not used; {remedy}")
@@ -84,8 +92,9 @@ def _seconds(texts: Sequence[str], order: str | None) -> tuple[Floats, list[str]
 
 def _readings(texts: list[str], order: str | None) -> tuple[dict[str, list[Stamp]], list[str]]:
     """By each order of day, month and year that could be meant."""
-    undecided = [text for text in texts if is_order_open(text)]
-    orders = (order,) if order else ORDERS if undecided else ORDERS[:1]
+    undecided = [text for text in texts if open_orders(text)]
+    possible = max(map(open_orders, undecided), key=len, default=ORDERS[:1])
+    orders = (order,) if order else possible
     readings: dict[str, list[Stamp]] = {}
     failed: list[int] = []
     for each in orders:
@@ -106,8 +115,10 @@ def _readings(texts: list[str], order: str | None) -> tuple[dict[str, list[Stamp
     if len(readings) > 1 and "ymd" in readings:
         # Few write a short year first, so that is in question only if it makes a shorter series.
         spans = {key: np.ptp([stamp.seconds for stamp in each]) for key, each in readings.items()}
-        if spans.pop("ymd") >= min(spans.values()):
+        if (longer := spans.pop("ymd") - min(spans.values())) >= 0:
             del readings["ymd"]
+        # Fewer still do beside the name of a month.
+        if longer == 0 or (longer > 0 and possible == ORDERS):
             notes.append(
                 f"the year of {undecided[0]!r} is taken to be last; #dates=ymd changes that"
             )

@@ -108,6 +108,8 @@ class SpectraFile:
     stamps: tuple[str, ...] | None = None
     """Each one's date or clock as written. `open_spectra` reads them together, into `time`."""
     linearity: Linearity | None = None
+    is_dated_alone: bool = False
+    """Whether its `time` is from one written date, with no series to check the reading."""
 
     def exposed(
         self,

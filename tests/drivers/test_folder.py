@@ -1,5 +1,6 @@
 """Following a folder."""
 
+import os
 import signal
 import subprocess
 from contextlib import closing
@@ -90,6 +91,39 @@ def test_files_join_in_one_scan_with_the_paths_options(tmp_path):
     assert (scan.name, first.counts[0, 0], second.counts[0, 0]) == ("day", 10, 20)
     assert first.axis[0] == pytest.approx(1e7 / 785 - 1e7 / 800)
     assert second.exposure_s.tolist() == [3]
+
+
+def times_of(folder_path, files, **options):
+    """Of each file: its text, or the times of an array of two spectra."""
+    for n, each in enumerate(files):
+        if isinstance(each, str):
+            (path := folder_path / f"{n}.csv").write_text(f"{each}\n{spectrum(1)}")
+        else:
+            axis, path = 400.0 + np.arange(64), folder_path / f"{n}.npz"
+            np.savez(path, counts=np.ones((2, 64)), wavenumber=axis, time=each)
+        os.utime(path, (1e9 + n, 1e9 + n))
+    scans = folder(folder_path, settle_s=0, existing=True, **options)
+    with closing(scans), closing(next(scans).spectra) as spectra:
+        return [next(spectra).time for _ in files]
+
+
+@pytest.mark.parametrize("scan", [None, "run"])
+def test_a_headers_date_does_not_time_a_frame(tmp_path, scan):
+    assert times_of(tmp_path, ["Date: 25/03/13 09:00:00"], scan=scan) == [None]
+
+
+def test_a_scan_keeps_the_computers_clock(tmp_path, caplog):
+    files = ["Date: 03/12/2025 09:00:00", "Date: 03/13/2025 09:00:00", [5, 6], [7, np.nan]]
+    assert times_of(tmp_path, files, scan="run") == [None] * 4
+    assert "2.npz: its times are not used" in caplog.text
+
+
+def test_a_scan_keeps_the_clock_of_its_files(tmp_path, caplog):
+    first, second, third = times_of(tmp_path, [[5, 6], "", [0, 1]], scan="run")
+    assert (first.tolist(), third.tolist()) == ([5, 6], [0, 1])
+    assert 6 <= second[0] < 1e6
+    assert "1.csv: its time is counted on" in caplog.text
+    assert "2.npz: its times begin before" in caplog.text
 
 
 def test_mistakes_are_refused_at_once(tmp_path):

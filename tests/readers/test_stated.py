@@ -46,6 +46,57 @@ def test_an_exposure_needs_its_unit(read, caplog, header, seconds):
     assert ("has no unit of time" in caplog.text) == (seconds is None)
 
 
+@pytest.mark.parametrize(
+    ("header", "decimal", "seconds"),
+    [
+        ("Exposure: 1 min 30 s", ".", 90),
+        ("Exposure: 2 s 500 ms", ".", 2.5),
+        ("Exposure: 2 (s)", ".", 2),
+        ("Exposure: 1,5 s", ".", 1.5),
+        ("Exposure: 100 ms, gain: 2", ".", 0.1),
+        ("Exposure: 1,500 s", ",", 1.5),
+        ("Exposure: 1,500 s", ".", None),
+        ("Exposure: 1.500 s", ",", None),
+        ("Exposure (ms): 1 500", ".", None),
+        ("Exposure (s): 1/10", ".", None),
+        ("Exposure: 10 s x 3", ".", None),
+        ("Exposure: 10 s (x3)", ".", None),
+        ("Exposure (ms): 2 s", ".", None),
+        ("Exposure (min): 1:30", ".", None),
+        ("Exposure time: 00:01:30", ".", None),
+        ("Acquisition time (s): 1741944600", ".", None),
+    ],
+)
+def test_an_exposure_is_read_whole_or_named(read, caplog, header, decimal, seconds):
+    rows = (n.replace(",", ";").replace(".", decimal) for n in lines_of(np.c_[AXIS, COUNTS[0]]))
+    assert read(header, "wavenumber;counts", *rows).exposure_s == (seconds and [seconds])
+    assert ("is not one plain time" in caplog.text) == (seconds is None)
+
+
+@pytest.mark.parametrize(("mark", "seconds"), [(",", [1, 5]), (": ", None)])
+def test_a_comma_may_part_two_exposures_or_one(read, caplog, mark, seconds):
+    table = lines_of(np.c_[AXIS, COUNTS[:2].T])
+    found = read(f"Exposure (s){mark}1,5", "wavenumber,a,b", *table).exposure_s
+    assert (None if found is None else found.tolist()) == seconds
+    assert ("'1,5' is not one plain time" in caplog.text) == (seconds is None)
+
+
+def test_accumulations_are_read_whole_or_named(read, caplog):
+    read("Accumulations: 1 000", "wavenumber,counts", *lines_of(np.c_[AXIS, COUNTS[0]]))
+    assert "'1 000', is not used" in caplog.text
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("heading", ["x", "z", "time", "date", ""])
+def test_an_infinite_label_is_missing(read, caplog, heading):
+    table = np.c_[[0, 1, np.inf, np.inf, 4, -np.inf], COUNTS]
+    spectra = read(f"{heading},{lines_of([AXIS])[0]}", *lines_of(table))
+    assert not any(
+        n is not None and np.isinf(n).any() for n in (spectra.x, spectra.z, spectra.time)
+    )
+    assert "infinite" in caplog.text
+
+
 def test_columns_beside_the_spectra(read, tmp_path):
     beside = np.c_[X, Y, 500 + X, 100 + Y, 4 + Y, X]
     heading = "X (mm),y_mm,Depth [µm],Integration time (ms),Averages,pH"
@@ -96,6 +147,13 @@ def test_witec_text_is_placed_by_its_header(read, tmp_path, header, places):
     vendor_files.write_witec_text(tmp_path / "b (Y-Axis).txt", COUNTS, AXIS, X, Y)
     for spectra in table, read(*header, name="b (Header).txt"):
         assert_allclose([spectra.x, spectra.y, spectra.z], places)
+
+
+def test_a_witec_map_with_no_height_counts_cells(read, tmp_path, caplog):
+    vendor_files.write_witec_text(tmp_path / "b (Y-Axis).txt", COUNTS, AXIS, X, Y)
+    spectra = read("[Header]", "SizeX = 3", "SizeY = 2", "ScanWidth = 6", name="b (Header).txt")
+    assert_allclose([spectra.x, spectra.y], [X, Y])
+    assert "no ScanHeight" in caplog.text
 
 
 def test_matlab_variables(tmp_path):
@@ -175,6 +233,8 @@ def in_jcamp(axes):
     [
         in_pairs("X1,Y1,X2,Y2,X3,Y3"),
         in_pairs(""),
+        in_pairs("A_x,A_y,B_x,B_y,C_x,C_y"),
+        in_pairs("wn_a,int_a,wn_b,int_b,wn_c,int_c"),
         in_pairs("wavenumber,a,wavenumber,b,wavenumber,c"),
         in_rows(lambda n, is_axis: ""),
         in_rows(lambda n, is_axis: f"{n},7,"),
@@ -197,6 +257,11 @@ def test_a_falling_baseline_is_no_axis(read, heading):
     table = np.array([AXIS, COUNTS[0], 9000 - 10 * AXIS, COUNTS[1]])
     assert_allclose(read(heading, *lines_of(table.T)).counts, table[1:])
     assert_allclose(read(*lines_of(table)).counts, table[1:])
+
+
+def test_a_column_that_may_be_an_axis_is_named(read, caplog):
+    assert len(read(*in_pairs("p,q,r,s")([AXIS, AXIS + 15]))) == 3
+    assert "column 3 looks like an axis" in caplog.text
 
 
 def test_one_of_several_pairs_of_columns(read):

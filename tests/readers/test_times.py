@@ -70,6 +70,13 @@ def assert_times(spectra, seconds=SECONDS):
         ("date;time;half", "%d %B %Y;%I:%M:%S;%p"),
         ("date;time", "%Y%m%d;%H:%M:%S"),
         ("year;month;day;hour;minute;second", "%Y;%m;%d;%H;%M;%S"),
+        ("time", "%G-W%V-%u %H:%M:%S"),
+        ("time", "%a %d.%m.%Y um %H:%M:%S Uhr"),
+        ("time", "%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)"),
+        ("time", "%Y-%m-%d %H:%M:%S Africa/Abidjan"),
+        ("weekday;date;time", "%a;%Y-%m-%d;%H:%M:%S"),
+        ("taken;time", "%m/%d/%y;%H:%M:%S"),
+        ("date (YY.MM.DD);time", "%y.%m.%d;%H:%M:%S"),
         ("prepared;time", "2020-01-01;%Y-%m-%d %H:%M:%S"),
     ],
 )
@@ -125,6 +132,33 @@ def test_zones(series, zones):
         ("elapsed_min", [0, 1.5], [0, 90], ""),
         ("date;t (h)", ["1970-01-01;0", "1970-01-03;48"], [0, 172_800], ""),
         ("date;time", ["1970-01-01;900", "1970-01-03;930"], [0, 172_800], "only dates"),
+        ("time", ["1970-01-01 9:30a", "1970-01-01 9:30p"], [34_200, 77_400], ""),
+        ("time", ["1.1.1970 9:30 vorm.", "1.1.1970 9:30 nachm."], [34_200, 77_400], ""),
+        ("time (UTC+1)", ["1970-01-01 01:00", "1970-01-01 02:00"], [0, 3600], ""),
+        ("date (MM.DD.YYYY)", ["01.02.1970", "01.03.1970"], [86_400, 172_800], ""),
+        ("time", written("%Y%m%d%H%M"), SECONDS // 60 * 60, ""),
+        ("time", written("%Y%m%d"), SECONDS // 86_400 * 86_400, ""),
+        (
+            "date;time",
+            [f"{n // 86_400 + 25_569};{n % 86_400 / 86_400}" for n in SECONDS],
+            SECONDS,
+            "of a day",
+        ),
+        (
+            "date;time",
+            [f"{m.timestamp() // 86_400 * 86_400:.0f};{m:%H:%M:%S}" for m in MOMENTS],
+            SECONDS,
+            "",
+        ),
+        ("time", [0.395833, 0.416667], [0, 1800.058], "fractions of a day"),
+        ("time", [0.25, 0.5], [0.25, 0.5], ""),
+        ("time_s", [93_000, 93_100], [93_000, 93_100], ""),
+        ("day;time", ["1;09:30:00", "1;10:00:00"], [0, 1800], ""),
+        ("day;time", ["1;0:00:00", "3;49:00:00"], [0, 176_400], ""),
+        ("day;time (h)", ["1;0", "3;49"], [0, 176_400], ""),
+        ("time;T", ["1970-01-01 00:00:01;20", "1970-01-01 00:00:31;21"], [1, 31], "keep pace"),
+        ("time;t", ["1970-01-01 00:00:01;0", "1970-01-01 00:00:31;30.2"], [0, 30.2], ""),
+        ("date;hour", ["1970-01-01;9", "1970-01-02;17"], [0, 86_400], "'hour' is not a clock"),
         ("t", [5, 3], [5, 3], "runs backward"),
         ("timestamp", SECONDS * 1000, SECONDS, ""),
         ("date", SECONDS / 86_400 + 25_569, SECONDS, ""),
@@ -147,6 +181,20 @@ def test_clocks_and_numbers(series, caplog, heading, labels, seconds, note):
         ("time", ["2025-02-28 09:00", "2025-02-30 09:00"], "'2025-02-30 09:00'"),
         ("time", ["2025-02-01 09:00", "2025-02-01 10:00+01:00"], "a known zone"),
         ("time", ["Mar 14 09:00:00", "Mar 19 09:00:00"], "not a date"),
+        ("time", ["25-Mar-14 09:30", "25-Mar-15 09:30"], "#dates=dmy or #dates=ymd"),
+        ("time", ["Mon 09:30", "Fri 10:00"], "'Mon 09:30'"),
+        ("when", ["Mon 09:30:00", "Fri 10:00:00"], "'Mon 09:30:00'"),
+        ("time", ["2025-03-14 9:30 ochtend", "2025-03-14 9:40 avond"], "ochtend"),
+        ("time", ["-00:00:10", "00:00:10"], "'-00:00:10'"),
+        ("time", ["09:30:00:5", "09:30:00:50"], "'09:30:00:5'"),
+        ("time", ["093000", "093100"], "digits of a clock"),
+        ("time", ["250314093000", "250315093000"], "digits of a clock"),
+        ("date;time", ["14/03;09:30:00", "18/03;10:00:00"], "'14/03 09:30:00'"),
+        ("date;time", ["250314;09:30:00", "250318;10:00:00"], "'250314 09:30:00'"),
+        ("taken;time", ["Mar 14;09:30:00", "Mar 18;10:00:00"], "'Mar 14 09:30:00'"),
+        ("name;time", ["Mon;09:30:00", "Fri;10:00:00"], "'Mon 09:30:00'"),
+        ("day_of_year;time", ["73;09:30:00", "77;10:00:00"], "'73 09:30:00'"),
+        ("day;time", ["1;9.5", "5;10"], "the days of 'day'"),
         ("time (cycles)", [1, 2], "unit of 'time (cycles)'"),
     ],
 )
@@ -195,6 +243,8 @@ def test_times_above_columns_and_in_a_long_table(tmp_path):
     [
         "#Acquired=\t%d.%m.%Y %H:%M:%S",
         "Date: %a %b %d %H:%M:%S UTC %Y",
+        "Date: %Y%m%d\nTime: %H:%M:%S",
+        "Date (YY.MM.DD): %y.%m.%d\nTime: %H:%M:%S",
         "Time:\t%I:%M:%S %p\nDate:\t%m/%d/%Y",
     ],
 )
@@ -206,6 +256,17 @@ def test_a_folder_is_dated_by_all_its_headers(tmp_path, caplog, header):
     (tmp_path / "0.txt").rename(tmp_path / "9.txt")
     read_spectra(tmp_path, axis="cm-1")
     assert "runs backward" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "note"),
+    [("Day: %j\nTime: %H:%M:%S", "'073 09:05:07'"), ("Time: %H:%M:%S", "less than a day apart")],
+)
+def test_a_folder_of_clocks_without_dates(tmp_path, caplog, header, note):
+    for n, text in enumerate(written(header)):
+        np.savetxt(tmp_path / f"{n}.txt", np.c_[AXIS, COUNTS[n]], header=text, comments="")
+    assert (read_spectra(tmp_path).time is None) == ("Day" in header)
+    assert note in caplog.text
 
 
 def test_workbooks_arrays_and_jcamp(tmp_path):

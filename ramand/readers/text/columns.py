@@ -89,6 +89,11 @@ def in_columns(table: SpilledNumbers, options: Options) -> tuple[SpectraFile, bo
         remarks=tuple(remarks),
         is_picked=True,
     )
+    if doubtful := _like_axes(table, body, columns, axis):
+        file = file.noting(
+            f"column {doubtful[0] + 1} looks like an axis, and is read as a spectrum. If it is an "
+            "axis, head each of them `wavenumber`"
+        )
     if len(columns) == 1 and options.column is None:
         file = as_kind(file, names[0])
     return _timed_by_name(file), stages[columns[0]] in ("", "processed")
@@ -113,7 +118,9 @@ def _unheaded_axes(
 
     def is_pair(column: int) -> bool:
         own, name = (re.sub(r"[\W\d_]", "", heading[each]) for each in (column, 0))
-        if own != name or len(other := values(column)) <= 8:
+        # As the x of `A_x, A_y, B_x, B_y`.
+        shared = (_words(heading[0]) - _words(heading[1])) & _words(heading[column])
+        if not (own == name or shared) or len(other := values(column)) <= 8:
             return False
         is_axis = is_monotonic(other) if name else is_another_range(other, axis)
         return is_axis and is_counts(values(column + 1))
@@ -127,6 +134,25 @@ def _unheaded_axes(
         for column in close
         if is_near(values(column), axis) and not is_monotonic(values(column + 1))
     ]
+
+
+def _words(heading: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+", heading.lower()))
+
+
+def _like_axes(table: SpilledNumbers, body: slice, columns: list[int], axis: Floats) -> list[int]:
+    """Those that may be the axis of the next, or as well a baseline."""
+    if len(axis) <= 8 or len(columns) < 3 or not np.isfinite(axis).all():
+        return []
+    top = table.take(slice(body.start, body.start + 8), slice(None))
+    steady = np.flatnonzero((top[1:] > top[:-1]).all(axis=0) | (top[1:] < top[:-1]).all(axis=0))
+
+    def is_like(column: int) -> bool:
+        own, beside = table.take(body, np.array([column, column + 1])).T
+        is_axis = is_another_range(own[np.isfinite(own)], axis)
+        return is_axis and is_counts(beside[np.isfinite(beside)])
+
+    return [each for each in sorted({*columns[1:-1]} & {*steady.tolist()}) if is_like(each)]
 
 
 def _in_pairs(

@@ -21,17 +21,26 @@ def labelled(file: SpectraFile, headings: list[str], columns: list[Floats]) -> S
     """The first column of each quantity is used, and a remark names the others."""
     found: dict[str, tuple[str, Floats]] = {}
     unused = []
-    file, others = with_calendar(file, list(zip(headings, columns, strict=True)))
+    named = list(zip(headings, columns, strict=True))
+    for heading, values in named:
+        if quantity(heading) and np.isinf(values).any():
+            file = file.noting(f"{heading!r} holds an infinite value, which is taken as missing")
+    file, others = with_calendar(file, [(heading, _finite(values)) for heading, values in named])
     for heading, values in others:
         if (name := quantity(heading)) and name not in found:
             found[name] = heading, values
         elif heading:
-            unused.append(repr(heading))
+            unused.append((heading, values))
     if unused:
-        listed = ", ".join(unused[:_MOST_NAMED]) + ", ..." * (len(unused) > _MOST_NAMED)
+        listed = ", ".join(repr(heading) for heading, _ in unused[:_MOST_NAMED])
+        listed += ", ..." * (len(unused) > _MOST_NAMED)
         file = replace(file, remarks=(*file.remarks, f"not used: {listed}"))
-    file = with_clock(file, found.get("date"), found.get("time"))
+    file = with_clock(file, found.get("date"), found.get("time"), unused)
     return _exposed(_placed(file, found), found)
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isinf(values), np.nan, values)
 
 
 def with_labels(
@@ -120,7 +129,7 @@ def labelled_by_order(
         named = [f"{k.removesuffix('a')} ({unit})" for k, unit in zip(kinds, units, strict=True)]
         return labelled(file, named, columns)
     if len(columns) == 1:
-        steps = np.diff(columns[0])
+        steps = np.diff(_finite(columns[0]))
         order, other = ("t", "z") if columns[0][0] >= 0 and (steps > 0).all() else ("z", "t")
         guess = "time in seconds" if order == "t" else "depth"
         note = (

@@ -24,7 +24,7 @@ def open_text(path: Path, options: Options) -> Iterator[SpectraFile]:
             dialect, width = sniff(lines, options.decimal, 1 if options.axis == "pixel" else 2)
             lines.seek(0)
             table = spill(lines, dialect, width, store)
-        settings = Settings.of(table.notes, dialect.delimiter)
+        settings = Settings.of(table.notes, dialect.delimiter, decimal=dialect.decimal)
         settings.refuse_other_data()
         if settings.program == ENLIGHTEN and table.heading[:1] == ["Line Number"]:
             raise InputError(

@@ -33,20 +33,18 @@ def placed_as_scanned(file: SpectraFile, settings: Settings) -> SpectraFile:
         rows, columns = np.divmod(np.arange(float(file.count)), width)
     else:
         return file
-    if not (stated(settings, "scanwidth", 0) and min(width, height) > 0):
-        remarks = (*file.remarks, "the positions count cells")
-        return replace(file, x=columns, y=rows, position_unit="", remarks=remarks)
-    # A scan in depth has that in place of a height.
-    down = (
-        "z" if stated(settings, "scandepth", 0) and not stated(settings, "scanheight", 0) else "y"
+    across, down = (stated(settings, key, 0) for key in ("scanwidth", "scanheight"))
+    if not (across and (down or height == 1) and min(width, height) > 0):
+        file = replace(file, x=columns, y=rows, position_unit="")
+        if across:
+            return file.noting("it states no ScanHeight, so the positions count cells")
+        return replace(file, remarks=(*file.remarks, "the positions count cells"))
+    offsets = columns * across / width, rows * down / height, 0 * rows
+    x, y, z = (
+        stated(settings, f"scanorigin{name}", 0) + offset
+        for name, offset in zip("xyz", offsets, strict=True)
     )
-    extent = stated(settings, "scandepth" if down == "z" else "scanheight", 0) or height
-    offsets = {
-        "x": columns * stated(settings, "scanwidth", 0) / width,
-        down: rows * extent / height,
-    }
-    x, y, z = (stated(settings, f"scanorigin{n}", 0) + offsets.get(n, 0 * rows) for n in "xyz")
-    return replace(file, x=x, y=y, z=z if down == "z" or settings.numbers("scanoriginz") else None)
+    return replace(file, x=x, y=y, z=z if settings.numbers("scanoriginz") else None)
 
 
 def _on_line(settings: Settings, name: str, count: int) -> Floats:
