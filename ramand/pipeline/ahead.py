@@ -54,8 +54,8 @@ def compile_ahead(settings: Settings, references: int, measures: bool = False) -
     _compile(needed(settings, references) + ("screen",) * measures)
 
 
-def compile_all() -> None:
-    _compile(tuple(_KERNELS))
+def compile_every_method() -> None:
+    _compile(tuple(name for name in _KERNELS if name != "screen"))
 
 
 def needed(settings: Settings, references: int) -> tuple[str, ...]:
