@@ -3,7 +3,9 @@
 Mallick et al., Comparison of Raman Spectra Estimation Algorithms (2009), equations 2 to 35.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -13,7 +15,8 @@ from ramand.base.flags import Flag
 from ramand.detector.kernels.correct import correct
 from ramand.detector.kernels.noise import Noise
 from ramand.detector.linearising import Linearising, dark_pixels_of
-from ramand.spectra.axis import descends
+from ramand.detector.peers import Peers
+from ramand.spectra.axis import descends, is_pixel_numbers
 from ramand.spectra.exposure import Readouts
 from ramand.spectra.linearity import Linearity
 from ramand.spectra.types import Spectra, as_readings, linearity_of
@@ -24,11 +27,7 @@ _SAME_EXPOSURE = 0.01
 _SAME_AXIS_PIXELS = 0.1
 # A mean of saturated readouts may have been stored in single precision.
 _ROUNDED_DOWN = 1 - 1e-6
-
-
-def is_pixel_numbers(axis: Floats) -> bool:
-    """Whether an axis only counts the pixels, from 0 or 1, and so says nothing of the light."""
-    return bool(axis.min() in (0, 1) and (abs(np.diff(axis)) == 1).all())
+_STATEMENTS_REMEMBERED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +98,7 @@ class Detector:
     axis: TrueAxis | None = None
     linearity: Linearity = field(default_factory=Linearity)
     """The config's, which wins over what comes with the counts."""
+    peers: Peers = field(default_factory=Peers)
 
     def true_axis(self, carried: Floats) -> Floats:
         """The axis of this detector's spectra, given the one that they came with."""
@@ -154,6 +154,7 @@ class Correction:
         axis: Floats,
         wanted: Mask | None = None,
         keeps_level: bool = False,
+        on_drift: Callable[[], None] | None = None,
     ) -> None:
         """`keeps_level` is for darks, which must also serve counts with no dark pixels stated: the
         dark pixels stay, and bring the frames to their mean level instead of to zero."""
@@ -173,9 +174,12 @@ class Correction:
         self._inverse_flat = inverse_flat
         self._offset = (detector.bias.along(axis) + steady)[self.window]
         self._offset_per_s = per_s[self.window]
-        self._saturation, self._linearity = detector.saturation, detector.linearity
+        self._saturation = detector.saturation
+        self.linearity_for = lru_cache(_STATEMENTS_REMEMBERED)(
+            partial(detector.peers.settle, detector.linearity, axis=axis)
+        )
         self._linearising = Linearising(
-            *detector.without_light(axis), self.window, inverse_flat, keeps_level
+            *detector.without_light(axis), self.window, inverse_flat, keeps_level, on_drift
         )
         self._only_at_s = [glow.exposure_s for glow in detector.glows if not glow.scalable]
 
@@ -208,7 +212,7 @@ class Correction:
         raw.flags.writeable = False
         signal = passing_rows(len(raw), len(self._offset))
         flags = np.empty(len(raw), np.uint32)
-        linearity = self._linearity.over(stated)
+        linearity = self.linearity_for(stated)
         correct(
             raw,
             self.window.start,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ramand.base.arrays import Floats, Mask
-from ramand.detector.correction import is_pixel_numbers
+from ramand.spectra.axis import is_pixel_numbers
 
 # An axis that comes this near to zero holds some of the line itself.
 _LINE_CM1 = 20.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ramand.base.arrays import Floats
+from ramand.base.arrays import Counts, Floats
 from ramand.base.errors import InputError
 from ramand.detector.agreement import agreeing
 from ramand.detector.correction import Correction, Detector, PixelMap
@@ -50,11 +50,14 @@ def master_glow(frames: Spectra, known: Detector, exposure_s: float, source: str
     return glow
 
 
+def are_counts(flat: Counts) -> bool:
+    return bool(np.isfinite(flat).any() and np.nanmedian(flat) > _LARGEST_RESPONSE)
+
+
 def master_flat(frames: Spectra, known: Detector, exposure_s: float, source: str) -> PixelMap:
     """Each pixel's relative response; NaN for a dead one."""
     response: Floats = average(frames.counts.astype(np.float64))
-    is_raw = np.isfinite(response).any() and np.nanmedian(response) > _LARGEST_RESPONSE
-    if is_raw:
+    if is_raw := are_counts(response):
         response = np.asarray(
             master_frame(frames, known, exposure_s, source, keeps_level=False).values
         )

@@ -27,6 +27,8 @@ class Acquisition:
     nonlinearity: Sequence[float] = ()
     """This and `dark_pixels` are as in `[detector]`. The counts are sent without the correction."""
     dark_pixels: Sequence[int] = ()
+    linear: bool = False
+    """Whether the counts have had that correction already, and must not have it again."""
 
 
 Acquisitions = Generator[Acquisition, None, None]

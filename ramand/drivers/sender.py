@@ -20,6 +20,7 @@ _ABANDONING_MS = 250
 # A subscriber whose queue stays full for this long has stalled.
 _STALLED_S, _STALL_POLL_MS = 3.0, 100
 _REMINDER_S = 1.0
+_READABLE = int(zmq.POLLIN)  # asked before every frame, and arithmetic on an enum is slow
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +53,7 @@ class Sender:
         began, sent, count = time.monotonic(), 0, 0
         try:
             for block in blocks:
-                if self._may_lack_start() or block.axis is not start.axis:
+                if block.axis is not start.axis:
                     start = start._replace(axis=block.axis)
                     self._announce(start)
                 dtype, counts = on_the_wire(block.counts)
@@ -60,6 +61,8 @@ class Sender:
                 for row, seq, taken, exposure_s, x, y, z in zip(counts, *columns, strict=True):
                     if rate_hz and (early_s := began + sent / rate_hz - time.monotonic()) > 0:
                         time.sleep(early_s)
+                    if self._may_lack_start():
+                        self._announce(start)
                     stamp = start.scan, seq, taken if taken == taken else time.time()
                     frame = Frame(
                         *stamp, exposure_s, dtype, row.tobytes(), x, y, z, block.accumulations
@@ -118,7 +121,7 @@ class Sender:
         self._socket.xpub_nodrop = self._lossless
 
     def _hear_subscribers(self) -> None:
-        while self._socket.poll(0):
+        while int(self._socket.getsockopt(zmq.EVENTS)) & _READABLE:
             notice = self._socket.recv()
             if notice.startswith(b"\x01"):
                 self._topics[notice[1:]] += 1

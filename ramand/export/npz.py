@@ -38,7 +38,7 @@ def write_npz(path: Path, recording: Recording) -> None:
         with _array(archive, "wavenumber", stack.axis.dtype, stack.pixels) as stream:
             stream.write(stack.axis.tobytes())
         for key, values in keys_of(recording.start.linearity).items():
-            with _array(archive, key, (array := np.array(values)).dtype, len(array)) as stream:
+            with _array(archive, key, (array := np.atleast_1d(values)).dtype, len(array)) as stream:
                 stream.write(array.tobytes())
         for key, spool in spools.items():
             spool.seek(0)

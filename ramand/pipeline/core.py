@@ -22,6 +22,7 @@ from ramand.pipeline.result import Result
 from ramand.spectra import Spectra
 from ramand.spectra.axis import as_axis
 from ramand.spectra.exposure import Readouts, summed_as_stated
+from ramand.spectra.linearity import CORRECTED
 from ramand.spectra.types import Raw
 from ramand.unmix.settings import Settings
 
@@ -155,7 +156,8 @@ class Pipeline:
             Pipeline(replace(setup, detector=Detector(), standards=None))
             return
         for dtype in (np.uint16, np.float64):
-            self.process(np.arange(len(axis), dtype=dtype), 1.0, axis=axis)
+            counts = np.arange(len(axis), dtype=dtype)[None]
+            self.process(Raw(counts, np.ones(1), axis, linearity=CORRECTED))
 
     def _corrected(
         self,

@@ -36,7 +36,7 @@ class Layout:
         self.key, self._settings = axis.tobytes(), settings
         fitted = setup.fitted(axis)
         wanted = fitted | setup.read(axis) if setup.measurements else fitted
-        self.correction = Correction(setup.detector, axis, wanted)
+        self.correction = Correction(setup.detector, axis, wanted, on_drift=setup.note_drift)
         window = self.correction.window
         self.axis, self._usable = axis[window], fitted[window]
         self._measures = [

@@ -16,7 +16,6 @@ from ramand.readers.notes import noted_together, say
 from ramand.readers.paths import plain_name
 from ramand.recording.opening import fail_if_partial, is_recording, open_recording
 from ramand.spectra.geometry import geometry_of, why_no_map
-from ramand.spectra.linearity import KEYS
 from ramand.spectra.types import linearity_of
 
 
@@ -78,9 +77,10 @@ def open_source(
 def _say_stated(path: Path, start: Start, detector: DetectorTable) -> None:
     if (stated := start.linearity) is None:
         return
-    used = replace(stated, **{key: None for key in KEYS if getattr(detector, key) is not None})
+    given = (key for key, values in vars(detector.linearity).items() if values is not None)
+    used = replace(stated, **dict.fromkeys(given))
     if str(used):
-        say(path, [f"the detector states {used}, which the analysis corrects for"])
+        say(path, [f"the detector states {used}, which the analysis corrects for unless it warns"])
 
 
 def blocks_again(

@@ -34,6 +34,11 @@ def require_length(axis: Floats, pixels: int) -> None:
         )
 
 
+def is_pixel_numbers(axis: Floats) -> bool:
+    """Whether an axis only counts the pixels, from 0 or 1, and so says nothing of the light."""
+    return bool(axis.min() in (0, 1) and (abs(np.diff(axis)) == 1).all())
+
+
 def descends(axis: Floats) -> bool:
     return bool(axis[0] > axis[-1])
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ramand.base.errors import InputError
 
-KEYS = "nonlinearity", "dark_pixels"
+KEYS = "nonlinearity", "dark_pixels", "linear"
 # A polynomial that leaves this range is no calibration, or is beyond the counts that it was fit to.
 LEAST_RESPONSE, MOST_RESPONSE = 0.5, 2.0
 _MOST_COEFFICIENTS, _MOST_DARK_PIXELS, _MOST_PIXELS = 16, 1024, 65_536
@@ -25,7 +25,7 @@ class Linearity:
 
     def over(self, stated: "Linearity | None") -> "Linearity":
         """A config's keys win, each by itself, unless the counts have been corrected."""
-        if stated is CORRECTED or stated is None:
+        if stated == CORRECTED or stated is None:
             return stated or self
         return Linearity(
             stated.nonlinearity if self.nonlinearity is None else self.nonlinearity,
@@ -44,7 +44,9 @@ CORRECTED = Linearity((), ())
 
 def linearity_in(keys: Mapping[str, Any]) -> Linearity | None:
     """From a message, a file or a driver. The inverse of `keys_of`."""
-    nonlinearity, dark_pixels = (keys.get(key) for key in KEYS)
+    nonlinearity, dark_pixels, linear = (keys.get(key) for key in KEYS)
+    if linear is not None and _is_true(linear):
+        return CORRECTED
     found = Linearity(
         None if nonlinearity is None else as_coefficients(nonlinearity) or None,
         None if dark_pixels is None else as_dark_pixels(dark_pixels) or None,
@@ -53,6 +55,8 @@ def linearity_in(keys: Mapping[str, Any]) -> Linearity | None:
 
 
 def keys_of(linearity: Linearity | None) -> dict[str, Any]:
+    if linearity == CORRECTED:
+        return {"linear": True}
     return {key: list(values) for key in KEYS if (values := getattr(linearity, key, None))}
 
 
@@ -73,6 +77,13 @@ def as_dark_pixels(values: object) -> tuple[int, ...]:
             f"dark_pixels must be a list of at most {_MOST_DARK_PIXELS} pixels, counted from 0"
         )
     return tuple(sorted(set(map(int, numbers))))
+
+
+def _is_true(value: object) -> bool:
+    array = np.asarray(None if isinstance(value, list) else value)
+    if array.dtype.kind not in "bui" or array.size != 1:
+        raise InputError("linear must be true or false")
+    return bool(array.item())
 
 
 def _numbers(values: object, most: int) -> tuple[float, ...] | None:

@@ -79,7 +79,7 @@ class Survey:
         yield "Counts", counts + f"; {self.missing} missing" * bool(self.missing)
         yield "Dark", "already subtracted" if file.corrected else "not said to be subtracted"
         if file.linearity is not None:
-            yield "Detector", f"states {file.linearity}"
+            yield "Detector", f"states {str(file.linearity) or 'that its counts are linear'}"
         yield "Exposure", _range(file.exposure_s, "s")
         if file.readouts is not None:
             combination = file.readouts.combination.replace("_", " ")

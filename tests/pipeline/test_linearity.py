@@ -3,16 +3,24 @@
 import csv
 import itertools
 import signal
+import tomllib
 from contextlib import closing
 from types import SimpleNamespace
+from unittest.mock import Mock, patch
 
 import numpy as np
 import pytest
 
-from ramand import Flag, InputError, Pipeline, read_spectra
+from ramand import Flag, InputError, Pipeline, Spectra, read_spectra
+from ramand.daemon.captures.overrides import Overriding
 from ramand.dashboard.link import Link
 from ramand.detector.stored import load_calibration
 from ramand.drivers.ocean import seabreeze
+from ramand.drivers.sender import open_sender
+from ramand.pipeline.model import Model
+from ramand.protocol.events import blocks_of
+from ramand.protocol.feed import Start
+from ramand.transport.security import Access
 from tests.support.configs import AXIS, banded_spectra, write_config
 from tests.support.emulators import OceanBench
 from tests.support.feeds import Listener, counts_of, published
@@ -235,3 +243,135 @@ def test_a_calibrated_dark_is_linear_and_keeps_its_bias(tmp_path):
     arrays = load_calibration(tmp_path / "dark.cal", "dark").arrays
     assert np.median(arrays["dark_counts_per_s"]) == pytest.approx(3000, abs=3)
     assert np.median(arrays["bias_counts"]) == pytest.approx(1500, abs=10)
+
+
+def with_raw_reference(folder, states, **detector):
+    saved(folder / "dark.npz", measured(0, 60, seed=4))
+    component, detector = {"corrected": False, "concentration": 15}, {"dark": "dark.npz"} | detector
+    config = write_config(folder, {"a": SHAPE}, component=component, detector=detector)
+    saved(folder / "reference0.npz", measured(15, 30, seed=2), **states)
+    return config
+
+
+def pasted(caplog):
+    (warning,) = (each for each in caplog.messages if "\n[detector]\n" in each)
+    return tomllib.loads(warning[warning.index("\n[detector]\n") :])["detector"]
+
+
+@pytest.mark.parametrize(("reference", "sample"), [({}, STATED), (STATED, {})])
+def test_a_sample_and_its_reference_are_corrected_alike_whichever_states(
+    tmp_path, caplog, reference, sample
+):
+    known = Pipeline.from_config(with_raw_reference(tmp_path, reference))
+    for seed in 5, 6:
+        spectra = read_spectra(saved(tmp_path / "s.npz", measured(15, 30, seed=seed), **sample))
+        assert known.process(spectra).concentration.mean() == pytest.approx(15, abs=0.03)
+    lines = pasted(caplog)
+    assert lines == STATED
+    caplog.clear()
+    known = Pipeline.from_config(with_raw_reference(tmp_path, reference, **lines))
+    assert reads(known, measured(5, 30)) == pytest.approx(5, abs=0.01)
+    assert "[detector]" not in caplog.text
+
+
+@pytest.mark.parametrize(("key", "light"), [("background", 8), ("dark", 8), ("dark", 0)])
+def test_a_bright_glow_that_states_nothing_leaves_no_trace(tmp_path, caplog, key, light):
+    saved(tmp_path / "glow.npz", measured(light, 200, seed=2))
+    blanks = read_spectra(saved(tmp_path / "s.npz", measured(light, 200), **STATED))
+    found = pipeline(tmp_path, {"method": "cls"}, **{key: "glow.npz"}).process(blanks)
+    assert found.concentration.mean() == pytest.approx(0, abs=0.02)
+    assert ("is not corrected" in caplog.text) == bool(light)
+
+
+@pytest.mark.parametrize(("training", "sample"), [({}, STATED), (STATED, {}), (STATED, STATED)])
+@pytest.mark.parametrize("is_model", [False, True])
+def test_standards_and_a_training_set_are_corrected_like_the_sample(
+    tmp_path, training, sample, is_model
+):
+    amounts, table = np.linspace(12, 16, 12), tmp_path / "known.csv"
+    table.write_text("a\n" + "\n".join(map(str, amounts)))
+    counts = np.vstack([measured(each, 1, seed=k) for k, each in enumerate(amounts)])
+    file, config = saved(tmp_path / "known.npz", counts, **training), tmp_path / "ramand.toml"
+    if is_model:
+        assert run("train", file, table, "-o", tmp_path / "m.model").returncode == 0
+        config.write_text('[analysis]\nmethod = "calibration"\nmodel = "m.model"')
+    else:
+        standards = {"spectra": file.name, "table": table.name}
+        config = write_config(tmp_path, {"a": SHAPE}, standards=standards, detector={"bias": 1500})
+    spectra = read_spectra(saved(tmp_path / "s.npz", measured(14, 30, seed=20), **sample))
+    found = Pipeline.from_config(config).process(spectra).concentration
+    assert found.mean() == pytest.approx(14, abs=0.05)
+
+
+@pytest.mark.parametrize(("reference", "feed"), [({}, STATED), (STATED, {})])
+def test_a_captured_dark_keeps_them_alike(tmp_path, reference, feed):
+    config = with_raw_reference(tmp_path, reference)
+    model, file = Model.load(config), saved(tmp_path / "new.npz", measured(0, 60, seed=7), **feed)
+    (scratch := tmp_path / "scratch").mkdir()
+    capture = Mock(kind="dark", file=file, under=())
+    changed = Overriding(model.config, model.setup, scratch).with_captures((capture,))
+    spectra = read_spectra(saved(tmp_path / "s.npz", measured(5, 30), **feed))
+    assert reads(Model.of(changed).pipeline, spectra) == pytest.approx(5, abs=0.02)
+
+
+@pytest.mark.parametrize("bad", [range(20), range(8)])
+@pytest.mark.parametrize("dark_states", [STATED, {}])
+def test_dark_pixels_may_be_listed_as_bad(tmp_path, dark_states, bad):
+    saved(tmp_path / "dark.npz", measured(0, 60, seed=4), **dark_states)
+    known = pipeline(tmp_path, dark="dark.npz", bad_pixels=list(bad))
+    spectra = read_spectra(saved(tmp_path / "s.npz", measured(15, 30), **STATED))
+    assert reads(known, spectra) == pytest.approx(15, abs=0.03)
+
+
+def test_start_precedes_a_newcomers_first_frame_within_a_block():
+    def counts():
+        yield np.ones(8)
+        listeners.append(Listener(context, sender.endpoint))
+        sender.wait_for_subscriber()
+        yield np.ones(8)
+
+    listeners, start = [], Start("s", saturation=99.0)
+    (block,) = blocks_of(start, [Spectra(np.ones((2, 8)), np.arange(8.0))])
+    with (
+        zmq_context() as context,
+        open_sender("tcp://127.0.0.1:*", Access(), lossless=True) as sender,
+        patch("ramand.drivers.sender.on_the_wire", return_value=("float64", counts())),
+    ):
+        sender.send_scan(start._replace(axis=block.axis), [block])
+        assert [listeners[0].next()[0] for _ in range(3)] == ["start", "frame", "end"]
+
+
+@pytest.mark.parametrize("dark", [DARK, DARK[:4], DARK[:1]])
+@pytest.mark.parametrize("noise", [{}, {"gain": 1, "read_noise": 8}])
+def test_the_noise_of_dark_pixels_is_not_detected_in_blanks(tmp_path, noise, dark):
+    blanks = np.random.default_rng(0).normal(1500, 8, (1000, len(AXIS))).round()
+    keys = {"bias": 1500, "nonlinearity": [0.9], "dark_pixels": dark}
+    found = pipeline(tmp_path, **keys, **noise).process(blanks)
+    assert found.detected.sum() <= 3
+    assert np.count_nonzero(found.flags) <= 10
+
+
+@pytest.mark.parametrize("analysis", [{}, {"baseline_order": 0}])
+def test_a_drifting_level_asks_once_for_a_baseline(tmp_path, caplog, analysis):
+    known = pipeline(tmp_path, analysis, bias=1500, **STATED)
+    for seed in range(2):
+        known.process(measured(0, seed=seed))
+    assert caplog.text.count("baseline_order = 0") == (not analysis)
+
+
+def test_corrected_counts_stay_so_through_a_replay_and_its_recording(tmp_path):
+    linear = np.random.default_rng(0).poisson(15 * SHAPE, (8, len(AXIS)))
+    file, endpoint = saved(tmp_path / "s.npz", linear, corrected=True), free_endpoint()
+    with zmq_context() as context, background("replay", file, "--bind", endpoint):
+        start, _, _ = Listener(context, endpoint).scan()
+    with rig(tmp_path, {"a": SHAPE}, detector=STATED, record={"directory": "scans"}) as live:
+        live.feed.send(message("start", **start))
+        live.feed.send(*(frame(seq, row.astype(np.uint16)) for seq, row in enumerate(linear)))
+        live.feed.send(message("end", scan="s", frames=len(linear)))
+        live.subscriber.until("scan", state="ended")
+        np.testing.assert_allclose(live.subscriber.column("concentration", "a"), 15, atol=0.05)
+        assert live.daemon.stop(signal.SIGINT) == 0
+    (recording,), known = (tmp_path / "scans").iterdir(), Pipeline.from_config(live.config)
+    for name in "raw.npz", "raw.h5":
+        assert run("export", recording, "-o", tmp_path / name).returncode == 0
+        assert reads(known, read_spectra(tmp_path / name)) == pytest.approx(15, abs=0.02)

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ramand.base.arrays import Floats
 from ramand.base.errors import concerning
 from ramand.daemon.captures.journal import Capture, Captures, Kind
 from ramand.detector.correction import Correction, Detector
+from ramand.detector.peers import peer_of
 from ramand.detector.stored import is_stored
 from ramand.pipeline.assembly import Setup, assemble_detector, read_frames
 from ramand.pipeline.config import Config
@@ -54,11 +56,14 @@ class Overriding:
     def __init__(self, config: Config, setup: Setup, scratch: Path) -> None:
         """`setup` is what the config assembles to."""
         self._config, self._setup, self._scratch = config, setup, scratch
-        self._written = 0
+        self._written, self._peers = 0, setup.detector.peers.files
 
     def with_captures(self, captures: Captures) -> Config:
         config, learned = self._config, [each for each in captures if each.kind == "learn"]
         now = tuple(each for each in captures if each.kind != "learn")
+        captured = [p for each in captures for p in peer_of("a capture", self._read(each.file))]
+        stating = [each for each in captured if keys_of(each.stated)]
+        self._peers = (*self._setup.detector.peers.files, *stating)
         detector = self._table(now)
         if isinstance(flat := detector.flat, Path) and not is_stored(flat):
             detector = detector.model_copy(update={"flat": self._flat(flat, now)})
@@ -82,7 +87,17 @@ class Overriding:
         if (standards := config.standards) is not None:
             spectra = self._cleared(standards.spectra, (), now, standards.exposure_s)
             changes["standards"] = standards.model_copy(update={"spectra": spectra})
+        if self._written and captured and not stating:
+            changes["detector"] = self._as_cleared(detector, captured[0].axis)
         return config.model_copy(update=changes)
+
+    def _as_cleared(self, table: DetectorTable, axis: Floats) -> DetectorTable:
+        """Cleared files no longer show what they were corrected for, which frames must be too."""
+        peers = self._setup.detector.peers
+        if all(each.dark_counts is not None and not keys_of(each.stated) for each in peers.files):
+            return table  # which holds nothing back
+        used = vars(peers.settle(table.linearity, None, axis))
+        return table.model_copy(update={key: list(values or ()) for key, values in used.items()})
 
     def _table(self, now: Captures) -> DetectorTable:
         table, by_kind = self._config.detector, {each.kind: each for each in now}
@@ -152,7 +167,7 @@ class Overriding:
     ) -> Detector:
         unused = ["background"] * dark_only + ["flat"] * (not with_flat)
         table = self._table(captures).model_copy(update=dict.fromkeys(unused))
-        return assemble_detector(table, self._setup.exposure_s or 1.0)
+        return assemble_detector(table, self._setup.exposure_s or 1.0, self._peers)
 
     def _without(self, detector: Detector, frames: Spectra, exposure_s: float | None) -> Spectra:
         seconds = np.full(len(frames), exposure_s or self._setup.exposure_s or 1.0)

@@ -1,5 +1,6 @@
 """From `[detector]` and the files that it names to a `Detector`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import numpy as np
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError, concerning
 from ramand.detector.correction import Detector, Glow, PixelMap, TrueAxis
-from ramand.detector.masters import master_flat, master_frame, master_glow, require_raw
+from ramand.detector.masters import are_counts, master_flat, master_frame, master_glow, require_raw
+from ramand.detector.peers import Peer, Peers, peer_of
 from ramand.detector.stored import is_stored, load_calibration
 from ramand.pipeline.assembly.references import stated_exposures
 from ramand.pipeline.config.detector import DetectorTable
@@ -36,8 +38,11 @@ def assemble_axis(table: DetectorTable) -> Floats | None:
     return None if axis is None else axis.shift_cm1
 
 
-def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
-    """Each calibration is cleared of the ones before it, so nothing is subtracted twice."""
+def assemble_detector(table: DetectorTable, usual_s: float, peers: Sequence[Peer] = ()) -> Detector:
+    """Each calibration is cleared of the ones before it, so nothing is subtracted twice.
+
+    `peers` are the other raw files that it will correct.
+    """
     gain, read_noise = _noise(table)
     detector = Detector(
         gain_e_per_count=gain,
@@ -47,6 +52,11 @@ def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
         axis=_true_axis(table),
         linearity=table.linearity,
     )
+    files = _files(table, detector)
+    for key, frames in files.items():
+        if key != "flat" or are_counts(frames.counts):
+            peers = (*peers, *peer_of(f"[detector] {key}", frames, is_dark=key == "dark"))
+    detector = replace(detector, peers=Peers(tuple(peers)))
     # A dark current was measured above a bias, and is of no use without one.
     bias = table.dark if table.bias is None and is_stored(table.dark) else table.bias
     if bias is not None:
@@ -64,7 +74,7 @@ def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
             elif key == "dark" and is_stored(source):
                 glow = Glow(_stored_map(source, "dark", "dark_counts_per_s", detector), 1.0, True)
             else:
-                frames = _frames(source, table, detector, exposure_s)
+                frames = files[key]
                 if key == "dark":
                     require_raw(frames)
                 # With no bias given, the first frames hold it, and a bias does not grow with time.
@@ -76,8 +86,21 @@ def assemble_detector(table: DetectorTable, usual_s: float) -> Detector:
         detector = replace(detector, glows=(*detector.glows, glow))
     if table.flat is not None:
         with concerning("[detector] flat"):
-            detector = replace(detector, flat=_flat(table.flat, usual_s, table, detector))
+            detector = replace(detector, flat=_flat(table.flat, usual_s, files, detector))
     return detector
+
+
+def _files(table: DetectorTable, known: Detector) -> dict[str, Spectra]:
+    files = {}
+    for key, source, exposure_s in (
+        ("dark", table.dark, table.dark_exposure_s),
+        ("background", table.background, table.background_exposure_s),
+        ("flat", table.flat, None),
+    ):
+        with concerning(f"[detector] {key}"):
+            if isinstance(source, Path) and (key == "background" or not is_stored(source)):
+                files[key] = _frames(source, table, known, exposure_s)
+    return files
 
 
 def _true_axis(table: DetectorTable) -> TrueAxis | None:
@@ -120,12 +143,14 @@ def _bias(source: float | Path, usual_s: float, table: DetectorTable, known: Det
     return master_frame(replace(frames, linearity=CORRECTED), known, usual_s, str(source))
 
 
-def _flat(source: float | Path, usual_s: float, table: DetectorTable, known: Detector) -> PixelMap:
+def _flat(
+    source: float | Path, usual_s: float, files: dict[str, Spectra], known: Detector
+) -> PixelMap:
     if not isinstance(source, Path):
         return PixelMap(source)
     if is_stored(source):
         return _stored_map(source, "flat", "response", known)
-    frames = _frames(source, table, known)
+    frames = files["flat"]
     return master_flat(frames, known, _one_exposure(frames) or usual_s, str(source))
 
 

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ import numpy as np
 from ramand.base.arrays import Counts, Floats, Indices, Mask
 from ramand.base.errors import InputError, concerning
 from ramand.base.outputs import Output
-from ramand.detector.correction import Detector, is_pixel_numbers
+from ramand.detector.correction import Detector
 from ramand.detector.laser_line import laser_line
+from ramand.detector.peers import Peer, peer_of
 from ramand.pipeline.ahead import compile_ahead
 from ramand.pipeline.assembly.detector import assemble_axis, assemble_detector
 from ramand.pipeline.assembly.measurements import measurements_of
 from ramand.pipeline.assembly.references import make_reference, stated_exposures
-from ramand.pipeline.assembly.standards import read_standards, with_standards
+from ramand.pipeline.assembly.standards import labelled, read_standards, with_standards
 from ramand.pipeline.columns import columns_of, reserved_columns
 from ramand.pipeline.config.labels import Labels
 from ramand.pipeline.config.library import reference_spectra
@@ -29,8 +31,9 @@ from ramand.pipeline.config.schema import (
 from ramand.pipeline.result import labels_of
 from ramand.readers.notes import noted_together
 from ramand.spectra import Spectra
-from ramand.spectra.axis import require_length, span
+from ramand.spectra.axis import is_pixel_numbers, require_length, span
 from ramand.spectra.binning import RowRanges, bin_rows
+from ramand.spectra.linearity import Linearity
 from ramand.unmix.interface import Measurement
 from ramand.unmix.references import Reference, covered, reached
 from ramand.unmix.regression import Regression, load_regression
@@ -187,6 +190,17 @@ class Setup:
                 read |= (axis >= low) & (axis <= high)
         return read & self.detector.usable(axis)
 
+    def note_drift(self) -> None:
+        """Call when dark pixels have moved a frame's level."""
+        has_baseline = self.analysis.baseline or self.analysis.baseline_order is not None
+        if self.references and not has_baseline and "level" not in self.noted:
+            self.noted.add("level")
+            log.warning(
+                "the level is taken from the dark pixels, whose noise is not in the error bars "
+                "and can cause false detections. To fit it instead, set [analysis] "
+                "baseline_order = 0"
+            )
+
     def refuse_second_subtraction(self) -> None:
         """Call for spectra that say that their dark has been subtracted."""
         if self.detector.glows or np.any(self.detector.bias.values):
@@ -221,8 +235,12 @@ def assemble(config: Config) -> Setup:
     measurements = measurements_of(config)
     references = len(config.component) + (config.library is not None)
     compile_ahead(config.analysis, references, bool(measurements))
+    standards = (
+        None if config.standards is None else read_standards(config.standards, config.detector)
+    )
+    peers = () if standards is None else peer_of("[standards] spectra", standards)
     with noted_together():
-        setup = _fit_alone(config, bool(measurements))
+        setup = _fit_alone(config, bool(measurements), peers)
     taken = reserved_columns().union(*map(columns_of, setup.names))
 
     def claim(name: str) -> None:
@@ -234,10 +252,8 @@ def assemble(config: Config) -> Setup:
         with concerning(f"{output.kind} {output.name!r}"):
             claim(output.name)
     setup = replace(setup, measurements=measurements)
-    if config.standards is not None:
-        setup = with_standards(
-            setup, *read_standards(config.standards, config.detector, setup.names)
-        )
+    if config.standards is not None and standards is not None:
+        setup = with_standards(setup, *labelled(config.standards, standards, setup.names))
     for ratio in config.ratio:
         with concerning(f"ratio {ratio.name!r}"):
             for name in ratio.numerator, ratio.denominator:
@@ -260,12 +276,16 @@ def _named(name: str, outputs: Sequence[Output]) -> Output:
     return known[name]
 
 
-def _fit_alone(config: Config, has_measurements: bool) -> Setup:
+def _fit_alone(config: Config, has_measurements: bool, peers: tuple[Peer, ...]) -> Setup:
     axis = assemble_axis(config.detector)
     if config.analysis.model is not None:
         with concerning("[analysis] model"):
             regression = load_regression(config.analysis.model)
-        detector = assemble_detector(config.detector, regression.exposure_s)
+        peers += tuple(
+            Peer("the model", each.detector_axis, each.linearity or Linearity(), is_trained=True)
+            for each in (regression, *regression.others)
+        )
+        detector = assemble_detector(config.detector, regression.exposure_s, peers)
         return Setup((), config.analysis, detector, axis, regression.exposure_s, regression)
 
     if not config.component and config.library is None:
@@ -274,7 +294,7 @@ def _fit_alone(config: Config, has_measurements: bool) -> Setup:
                 "no [[component]] is given. Add one for each reference, a [library] or a [[band]]."
             )
         settings = config.analysis.model_copy(update={"keep_learning": False, "closure": False})
-        return Setup((), settings, assemble_detector(config.detector, 1.0), axis)
+        return Setup((), settings, assemble_detector(config.detector, 1.0, peers), axis)
     components, listed = reference_spectra(config)
     files = [(*each, stated_exposures(each[1], each[0].exposure_s)) for each in components + listed]
     is_foreign = bool(listed) and listed[0][0].corrected is True
@@ -286,7 +306,8 @@ def _fit_alone(config: Config, has_measurements: bool) -> Setup:
     if is_lenient and not components and not agree:
         usual_s, agree = 1.0, True
 
-    detector = assemble_detector(config.detector, usual_s)
+    raw = (peer_of(f"component {c.name!r}", spectra) for c, spectra, _ in files if not c.corrected)
+    detector = assemble_detector(config.detector, usual_s, (*chain(*raw), *peers))
     references = []
     for place, (component, spectra, exposure_s) in enumerate(files):
         is_listed = place >= len(components)

@@ -26,11 +26,15 @@ log = logging.getLogger(__name__)
 _FOREIGN = 0.2
 
 
-def read_standards(
-    table: StandardsTable, detector: DetectorTable, names: tuple[str, ...]
+def read_standards(table: StandardsTable, detector: DetectorTable) -> Spectra:
+    with concerning("[standards]"):
+        return read_spectra(table.spectra, **reading_options(detector))
+
+
+def labelled(
+    table: StandardsTable, spectra: Spectra, names: tuple[str, ...]
 ) -> tuple[Spectra, Labels]:
     with concerning("[standards]"):
-        spectra = read_spectra(table.spectra, **reading_options(detector))
         labels = read_labels(table.table, len(spectra), spectra.names)
         found = [None if k is None else names[k] for k in labels.places_among(names)]
         if not any(found):

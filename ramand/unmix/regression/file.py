@@ -25,6 +25,7 @@ from ramand.base.errors import InputError, concerning
 from ramand.base.formats import StoredFormat
 from ramand.base.text import has_controls
 from ramand.spectra.axis import descends, is_monotonic
+from ramand.spectra.linearity import keys_of, linearity_in
 from ramand.unmix.regression.features import Features
 from ramand.unmix.regression.trained import Domain, Regression
 
@@ -64,6 +65,7 @@ def _packed(regression: Regression) -> bytes:
         "residual_limit": domain.residual_limit,
         "distance_limit": domain.distance_limit,
         "brightness_limit": domain.brightness_limit,
+        **keys_of(regression.linearity),
     }
     arrays = {
         "detector_axis": regression.detector_axis,
@@ -143,6 +145,7 @@ def _regression(header: dict[str, Any], archive: zipfile.ZipFile) -> Regression:
             and _positive(header, "brightness_limit"),
         ),
         description=str(header["description"]),
+        linearity=linearity_in(header),
     )
 
 

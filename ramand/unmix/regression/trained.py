@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ramand.base.arrays import Floats, Mask
+from ramand.spectra.linearity import Linearity
 from ramand.unmix.regression.features import Features
 from ramand.unmix.regression.rowwise import power, times
 
@@ -88,6 +89,8 @@ class Regression:
     """Each for one further instrument, which is known by its axis."""
     elsewhere: Elsewhere | None = None
     """Takes the place of `domain`. It comes from a config, and is not in the file."""
+    linearity: Linearity | None = None
+    """What the training spectra were corrected for."""
 
     def for_axis(self, axis: Floats) -> "Regression":
         """The one whose instrument has as many pixels, at the nearest shifts; else this."""

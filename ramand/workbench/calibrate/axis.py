@@ -8,10 +8,11 @@ import numpy as np
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError, concerning
 from ramand.detector.agreement import agreeing
-from ramand.detector.correction import Detector, is_pixel_numbers
+from ramand.detector.correction import Detector
 from ramand.detector.repeats import average, robust_rms
 from ramand.detector.stored import Figure, StoredCalibration
 from ramand.spectra import Spectra
+from ramand.spectra.axis import is_pixel_numbers
 from ramand.workbench.calibrate.dispersion import fit_dispersion
 from ramand.workbench.calibrate.frames import shared_axis, signal_of
 from ramand.workbench.calibrate.matching import match_bands

@@ -7,8 +7,7 @@ from numpy.polynomial.polynomial import polyvander
 
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
-from ramand.detector.correction import is_pixel_numbers
-from ramand.spectra.axis import is_monotonic
+from ramand.spectra.axis import is_monotonic, is_pixel_numbers
 
 # Only the curve's form depends on this, and its higher terms make up for another laser.
 _USUAL_LASER_NM = 785.0

@@ -10,7 +10,7 @@ import numpy as np
 from ramand.base.arrays import Floats
 from ramand.base.errors import InputError
 from ramand.base.plotting import require_plottable
-from ramand.detector.correction import Detector, is_pixel_numbers
+from ramand.detector.correction import Detector
 from ramand.detector.stored import SUFFIX, is_stored, save_calibration
 from ramand.pipeline.assembly import assemble_detector, read_frames
 from ramand.pipeline.config import load_config
@@ -18,7 +18,7 @@ from ramand.pipeline.config.detector import DetectorTable
 from ramand.readers import read_spectra
 from ramand.readers.options import settle
 from ramand.spectra import Spectra
-from ramand.spectra.axis import resample
+from ramand.spectra.axis import is_pixel_numbers, resample
 from ramand.workbench.calibrate.plots import Fit, plot_fit
 from ramand.workbench.calibrate.report import describe
 from ramand.workbench.calibrate.standards import srm_2241

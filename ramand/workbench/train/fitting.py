@@ -47,6 +47,7 @@ def train_regression(
         units=labels.units,
         exposure_s=mixtures.exposure_s,
         detector_axis=mixtures.detector_axis,
+        linearity=mixtures.linearity,
         features=validation.features,
         # The domain is about the mean of single spectra, even if the regression saw only means.
         centre=values.mean(axis=0),

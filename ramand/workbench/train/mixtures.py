@@ -10,12 +10,15 @@ from ramand.base.arrays import Floats, Indices
 from ramand.base.errors import InputError
 from ramand.base.flags import Flag
 from ramand.detector.correction import Correction
+from ramand.detector.peers import peer_of
 from ramand.detector.repeats import despike
 from ramand.pipeline.assembly import assemble_detector
 from ramand.pipeline.config.detector import DetectorTable
 from ramand.pipeline.config.labels import Labels
 from ramand.spectra import Spectra
 from ramand.spectra.axis import descends, span
+from ramand.spectra.linearity import CORRECTED, Linearity
+from ramand.spectra.types import linearity_of
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +39,7 @@ class Mixtures:
     detector_axis: Floats
     instruments: Indices | None = None
     """(n,) counted from 0, if there are several."""
+    linearity: Linearity | None = None
 
     def of(self, kept: Indices) -> "Mixtures":
         instruments = None if self.instruments is None else self.instruments[kept]
@@ -67,7 +71,9 @@ def prepare(
     if not (np.isfinite(exposures) & (exposures > 0)).all():
         raise InputError("an exposure is not a number above 0. Give --exposure-s.")
     usual_s = float(np.median(exposures))
-    known = assemble_detector(detector or DetectorTable(), usual_s)
+    known = assemble_detector(
+        detector or DetectorTable(), usual_s, peer_of("the training set", spectra)
+    )
     spectra = replace(spectra, axis=known.true_axis(spectra.axis))
     wanted = known.usable(spectra.axis)
     if range_cm1 is not None:
@@ -100,4 +106,7 @@ def prepare(
     for spectrum in rates:
         gaps = np.isnan(spectrum)
         spectrum[gaps] = np.interp(axis[gaps], axis[~gaps], spectrum[~gaps])
-    return Mixtures(rates, axis, kept, rows, usual_s, spectra.axis)
+    if (linearity := linearity_of(spectra)) != CORRECTED:
+        used = correction.linearity_for(linearity)
+        linearity = used if used.nonlinearity or used.dark_pixels else None
+    return Mixtures(rates, axis, kept, rows, usual_s, spectra.axis, linearity=linearity)

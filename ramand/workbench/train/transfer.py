@@ -12,6 +12,7 @@ from ramand.base.errors import InputError
 from ramand.pipeline.config.groups import numbered
 from ramand.pipeline.config.labels import Labels
 from ramand.spectra.axis import resample, span
+from ramand.spectra.linearity import CORRECTED
 from ramand.unmix.regression import Regression
 from ramand.unmix.regression.trained import apart
 from ramand.unmix.standards import fit_curve
@@ -30,6 +31,9 @@ def pooled(sets: list[Mixtures]) -> Mixtures:
     if len(sets) == 1:
         return sets[0]
     sets = _on_one_axis(sets)
+    if len({each.linearity for each in sets}) > 1:
+        # No detector's correction may be lent to another, so each goes by what it states.
+        sets = [replace(each, linearity=CORRECTED) for each in sets]
     richest = max(sets, key=_samples)
     sets[0] = replace(sets[0], labels=_like(sets[0].labels, richest.labels))
     return _joined(sets + [_as_seen_by(each, richest) for each in sets if _has_few(each, richest)])
