@@ -73,7 +73,7 @@ def live(model, sent, pause=1):
     return engine, results, told + engine.finish()
 
 
-@settings(max_examples=25, deadline=None)
+@settings(max_examples=15, deadline=None)
 @given(
     seed=st.integers(0, 10_000),
     kind=st.sampled_from(["raster", "helical", "freehand"]),

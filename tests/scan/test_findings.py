@@ -83,7 +83,8 @@ def test_a_retake_is_judged_by_the_rules_of_its_own_time():
     judged(alerts, [0] * 5 + [9] * 3)
     judged(alerts, [9] * 3, 8, release=4)
     before = alerts.findings
-    assert retaken(alerts, [2], release=4) == []
+    # Only the growth of the finding that is still going on had yet to be told.
+    assert retaken(alerts, [2], release=4) == [("finding", before[1])]
     assert alerts.findings == before
 
     alerts = Alerts(grid_of(raster(4, 4)), is_live=True)
