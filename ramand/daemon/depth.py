@@ -26,7 +26,9 @@ class QueueDepth:
     - Cutting to 2 between two parts of a message, since the next part then wakes it.
 
     So the depth doubles step by step while messages are small, and starts again from 2 when they
-    turn large. Messages of one part leave no moment for a cut, so they never deepen the queue.
+    turn large. Either is done between two parts of a message, when the connection's end cannot have
+    been read: libzmq 4.3.5 crashes if the mark is set just after it has dropped a connection for
+    good. Messages of one part leave no such moment, so they never deepen the queue.
     """
 
     def __init__(self, socket: Socket) -> None:
@@ -37,16 +39,20 @@ class QueueDepth:
         """Read since the depth was last judged."""
         self._excess_bytes = 0
         """By how much the latest messages have exceeded their shares of the budget."""
+        self._may_double = False
 
     @property
-    def is_too_deep(self) -> bool:
-        return self._excess_bytes > _TOLERATED_BYTES
+    def is_due(self) -> bool:
+        return self._may_double or self._excess_bytes > _TOLERATED_BYTES
 
-    def cut(self) -> None:
-        """Call only while a part of the message in hand is still unread."""
-        self._set(_CUT_DEPTH)
+    def adjust(self, is_first_of_batch: bool) -> None:
+        """Call if it `is_due`, and only while a part of the message in hand is still unread."""
+        if self._excess_bytes > _TOLERATED_BYTES:
+            self._set(_CUT_DEPTH)
+        elif is_first_of_batch:  # or `note` would count messages read under the old mark
+            self._set(2 * self._depth)
 
-    def note(self, messages: int, size_bytes: int, has_parts: bool) -> None:
+    def note(self, messages: int, size_bytes: int) -> None:
         """Take account of a batch that has just been read."""
         share_bytes = QUEUED_BYTES // self._depth
         self._excess_bytes = max(self._excess_bytes + size_bytes - messages * share_bytes, 0)
@@ -56,9 +62,9 @@ class QueueDepth:
         if self._messages > self._depth // 2:
             would_fit = 2 * self._bytes <= self._messages * share_bytes
             self._messages = self._bytes = 0
-            if would_fit and has_parts and self._depth < MAX_DEPTH:
-                self._set(2 * self._depth)
+            self._may_double = would_fit and self._depth < MAX_DEPTH
 
     def _set(self, depth: int) -> None:
         self._socket.rcvhwm = self._depth = depth
         self._messages = self._bytes = self._excess_bytes = 0
+        self._may_double = False

@@ -74,7 +74,7 @@ class Reader:
             return
         messages: list[Parts] = []
         receive, size = self._socket.recv, 0
-        too_deep = self._depth if self._depth is not None and self._depth.is_too_deep else None
+        due = self._depth if self._depth is not None and self._depth.is_due else None
         while self._is_reading and len(messages) < _MESSAGES_AT_ONCE and size < _BYTES_AT_ONCE:
             # Asking costs less than one failed read, but far more than a successful one.
             if len(messages) < 2 and not self.has_more:
@@ -86,9 +86,9 @@ class Reader:
             parts = [part.bytes]
             size += len(part)
             while part.more:
-                if too_deep is not None:
-                    too_deep.cut()
-                    too_deep = None
+                if due is not None:
+                    due.adjust(is_first_of_batch=not messages)
+                    due = None
                 part = receive(_NOBLOCK, False)
                 size += len(part)
                 if len(parts) < _PARTS_KEPT:
@@ -96,7 +96,7 @@ class Reader:
             messages.append(parts)
         if messages:
             if self._depth is not None:
-                self._depth.note(len(messages), size, has_parts=len(messages[-1]) > 1)
+                self._depth.note(len(messages), size)
             self._on_messages(messages)
             self.check()
 

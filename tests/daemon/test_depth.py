@@ -72,3 +72,15 @@ async def test_no_change_of_depth_hangs_the_connection(line):
     for _ in range(40):
         await line.carry(choose.randrange(1, 1500), 100)
         await line.carry(choose.randrange(1, 6), BLOCK)
+
+
+async def test_the_depth_changes_only_within_a_message(line, monkeypatch):
+    """After a connection's last message, libzmq could crash."""
+    moments, plain = [], QueueDepth._set
+    monkeypatch.setattr(
+        QueueDepth, "_set", lambda self, n: (moments.append(self._socket.rcvmore), plain(self, n))
+    )
+    await line.carry(3000, SPECTRUM)
+    await line.carry(8, BLOCK)
+    assert len(moments) > 3
+    assert all(moments)
