@@ -98,9 +98,10 @@ class ScanFile:
             return False
         try:
             path = self.path if self._file.has_only_lost_its_log() else path
-            with copying(self._file.database, path) as copy:
-                if IntegrityCheck(self._own_recording(copy)).losses:
-                    raise DisplacedError
+            try:
+                self._copy_whole(self._file, path)
+            except (OSError, sqlite3.OperationalError):  # its folder may be being deleted
+                self._copy_whole(self._file, path)
         except (OSError, sqlite3.Error, DamageError, DisplacedError):
             return False
         finally:
@@ -134,6 +135,11 @@ class ScanFile:
         if self._file is not None:
             self._file.close()
             self._file = None
+
+    def _copy_whole(self, file: OpenFile, path: Path) -> None:
+        with copying(file.database, path) as copy:
+            if IntegrityCheck(self._own_recording(copy)).losses:
+                raise DisplacedError
 
     def _open(self) -> OpenFile:
         self.check_place()

@@ -235,6 +235,20 @@ def test_where_an_open_file_cannot_be_replaced_the_whole_one_is_named(bench, mon
     assert bench.counts() == (200, 0)
 
 
+def test_a_rescue_outlasts_the_deleting_of_its_folder(bench, monkeypatch):
+    path, doomed = bench.store(0, 100), [bench.folder]
+
+    def rename_as_it_goes(source, target):
+        while doomed:
+            shutil.rmtree(doomed.pop())
+        source.replace(target)
+
+    monkeypatch.setattr("ramand.recording.disk.rename_over", rename_as_it_goes)
+    path.unlink()
+    assert "All its frames were saved" in bench.trouble()
+    assert held(bench.become("ended")) == list(range(100))
+
+
 def test_our_own_reader_goes_on_through_the_end_and_a_stop(bench):
     path = bench.store(0, 100)
     with open_recording(path) as recording:
