@@ -5,7 +5,7 @@ Mallick et al., Comparison of Raman Spectra Estimation Algorithms (2009), equati
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -175,9 +175,8 @@ class Correction:
         self._offset = (detector.bias.along(axis) + steady)[self.window]
         self._offset_per_s = per_s[self.window]
         self._saturation = detector.saturation
-        self.linearity_for = lru_cache(_STATEMENTS_REMEMBERED)(
-            partial(detector.peers.settle, detector.linearity, axis=axis)
-        )
+        self._settle = partial(detector.peers.settle, detector.linearity, axis=axis)
+        self._settled: dict[Linearity | None, Linearity] = {}  # lru_cache would not pickle
         self._linearising = Linearising(
             *detector.without_light(axis), self.window, inverse_flat, keeps_level, on_drift
         )
@@ -195,6 +194,12 @@ class Correction:
         shot, floor, floor_per_s = singles = aligned_rows(3, len(inverse_flat), np.float32)
         singles[:] = np.array(terms) / gain
         self.noise = Noise(detector.gain_e_per_count is not None, shot, floor, floor_per_s)
+
+    def linearity_for(self, stated: Linearity | None) -> Linearity:
+        if (settled := self._settled.get(stated)) is None:
+            settled, known = self._settle(stated), list(self._settled.items())
+            self._settled = dict(known[1 - _STATEMENTS_REMEMBERED :]) | {stated: settled}
+        return settled
 
     def apply(
         self, counts: Counts, exposure_s: Floats, summed: int = 1, stated: Linearity | None = None
